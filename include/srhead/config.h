@@ -8,6 +8,7 @@
 #include <net/if.h>
 #include <stdio.h>
 
+#include "srhead/locator.h"
 #include "srhead/segment.h"
 #include "srhead/timer.h"
 
@@ -100,6 +101,7 @@ struct policy_config {
 	struct address endpoint;
 	uint8_t priority;
 	struct policy_options options;
+	struct prefix *locator;           /* of its dynamic binding SID; NULL: by its color */
 	struct liveness_config *liveness; /* NULL for none */
 	bool liveness_off;                /* no default applies either */
 	VEC(struct candidate_config) candidates;
@@ -124,21 +126,13 @@ struct sid_config {
 	struct sid_structure structure;
 };
 
-/* Values of the function field, both ends included. Empty if `last` is 0. */
-struct function_range {
-	uint32_t first, last;
-};
-
-struct locator_config {
-	struct prefix prefix; /* AF_UNSPEC for none */
-	uint8_t block_bits, function_bits;
-	struct function_range dynamic, pce; /* they do not overlap */
-};
-
 struct config {
 	struct address headend;
 	struct address tunnel_source; /* AF_UNSPEC unless configured */
-	struct locator_config locator;
+	union {
+		struct locators locators;
+		struct locator_config locator; /* the first */
+	};
 	char *speaker_entity_id;         /* the head-end address as text, by default */
 	unsigned max_sids;               /* 0: derived from the kernel */
 	VEC(char *) underlay_interfaces; /* glob patterns; none means all */

@@ -39,8 +39,14 @@ enum behavior_trait {
 	TRAIT_REPLACE_CSID = 1 << 4,
 };
 
-const char *behavior_name(uint16_t behavior); /* NULL if unassigned or unspecified */
-bool behavior_parse(const char *name, uint16_t *behavior);
+const char *behavior_name(uint16_t behavior);              /* NULL if unassigned or unspecified */
+bool behavior_parse(const char *name, uint16_t *behavior); /* also takes uSID names */
+
+struct behavior_text {
+	char s[48];
+};
+
+struct behavior_text behavior_usid_name(uint16_t behavior); /* uN, uA, uDT6, ...; may be empty */
 bool behavior_has(uint16_t behavior, enum behavior_trait trait);
 
 enum nai_type {

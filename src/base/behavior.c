@@ -1,4 +1,5 @@
 /* IANA's SRv6 Endpoint Behaviors that RFCs define, and the compressed forms that routers use. */
+#include <stdio.h>
 #include <strings.h>
 
 #include "srhead/segment.h"
@@ -89,11 +90,36 @@ behavior_name(uint16_t behavior)
 	return behaviors[behavior].name;
 }
 
+/* Routers' own names for the NEXT-CSID flavor. Other flavors follow as in the long name. */
+struct behavior_text
+behavior_usid_name(uint16_t behavior)
+{
+	const char *name = behavior_name(behavior);
+	const char *flavor = name != NULL ? strstr(name, "+NEXT") : NULL;
+	struct behavior_text text = { "" };
+
+	if (flavor == NULL)
+		return text;
+
+	const char *function = name + strlen("End."), *rest = flavor + strlen("+NEXT");
+
+	if (behavior_has(behavior, TRAIT_NODE | TRAIT_ADJACENCY))
+		snprintf(text.s, sizeof(text.s), "%s%s",
+		         behavior_has(behavior, TRAIT_NODE) ? "uN" : "uA", rest);
+	else
+		snprintf(text.s, sizeof(text.s), "u%.*s%s", (int)(flavor - function), function,
+		         rest);
+	return text;
+}
+
 bool
 behavior_parse(const char *name, uint16_t *behavior)
 {
-	for (size_t i = 0; i < COUNT_OF(behaviors); i++) {
-		if (name[0] != '\0' && strcasecmp(name, behaviors[i].name) == 0) {
+	if (strcasecmp(name, "uDT") == 0)
+		name = "uDT46";
+	for (size_t i = 0; name[0] != '\0' && i < COUNT_OF(behaviors); i++) {
+		if (strcasecmp(name, behaviors[i].name) == 0 ||
+		    strcasecmp(name, behavior_usid_name((uint16_t)i).s) == 0) {
 			*behavior = (uint16_t)i;
 			return true;
 		}

@@ -25,6 +25,7 @@ free_policy(struct policy_config *policy)
 	if (policy->liveness != NULL)
 		VEC_FREE(&policy->liveness->return_segments);
 	free(policy->liveness);
+	free(policy->locator);
 	free(policy->name);
 }
 
@@ -79,6 +80,7 @@ reader_end(struct reader *reader, char **error)
 	VEC_FREE(&reader->notes.options_given);
 	VEC_FREE(&reader->notes.steers);
 	VEC_FREE(&reader->notes.bindings);
+	VEC_FREE(&reader->notes.chosen_locators);
 	claims_free(&reader->claims);
 	free(reader->frames);
 	*error = reader->error;

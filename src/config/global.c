@@ -85,7 +85,7 @@ close_file(struct reader *reader, void *target)
 	if (!is_given(reader, "log-level"))
 		config->log_level = LOG_INFO;
 	finish_timeouts(reader, config);
-	finish_locator(reader);
+	finish_locators(reader);
 	finish_pces(reader);
 	finish_policies(reader);
 	finish_liveness(reader);
@@ -102,11 +102,11 @@ static const struct statement statements[] = {
 	{ "include", parse_include, .repeats = true },
 	{ "headend", parse_address, .offset = AT(headend) },
 	{ "tunnel-source", parse_tunnel_source, .offset = AT(tunnel_source) },
-	{ "locator", parse_locator, .offset = AT(locator) },
-	{ "function-bits", parse_function_bits, .offset = AT(locator) },
-	{ "block-bits", parse_block_bits, .offset = AT(locator) },
-	{ "binding-sid-range", parse_function_range, .offset = AT(locator.dynamic) },
-	{ "pce-binding-sid-range", parse_function_range, .offset = AT(locator.pce) },
+	{ "locator", parse_locator, .offset = AT(locators), .repeats = true },
+	{ "function-bits", parse_locator_clause, .offset = AT(locators) },
+	{ "block-bits", parse_locator_clause, .offset = AT(locators) },
+	{ "binding-sid-range", parse_locator_clause, .offset = AT(locators) },
+	{ "pce-binding-sid-range", parse_locator_clause, .offset = AT(locators) },
 	{ "max-sids", parse_u32, .offset = AT(max_sids), .min = 1, .max = SEGMENTS_MAX },
 	{ "underlay-interface", parse_underlay_interface, .repeats = true },
 	{ "speaker-entity-id", parse_speaker_entity_id, .offset = AT(speaker_entity_id) },

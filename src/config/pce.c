@@ -255,7 +255,7 @@ finish_pces(struct reader *reader)
 	}
 	sort_by_precedence(config->pces.at, config->pces.count);
 
-	if (notes->first_pce_allocation.line != 0 && config->locator.pce.last == 0)
+	if (notes->first_pce_allocation.line != 0 && !locators_have_pce_range(&config->locators))
 		fail_at(reader, notes->first_pce_allocation,
 		        "pce-allocation needs a \"pce-binding-sid-range\" to allocate from");
 	if (notes->first_pce_binding.line != 0 && notes->first_pce_allocation.line == 0)

@@ -144,6 +144,7 @@ static const struct statement statements[] = {
 	{ "candidate", .open = open_candidate, .block = &candidate_block, .repeats = true },
 	{ "priority", parse_u8, .offset = AT(priority), .max = UINT8_MAX },
 	{ "binding-sid", parse_binding_sid },
+	{ "locator", parse_policy_locator, .offset = AT(locator) },
 	{ "liveness", .open = open_policy_liveness, .block = &liveness_block },
 	{ NULL },
 };

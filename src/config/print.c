@@ -104,19 +104,25 @@ print_options(const struct policy_options *options, const struct policy_options 
 	}
 }
 
+/* The first locator's ranges stand on lines of their own. */
 static void
-print_locator(const struct locator_config *locator, FILE *out)
+print_locator(const struct locator_config *locator, bool first, FILE *out)
 {
-	if (locator->prefix.address.family == AF_UNSPEC)
-		return;
-	line(out, 0, "locator %s function-bits %u block-bits %u", prefix_text(&locator->prefix).s,
-	     locator->function_bits, locator->block_bits);
+	char gap = first ? '\n' : ' ';
+
+	fprintf(out, "locator %s function-bits %u block-bits %u", prefix_text(&locator->prefix).s,
+	        locator->function_bits, locator->block_bits);
+	if (locator->format != FORMAT_AUTO)
+		fprintf(out, " format %s", format_names[locator->format]);
+	if (locator->has_colors)
+		fprintf(out, " color %u to %u", locator->first_color, locator->last_color);
 	if (locator->dynamic.last != 0)
-		line(out, 0, "binding-sid-range %#x %#x", locator->dynamic.first,
-		     locator->dynamic.last);
+		fprintf(out, "%cbinding-sid-range %#x %#x", gap, locator->dynamic.first,
+		        locator->dynamic.last);
 	if (locator->pce.last != 0)
-		line(out, 0, "pce-binding-sid-range %#x %#x", locator->pce.first,
-		     locator->pce.last);
+		fprintf(out, "%cpce-binding-sid-range %#x %#x", gap, locator->pce.first,
+		        locator->pce.last);
+	fputc('\n', out);
 }
 
 static void
@@ -125,7 +131,8 @@ print_globals(const struct config *config, FILE *out)
 	line(out, 0, "headend %s", address_text(&config->headend).s);
 	if (config->tunnel_source.family != AF_UNSPEC)
 		line(out, 0, "tunnel-source %s", address_text(&config->tunnel_source).s);
-	print_locator(&config->locator, out);
+	for (size_t i = 0; i < config->locators.count; i++)
+		print_locator(&config->locators.at[i], i == 0, out);
 	if (config->max_sids != 0)
 		line(out, 0, "max-sids %u", config->max_sids);
 	for (size_t i = 0; i < config->underlay_interfaces.count; i++)
@@ -315,6 +322,8 @@ print_policy(const struct policy_config *policy, const struct policy_options *ou
 	line(out, 1, "endpoint %s", address_text(&policy->endpoint).s);
 	line(out, 1, "priority %u", policy->priority);
 	print_options(&policy->options, outer, 1, out);
+	if (policy->locator != NULL)
+		line(out, 1, "locator %s", prefix_text(policy->locator).s);
 	if (policy->liveness_off)
 		line(out, 1, "liveness off");
 	if (policy->liveness != NULL) {

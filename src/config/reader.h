@@ -104,6 +104,24 @@ struct binding_note {
 	struct location at;
 };
 
+struct prefix_note {
+	struct prefix prefix;
+	struct location at;
+};
+
+enum locator_clause {
+	LOCATOR_FUNCTION_BITS,
+	LOCATOR_BLOCK_BITS,
+	LOCATOR_DYNAMIC,
+	LOCATOR_PCE,
+	LOCATOR_FORMAT,
+	LOCATOR_COLOR,
+};
+
+struct locator_note {
+	struct location at, clauses[LOCATOR_COLOR + 1];
+};
+
 /* What must wait for the end of a block or of the file, since statements come in any order. */
 struct notes {
 	VEC(unsigned) options_given; /* for each policy */
@@ -115,7 +133,8 @@ struct notes {
 	struct location bounds[METRICS_MAX];
 	struct location liveness[LIVENESS_MAX];
 	bool has_nai_resolution[PCES_MAX];
-	struct location function_bits, block_bits;
+	struct locator_note locators[LOCATORS_MAX];
+	VEC(struct prefix_note) chosen_locators; /* by policies */
 	struct location first_liveness, first_dynamic, first_pce_allocation, first_pce_binding;
 };
 
@@ -235,12 +254,13 @@ extern const struct block file_block, pce_block, policy_block, candidate_block, 
 extern const struct statement option_statements[];
 extern const char *const switch_names[], *const tristate_names[], *const log_level_names[];
 extern const char *const steer_clauses[], *const sid_clauses[];
+extern const char *const locator_clauses[], *const format_names[];
 
-void parse_locator(struct reader *reader, void *locator);
-void parse_function_bits(struct reader *reader, void *locator);
-void parse_block_bits(struct reader *reader, void *locator);
-void parse_function_range(struct reader *reader, void *range);
-void finish_locator(struct reader *reader);
+void parse_locator(struct reader *reader, void *locators);
+void parse_locator_clause(struct reader *reader, void *locators);
+void parse_policy_locator(struct reader *reader, void *prefix);
+bool locators_have_pce_range(const struct locators *locators);
+void finish_locators(struct reader *reader);
 
 void *open_pce(struct reader *reader, void *config);
 void finish_pces(struct reader *reader);

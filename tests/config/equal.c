@@ -115,7 +115,11 @@ policy_equal(const struct policy_config *a, const struct policy_config *b)
 {
 	return SAME_STRING(name) && SAME(color) && SAME_ADDRESS(endpoint) && SAME(priority) &&
 	       SAME_BYTES(options) && SAME_OPTIONAL(liveness, liveness_equal) &&
-	       SAME(liveness_off) && SAME_VEC(candidates, candidate_equal);
+	       SAME(liveness_off) &&
+	       (a->locator == NULL || b->locator == NULL
+	            ? a->locator == b->locator
+	            : prefix_compare(a->locator, b->locator) == 0) &&
+	       SAME_VEC(candidates, candidate_equal);
 }
 
 bool
@@ -137,7 +141,8 @@ static bool
 locator_equal(const struct locator_config *a, const struct locator_config *b)
 {
 	return prefix_compare(&a->prefix, &b->prefix) == 0 && SAME(block_bits) &&
-	       SAME(function_bits) && SAME_BYTES(dynamic) && SAME_BYTES(pce);
+	       SAME(function_bits) && SAME_BYTES(dynamic) && SAME_BYTES(pce) && SAME(format) &&
+	       SAME(has_colors) && SAME(first_color) && SAME(last_color);
 }
 
 static bool
@@ -150,7 +155,7 @@ bool
 config_equal(const struct config *a, const struct config *b)
 {
 	return SAME_ADDRESS(headend) && SAME_ADDRESS(tunnel_source) &&
-	       locator_equal(&a->locator, &b->locator) && SAME_STRING(speaker_entity_id) &&
+	       SAME_VEC(locators, locator_equal) && SAME_STRING(speaker_entity_id) &&
 	       SAME(max_sids) && SAME_VEC(underlay_interfaces, pattern_equal) &&
 	       SAME(nai_resolution) && SAME(redelegation_timeout) && SAME(state_timeout) &&
 	       SAME(log_level) && SAME_BYTES(options) && SAME_VEC(pces, pce_equal) &&

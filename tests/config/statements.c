@@ -11,7 +11,7 @@ a_headend_alone_gets_every_default(void **state)
 
 	assert_address(config->headend, "2001:db8::1");
 	assert_int_equal(config->tunnel_source.family, AF_UNSPEC);
-	assert_int_equal(config->locator.prefix.address.family, AF_UNSPEC);
+	assert_int_equal(config->locators.count, 0);
 	assert_string_equal(config->speaker_entity_id, "2001:db8::1");
 	assert_int_equal(config->max_sids, 0);
 	assert_int_equal(config->nai_resolution, TRISTATE_AUTO);
@@ -68,6 +68,25 @@ a_default_timeout_yields_to_the_given_one(void **state)
 }
 
 static void
+a_color_or_a_policy_chooses_among_locators(void **state)
+{
+	struct config *config =
+	    parsed(HEAD "policy p { color 1; locator fc00:2:1::/48 }\n"
+	                "locator fc00:1:1::/48 format usid-f3216 color 128 to 199\n" LOCATOR
+	                "locator fc00:2:1::/48 color 0 binding-sid-range 5 9 function-bits 8");
+	const struct locators *locators = &config->locators;
+
+	assert_ptr_equal(locator_of_color(locators, 128), &locators->at[0]);
+	assert_ptr_equal(locator_of_color(locators, 199), &locators->at[0]);
+	assert_ptr_equal(locator_of_color(locators, 200), &locators->at[1]);
+	assert_ptr_equal(locator_of_color(locators, 0), &locators->at[2]);
+	assert_ptr_equal(locator_of_prefix(locators, config->policies.at[0].locator),
+	                 &locators->at[2]);
+	assert_int_equal(locators->at[2].dynamic.last, 9);
+	config_free(config);
+}
+
+static void
 the_locator_gives_the_structure_and_the_ranges(void **state)
 {
 	static const struct {
@@ -80,6 +99,13 @@ the_locator_gives_the_structure_and_the_ranges(void **state)
 		{ HEAD "function-bits 12; locator fc00::/31", 31, 12, { 0x800, 0xfff } },
 		{ HEAD "locator fc00::/127 block-bits 40 function-bits 1", 40, 1, { 1, 1 } },
 		{ HEAD LOCATOR "block-bits 48; binding-sid-range 16 0x20", 48, 16, { 16, 32 } },
+		{ HEAD USID_LOCATOR, 32, 16, { 0xf000, 0xfdff } },
+		{ HEAD USID_LOCATOR "function-bits 32", 32, 32, { 0xf0000000, 0xfdffffff } },
+		{ HEAD USID_LOCATOR "binding-sid-range 0xe100 0xffef", 32, 16, { 0xe100, 0xffef } },
+		{ HEAD USID_LOCATOR "pce-binding-sid-range 0xfc00 0xfeff",
+		  32,
+		  16,
+		  { 0xf000, 0xfbff } },
 		{ HEAD LOCATOR "pce-binding-sid-range 1 0xff", 32, 16, { 0x1000, 0xffff } },
 		{ HEAD LOCATOR "pce-binding-sid-range 0xf000 0xffff", 32, 16, { 0x1000, 0xefff } },
 		{ HEAD LOCATOR "pce-binding-sid-range 0x2000 0x2fff", 32, 16, { 0x3000, 0xffff } },
@@ -89,10 +115,10 @@ the_locator_gives_the_structure_and_the_ranges(void **state)
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		struct config *config = parsed(cases[i].text);
 
-		assert_int_equal(config->locator.block_bits, cases[i].block);
-		assert_int_equal(config->locator.function_bits, cases[i].function);
-		assert_int_equal(config->locator.dynamic.first, cases[i].dynamic.first);
-		assert_int_equal(config->locator.dynamic.last, cases[i].dynamic.last);
+		assert_int_equal(config->locators.at[0].block_bits, cases[i].block);
+		assert_int_equal(config->locators.at[0].function_bits, cases[i].function);
+		assert_int_equal(config->locators.at[0].dynamic.first, cases[i].dynamic.first);
+		assert_int_equal(config->locators.at[0].dynamic.last, cases[i].dynamic.last);
 		config_free(config);
 	}
 }
@@ -473,6 +499,7 @@ main(void)
 		cmocka_unit_test(a_headend_alone_gets_every_default),
 		cmocka_unit_test(global_statements_are_kept),
 		cmocka_unit_test(a_default_timeout_yields_to_the_given_one),
+		cmocka_unit_test(a_color_or_a_policy_chooses_among_locators),
 		cmocka_unit_test(the_locator_gives_the_structure_and_the_ranges),
 		cmocka_unit_test(a_pce_has_defaults_and_inherits_from_later_statements),
 		cmocka_unit_test(pce_statements_are_kept),

@@ -5,9 +5,10 @@
 #include "../unit.h"
 #include "equal.h"
 
-#define HEAD    "headend 2001:db8::1\n"
-#define LOCATOR "locator fc00:0:1::/48\n"
-#define PCE     "pce main { address 2001:db8::100 }\n"
+#define HEAD         "headend 2001:db8::1\n"
+#define USID_LOCATOR "locator fc00:0:1::/48 format usid-f3216\n"
+#define LOCATOR      "locator fc00:0:1::/48\n"
+#define PCE          "pce main { address 2001:db8::100 }\n"
 
 #define assert_address(address, text) assert_string_equal(address_text(&(address)).s, text)
 #define assert_sid(sid, text)         assert_string_equal(sid_text(&(sid)).s, text)
