@@ -291,6 +291,10 @@ const struct sid_entry *sid_next(struct policy_db *db, const struct in6_addr *af
 bool sid_resolve(struct policy_db *db, const struct nai *nai, struct sid_config *found);
 bool sid_can_resolve(struct policy_db *db); /* there is something to resolve from */
 
+/* BGP gives this service SID, so it passes verification. Counted: each hold needs its release. */
+void sid_hold_service(struct policy_db *db, const struct in6_addr *sid);
+void sid_release_service(struct policy_db *db, const struct in6_addr *sid);
+
 /* What owns one of our routes. */
 enum owner_kind {
 	OWNER_ENDPOINT, /* struct policy */
@@ -314,9 +318,9 @@ struct words policy_why_down(struct policy_db *db, const struct policy *policy);
 struct words candidate_why(struct policy_db *db,
                            const struct candidate *candidate); /* not active */
 struct words candidate_segments(struct policy_db *db,
-                                const struct candidate *candidate); /* in use */
-struct words list_why(const struct segment_list *list);             /* invalid */
-const char *cause_name(enum cause cause);                           /* a word for programs */
+                                const struct candidate *candidate);           /* in use */
+struct words list_why(struct policy_db *db, const struct segment_list *list); /* invalid */
+const char *cause_name(enum cause cause); /* a word for programs */
 const char *withheld_why(enum withheld withheld);
 const char *policy_state_name(enum policy_state state);
 const char *candidate_state_name(enum candidate_state state);

@@ -178,7 +178,8 @@ warn_of_lists(json_t *warnings, const struct candidate *active)
 	SLIST_FOREACH (list, &active->lists, link) {
 		forwarded_only |= list_forwarded_only(active, list) && list_in_use(active, list);
 		if (list->cause != CAUSE_NONE && list->cause != CAUSE_ZERO_WEIGHT)
-			append_text(warnings, "a segment list is out of use: %s", list_why(list).s);
+			append_text(warnings, "a segment list is out of use: %s",
+			            list_why(active->policy->db, list).s);
 	}
 	if (forwarded_only)
 		append_text(warnings,

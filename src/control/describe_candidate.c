@@ -89,7 +89,7 @@ describe_list(const struct control_context *daemon, const struct candidate *cand
 	put_flag(record, "in_use",
 	         candidate->state == CANDIDATE_ACTIVE && list_in_use(candidate, list));
 	put_text(record, "cause", valid ? NULL : cause_name(list->cause));
-	put_text(record, "reason", valid ? NULL : list_why(list).s);
+	put_text(record, "reason", valid ? NULL : list_why(daemon->policies, list).s);
 	put_number_if(record, "culprit", has_culprit(list), list->culprit);
 	put_flag(record, "retiring", list->retiring);
 	put_flag(record, "forwarded_only", list_forwarded_only(candidate, list));

@@ -97,7 +97,7 @@ probe(struct client *client)
 	if (policy->queued) /* The list has yet to be judged. */
 		return STEP_WAIT;
 	if (list->cause != CAUSE_NONE && list->cause != CAUSE_DEAD && list->cause != CAUSE_UNPROVEN)
-		return client_fail(client, "%s", list_why(list).s);
+		return client_fail(client, "%s", list_why(client->daemon->policies, list).s);
 	return launch(client, policy, list);
 }
 

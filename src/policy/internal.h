@@ -69,6 +69,7 @@ struct policy_db {
 	RB_HEAD(group_tree, steer_group) groups;
 	RB_HEAD(sid_tree, sid_entry) sids;
 	RB_HEAD(nai_tree, sid_entry) nais;
+	RB_HEAD(service_tree, service) services;
 
 	/* What must be judged again, in this order. */
 	STAILQ_HEAD(, policy) policy_queue;
@@ -195,6 +196,9 @@ bool sid_contradicts(struct policy_db *db, const struct in6_addr *sid, const str
 void sids_review_locals(struct policy_db *db);
 void sids_configure(struct policy_db *db);
 void sids_remove_all(struct policy_db *db);
+
+/* service.c */
+bool sid_is_service(struct policy_db *db, const struct in6_addr *sid);
 
 /* history.c, words.c */
 void history_record(struct policy *policy);

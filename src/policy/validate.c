@@ -145,7 +145,7 @@ verify(struct policy_db *db, const struct segment *segment, struct subject *subj
 {
 	if (segment->nai != NULL && sid_contradicts(db, &segment->sid, segment->nai))
 		return CAUSE_CONTRADICTS_NAI;
-	if (sid_find(db, &segment->sid) != NULL)
+	if (sid_find(db, &segment->sid) != NULL || sid_is_service(db, &segment->sid))
 		return CAUSE_NONE;
 
 	const struct reach *reach = subject_reach(db, subject);

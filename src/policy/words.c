@@ -144,7 +144,7 @@ policy_label(const struct policy *policy)
 }
 
 struct words
-list_why(const struct segment_list *list)
+list_why(struct policy_db *db, const struct segment_list *list)
 {
 	const struct segment *segment = &list->segments[list->culprit];
 
@@ -207,7 +207,7 @@ candidate_why(struct policy_db *db, const struct candidate *candidate)
 	if (candidate->state == CANDIDATE_STANDBY && policy->active != NULL)
 		return why_lost(candidate, policy->active);
 	if (faulty != NULL && faulty->cause == candidate->cause)
-		return list_why(faulty);
+		return list_why(db, faulty);
 	if (candidate->cause == CAUSE_KERNEL &&
 	    (route = policy_failed_route(policy, &prefix)) != NULL)
 		words_add(&words, " to %s: %s", prefix_text(&prefix).s,
