@@ -51,7 +51,7 @@ take_steer_clause(struct reader *reader, struct steer_config *steer, unsigned *s
 {
 	switch ((enum steer_clause)take_clause(reader, steer_clauses, seen)) {
 	case STEER_COLOR:
-		steer->color = take_number(reader, 1, UINT32_MAX, NULL);
+		steer->color = take_number(reader, 0, UINT32_MAX, NULL);
 		break;
 	case STEER_ENDPOINT:
 		steer->endpoint = take_endpoint(reader);
@@ -83,8 +83,12 @@ take_steer(struct reader *reader, struct steer_config *steer)
 	while (more(reader))
 		take_steer_clause(reader, steer, &seen);
 
-	if (steer->color == 0)
+	if ((seen & 1U << STEER_COLOR) == 0)
 		fail_at(reader, at, "steer needs \"color\"");
+	if (steer->color == 0 && (steer->endpoint.family == AF_UNSPEC || steer->color_only))
+		fail_at(reader, at,
+		        "color 0 stands for a path without a color, so it needs \"endpoint\" and "
+		        "cannot be \"color-only\"");
 	if (steer->endpoint.family == AF_UNSPEC) {
 		steer->endpoint.family = AF_INET6;
 		steer->color_only = true;

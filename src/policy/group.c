@@ -130,6 +130,18 @@ policy_steers(struct policy_db *db, const struct policy *policy, const struct st
 	return total;
 }
 
+/* Each path without a color is a policy of its own. As for the endpoint route, the first has it. */
+static struct policy *
+choose_colorless(struct policy_db *db, const struct address *endpoint)
+{
+	for (struct policy *policy = policy_next(db, &(struct policy_key){ .endpoint = *endpoint });
+	     policy != NULL && address_compare(&policy->key.endpoint, endpoint) == 0;
+	     policy = policy_after(policy))
+		if (policy_forwards(policy))
+			return policy;
+	return NULL;
+}
+
 /* RFC 9256 §8.8.1: the endpoint, then the null endpoint of its family, then the other one. */
 static struct policy *
 choose_policy(struct policy_db *db, const struct steer_config *key)
@@ -140,6 +152,8 @@ choose_policy(struct policy_db *db, const struct steer_config *key)
 		{ .family = key->endpoint.family == AF_INET6 ? AF_INET : AF_INET6 },
 	};
 
+	if (key->color == 0)
+		return choose_colorless(db, &key->endpoint);
 	for (size_t i = 0; i < (key->color_only ? COUNT_OF(endpoints) : 1); i++) {
 		struct policy *policy = policy_find(
 		    db, &(struct policy_key){ .endpoint = endpoints[i], .color = key->color });
