@@ -45,6 +45,7 @@ struct pce_config {
 	uint32_t max_paths;
 	enum tristate nai_resolution;
 	bool stateful, srv6, association, multipath, pce_allocation, strict;
+	bool report_configured; /* also the paths that cannot be delegated */
 	char *md5_key;          /* NULL for none */
 	struct tls_config *tls; /* NULL for none */
 	char *md5_key_file;     /* where `md5_key` was read from; NULL if it stood in the file */
@@ -89,6 +90,7 @@ struct candidate_config {
 	uint32_t preference;
 	uint32_t discriminator; /* unique in the policy; by default a hash of the name */
 	bool shutdown;
+	bool pce_shutdown;   /* a PCE may shut it although it is explicit */
 	bool pce_allocation; /* asks the PCE for a binding SID */
 	VEC(struct path) paths;
 	VEC(struct in6_addr) binding_sids; /* its own, or else the policy's */

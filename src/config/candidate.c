@@ -188,6 +188,7 @@ static const struct statement statements[] = {
 	{ "dynamic", .open = open_dynamic, .block = &dynamic_block },
 	{ "binding-sid", parse_binding_sid },
 	{ "shutdown", parse_switch, .offset = AT(shutdown) },
+	{ "pce-shutdown", parse_switch, .offset = AT(pce_shutdown) },
 	{ NULL },
 };
 

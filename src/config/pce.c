@@ -19,6 +19,7 @@ static const struct pce_config defaults = {
 	.srv6 = true,
 	.association = true,
 	.multipath = true,
+	.report_configured = true,
 };
 
 static void
@@ -221,6 +222,7 @@ static const struct statement statements[] = {
 	{ "association", parse_switch, .offset = PCE(association) },
 	{ "multipath", parse_switch, .offset = PCE(multipath) },
 	{ "pce-allocation", parse_switch, .offset = PCE(pce_allocation) },
+	{ "report-configured", parse_switch, .offset = PCE(report_configured) },
 	{ "strict", parse_switch, .offset = PCE(strict) },
 	{ "tcp-md5", parse_tcp_md5 },
 	{ "tls", .open = open_tls, .block = &tls_block },

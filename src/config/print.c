@@ -188,6 +188,7 @@ print_pce(const struct pce_config *pce, FILE *out)
 	line(out, 1, "association %s", switch_names[pce->association]);
 	line(out, 1, "multipath %s", switch_names[pce->multipath]);
 	line(out, 1, "pce-allocation %s", switch_names[pce->pce_allocation]);
+	line(out, 1, "report-configured %s", switch_names[pce->report_configured]);
 	line(out, 1, "strict %s", switch_names[pce->strict]);
 	if (pce->md5_key_file != NULL)
 		word_line(out, 1, "tcp-md5 key-file", pce->md5_key_file);
@@ -304,6 +305,8 @@ print_candidate(const struct candidate_config *candidate, FILE *out)
 	line(out, 2, "discriminator %u", candidate->discriminator);
 	if (candidate->shutdown)
 		line(out, 2, "shutdown");
+	if (candidate->pce_shutdown)
+		line(out, 2, "pce-shutdown");
 	if (candidate->pce_allocation)
 		line(out, 2, "binding-sid pce");
 	sids_line(out, 2, "binding-sid", candidate->binding_sids.at, candidate->binding_sids.count);

@@ -50,7 +50,7 @@ pce_equal(const struct pce_config *a, const struct pce_config *b)
 	       SAME_BYTES(vrf) && SAME(precedence) && SAME(keepalive) && SAME(dead_timer) &&
 	       SAME(reconnect_max) && SAME(request_timeout) && SAME(max_paths) &&
 	       SAME(nai_resolution) && SAME(stateful) && SAME(srv6) && SAME(association) &&
-	       SAME(multipath) && SAME(pce_allocation) && SAME(strict) &&
+	       SAME(multipath) && SAME(pce_allocation) && SAME(strict) && SAME(report_configured) &&
 	       (a->md5_key == NULL) == (b->md5_key == NULL) && SAME_STRING(md5_key_file) &&
 	       (a->md5_key_file == NULL || SAME_STRING(md5_key)) && SAME_OPTIONAL(tls, tls_equal);
 }
@@ -105,8 +105,9 @@ static bool
 candidate_equal(const struct candidate_config *a, const struct candidate_config *b)
 {
 	return SAME_STRING(name) && SAME_STRING(symbolic_name) && SAME(kind) && SAME(preference) &&
-	       SAME(discriminator) && SAME(shutdown) && SAME(pce_allocation) &&
-	       SAME_VEC(paths, path_equal) && SAME_VEC(binding_sids, sid_equal) &&
+	       SAME(discriminator) && SAME(shutdown) && SAME(pce_shutdown) &&
+	       SAME(pce_allocation) && SAME_VEC(paths, path_equal) &&
+	       SAME_VEC(binding_sids, sid_equal) &&
 	       constraints_equal(&a->constraints, &b->constraints);
 }
 
