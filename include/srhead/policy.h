@@ -34,6 +34,7 @@ enum cause {
 	CAUSE_ALL_LOCAL,
 	CAUSE_UNKNOWN_SID,
 	CAUSE_CONTRADICTS_NAI,
+	CAUSE_UNPACKABLE,
 	CAUSE_BINDING_DOWN,
 	CAUSE_BINDING_LOOP,
 	CAUSE_BINDING_LAST,
@@ -89,6 +90,7 @@ struct candidate {
 	bool withdrawn : 1;
 	bool has_dynamic : 1;
 	bool changed : 1;
+	bool carries : 1; /* its lists are among those of the policy's routes */
 	uint8_t state, cause;
 	uint8_t specified_count;
 	struct specified_sid *specified;

@@ -45,6 +45,7 @@ error_of(enum cause cause)
 	case CAUSE_ZERO_WEIGHT:
 	case CAUSE_TOO_LONG:
 	case CAUSE_ALL_LOCAL:
+	case CAUSE_UNPACKABLE:
 	case CAUSE_BINDING_LOOP:
 	case CAUSE_BINDING_LAST:
 	case CAUSE_NO_BINDING_SID:

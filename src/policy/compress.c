@@ -56,6 +56,10 @@ pack_next(const struct segment *segments, size_t count, struct in6_addr *contain
 		bool continues = opens_container(segment, TRAIT_NEXT_CSID);
 		unsigned bits = csid_bits(segment) + (continues ? 0 : segment->structure.argument);
 
+		/* §6.1: a CSID whose structure is not valid counts as one without a structure. */
+		if (!continues &&
+		    behavior_has(segment->behavior, TRAIT_NEXT_CSID | TRAIT_REPLACE_CSID))
+			break;
 		if (bits == 0 || bits > MIN(128 - used, 64) ||
 		    !sid_is_zero_from(&segment->sid, segment->structure.block + bits) ||
 		    sid_bits(&segment->sid, segment->structure.block, bits) == 0)
@@ -114,6 +118,69 @@ segments_compress(const struct segment *segments, size_t count, struct in6_addr 
 			sids[length++] = segments[i++].sid;
 	}
 	return length;
+}
+
+size_t
+segments_pack_replacing(const struct segment *segments, size_t count, struct in6_addr *sids)
+{
+	size_t length = 0;
+
+	for (size_t i = 0; i < count;) {
+		if (opens_container(&segments[i], TRAIT_REPLACE_CSID))
+			i += pack_replace(&segments[i], count - i, sids, &length);
+		else
+			sids[length++] = segments[i++].sid;
+	}
+	return length;
+}
+
+/* RFC 9800 §4.2: CSIDs from the last position on, and nothing after the first that is zero. */
+static bool
+holds_csids(const struct in6_addr *container, unsigned bits)
+{
+	unsigned end = 128;
+
+	while (end > 0 && sid_bits(container, end - bits, bits) != 0)
+		end -= bits;
+	if (end == 128)
+		return false;
+	while (end > 0 && sid_bits(container, end - bits, bits) == 0)
+		end -= bits;
+	return end == 0;
+}
+
+/* Whether the source of the list has packed what follows a REPLACE-CSID itself. */
+static bool
+is_packed_container(const struct segment *csid, const struct segment *next)
+{
+	if (behavior_name(next->behavior) != NULL && is_bare(next))
+		return false;
+	if (!opens_container(csid, TRAIT_REPLACE_CSID))
+		return holds_csids(&next->sid, 16) || holds_csids(&next->sid, 32);
+	return (csid_bits(csid) == 16 || csid_bits(csid) == 32) &&
+	       holds_csids(&next->sid, csid_bits(csid));
+}
+
+size_t
+segments_unpackable(const struct segment *segments, size_t count)
+{
+	struct in6_addr sids[SEGMENTS_MAX];
+
+	for (size_t i = 0, taken; i + 1 < count; i += taken) {
+		size_t length = 0;
+
+		taken = 1;
+		if (!behavior_has(segments[i].behavior, TRAIT_REPLACE_CSID))
+			continue;
+		if (opens_container(&segments[i], TRAIT_REPLACE_CSID))
+			taken = pack_replace(&segments[i], count - i, sids, &length);
+		if (taken > 1)
+			continue;
+		if (!is_packed_container(&segments[i], &segments[i + 1]))
+			return i;
+		taken = 2;
+	}
+	return count;
 }
 
 /* RFC 9800 §4.1.1: the argument moves up to the block. */

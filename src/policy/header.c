@@ -19,22 +19,45 @@ described(struct policy_db *db, const struct segment *segment)
 	return whole;
 }
 
+static bool
+may_replace(const struct policy_db *db, const struct segment_list *list)
+{
+	for (size_t i = 0; i < list->count; i++)
+		if (behavior_has(list->segments[i].behavior, TRAIT_REPLACE_CSID))
+			return true;
+	return db->replacing_sids > 0;
+}
+
+size_t
+list_unpackable(struct policy_db *db, const struct segment_list *list)
+{
+	size_t count = list->count - list->skipped;
+	struct segment whole[SEGMENTS_MAX];
+
+	if (!may_replace(db, list))
+		return list->count;
+	for (size_t i = 0; i < count; i++)
+		whole[i] = described(db, &list->segments[list->skipped + i]);
+	return list->skipped + segments_unpackable(whole, count);
+}
+
 size_t
 list_header(const struct policy_db *db, const struct policy *policy,
             const struct segment_list *list, struct in6_addr *sids)
 {
 	const struct segment *segments = list->segments + list->skipped;
 	size_t count = list->count - list->skipped;
+	bool compress = policy_options(db, policy)->compress;
 	struct segment whole[SEGMENTS_MAX];
 
-	if (!policy_options(db, policy)->compress) {
+	if (!compress && !may_replace(db, list)) {
 		for (size_t i = 0; i < count; i++)
 			sids[i] = segments[i].sid;
 		return count;
 	}
 	for (size_t i = 0; i < count; i++)
 		whole[i] = described(policy->db, &segments[i]);
-	return segments_compress(whole, count, sids);
+	return (compress ? segments_compress : segments_pack_replacing)(whole, count, sids);
 }
 
 /*

@@ -82,6 +82,7 @@ struct policy_db {
 	VEC(struct subject *) next_hops;
 	VEC(struct subject *) old_exits; /* kept until the entries that used them have moved */
 	size_t steer_lengths[129];       /* how many prefixes of each length are steered */
+	size_t replacing_sids;           /* entries of the SID database that are REPLACE-CSIDs */
 	uint32_t next_function;
 	bool exhausted;     /* the dynamic range was full, and nothing has left it since */
 	bool feed_starved;  /* now something has */
@@ -129,9 +130,19 @@ struct candidate *policy_best(const struct policy *policy); /* valid or not */
 /* compress.c */
 size_t segments_compress(const struct segment *segments, size_t count, struct in6_addr *sids);
 
+/*
+ * RFC 9800 §6.4: the node of a REPLACE-CSID reads the next entry as a packed container, so these
+ * are packed even unasked. The second gives the first of them that cannot be, or `count`.
+ */
+size_t segments_pack_replacing(const struct segment *segments, size_t count, struct in6_addr *sids);
+size_t segments_unpackable(const struct segment *segments, size_t count);
+
 /* Each does to a container what a local SID does, and gives whether that changed it. */
 bool csid_shift(const struct local_sid *local, struct in6_addr *container);
 bool csid_pass_node(struct policy_db *db, struct in6_addr *container); /* if it is our End's */
+
+/* header.c */
+size_t list_unpackable(struct policy_db *db, const struct segment_list *list); /* or its count */
 
 /* binding.c */
 bool locator_contains(const struct policy_db *db, const struct in6_addr *sid);

@@ -181,14 +181,35 @@ policy_failed_route(const struct policy *policy, struct prefix *prefix)
 	return steer->route;
 }
 
-static bool
-carries(const struct candidate *candidate, const struct candidate *active)
+static size_t
+valid_lists(const struct candidate *candidate)
 {
-	if (active == NULL || candidate->cause != CAUSE_NONE)
-		return false;
-	return candidate == active || (candidate->shares_load && active->shares_load &&
-	                               candidate->preference == active->preference &&
-	                               candidate_id_equal(&candidate->id, &active->id));
+	const struct segment_list *list;
+	size_t count = 0;
+
+	SLIST_FOREACH (list, &candidate->lists, link)
+		count += list->cause == CAUSE_NONE;
+	return count;
+}
+
+/* Beside the active path, one that shares its load, if a route has room for all of its lists. */
+static void
+choose_carriers(struct policy *policy)
+{
+	const struct candidate *active = policy->active;
+	size_t count = active != NULL && active->shares_load ? valid_lists(active) : LISTS_MAX;
+	struct candidate *candidate;
+
+	SLIST_FOREACH (candidate, &policy->candidates, link) {
+		bool shares = count < LISTS_MAX && candidate != active && candidate->shares_load &&
+		              candidate->cause == CAUSE_NONE &&
+		              candidate->preference == active->preference &&
+		              candidate_id_equal(&candidate->id, &active->id) &&
+		              count + valid_lists(candidate) <= LISTS_MAX;
+
+		count += shares ? valid_lists(candidate) : 0;
+		candidate->carries = shares || candidate == active;
+	}
 }
 
 /* Gives whether the lists differ from those before. */
@@ -203,7 +224,7 @@ update_encap(struct policy *policy)
 
 	policy->begins_locally = false;
 	SLIST_FOREACH (candidate, &policy->candidates, link) {
-		if (!carries(candidate, policy->active))
+		if (!candidate->carries)
 			continue;
 		SLIST_FOREACH (list, &candidate->lists, link) {
 			if (list->cause != CAUSE_NONE || count == LISTS_MAX)
@@ -262,7 +283,7 @@ announce_candidates(struct policy *policy, bool new_lists)
 	SLIST_FOREACH (candidate, &policy->candidates, link) {
 		enum candidate_state state = CANDIDATE_DOWN;
 
-		if (carries(candidate, policy->active)) {
+		if (candidate->carries) {
 			state = policy->failing ? CANDIDATE_DOWN : CANDIDATE_ACTIVE;
 			candidate->cause = policy->failing ? CAUSE_KERNEL : CAUSE_NONE;
 			candidate->changed |= new_lists;
@@ -303,6 +324,7 @@ policy_evaluate(struct policy *policy)
 	dependencies_drop(policy->db, old);
 
 	policy->active = policy_select(policy);
+	choose_carriers(policy);
 
 	bool new_lists = update_encap(policy);
 	bool drops = policy->encap == NULL && policy_drops(policy);

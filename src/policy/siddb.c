@@ -146,6 +146,20 @@ sid_resolve(struct policy_db *db, const struct nai *nai, struct sid_config *foun
 	return local != NULL;
 }
 
+/*
+ * For a node and an adjacency. A node's SID passes under an adjacency only if that begins at the
+ * node's own address; an adjacency's SID fails under a node only if its router is named too.
+ */
+static bool
+names_another_router(const struct nai *known, const struct nai *given)
+{
+	if (sid_equal(&known->local, &given->local))
+		return false;
+	return known->type == NAI_NODE ||
+	       (given->type == NAI_NODE && known->type == NAI_LINK_LOCAL &&
+	        !IN6_IS_ADDR_LINKLOCAL(&known->local));
+}
+
 /* The database has the SID under another NAI or node, or has the NAI and not with this SID. */
 bool
 sid_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct nai *nai)
@@ -155,6 +169,8 @@ sid_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct n
 
 	if (entry != NULL && entry->config.nai.type == nai->type)
 		return nai_compare(&entry->config.nai, nai) != 0;
+	if (entry != NULL && names_another_router(&entry->config.nai, nai))
+		return true;
 	if (local_sid_covering(db, sid) != NULL && !is_ours(db, &nai->local))
 		return true;
 	return find_local(db, nai, sid) == NULL && sid_resolve(db, nai, &found);
@@ -192,6 +208,7 @@ sid_remove(struct policy_db *db, struct sid_entry *entry)
 	RB_REMOVE(sid_tree, &db->sids, entry);
 	RB_REMOVE(nai_tree, &db->nais, entry);
 	db->totals.sids--;
+	db->replacing_sids -= behavior_has(entry->config.behavior, TRAIT_REPLACE_CSID);
 	free(entry);
 }
 
@@ -209,6 +226,12 @@ sid_set(struct policy_db *db, const struct sid_config *config, bool runtime)
 	RB_INSERT(nai_tree, &db->nais, entry);
 	db->totals.sids++;
 	touch_users(db, entry);
+
+	/* From now on every list depends on all of its SIDs. */
+	if (behavior_has(config->behavior, TRAIT_REPLACE_CSID) && db->replacing_sids++ == 0)
+		for (struct policy *policy = policy_next(db, NULL); policy != NULL;
+		     policy = policy_after(policy))
+			policy_touch(policy);
 }
 
 const char *

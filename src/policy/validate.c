@@ -183,7 +183,7 @@ judge_segment(struct candidate *candidate, struct segment_list *list, size_t ind
 
 	bool ours = locator_contains(db, &segment->sid);
 
-	if (!first && !verified && !ours && !options->compress)
+	if (!first && !verified && !ours && !options->compress && db->replacing_sids == 0)
 		return CAUSE_NONE;
 
 	struct dependency *dependency = policy_depend(policy, &segment->sid);
@@ -214,6 +214,9 @@ judge_list(struct candidate *candidate, struct segment_list *list)
 		if (cause != CAUSE_NONE)
 			return cause;
 	}
+	list->culprit = (uint8_t)list_unpackable(candidate->policy->db, list);
+	if (list->culprit < list->count)
+		return CAUSE_UNPACKABLE;
 	list->culprit = 0;
 	return (unsigned)(list->count - list->skipped) > kernel->header_sids ? CAUSE_TOO_LONG
 	                                                                     : CAUSE_NONE;

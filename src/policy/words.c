@@ -21,6 +21,8 @@ static const struct {
 	                        "it" },
 	[CAUSE_CONTRADICTS_NAI] = { "contradicts-nai", "verification failed: SID ",
 	                            " contradicts its NAI in the SID database" },
+	[CAUSE_UNPACKABLE] = { "unpackable", "REPLACE-CSID ",
+	                       " is followed by a SID that cannot be packed behind it" },
 	[CAUSE_BINDING_DOWN] = { "binding-down", "binding SID ",
 	                         " is not in use by a policy that is up" },
 	[CAUSE_BINDING_LOOP] = { "binding-loop", "binding SID ",
@@ -189,6 +191,9 @@ why_lost(const struct candidate *candidate, const struct candidate *winner)
 	enum tie_break rule;
 
 	candidate_rank(winner, candidate, &rule);
+	if (rule >= BY_INSTALLED && candidate->shares_load && winner->shares_load &&
+	    candidate_id_equal(&candidate->id, &winner->id))
+		return words_of("the paths that share the load leave no room for its lists");
 	words_add(&words, "%s", rules[rule]);
 	if (rule == BY_PREFERENCE)
 		words_add(&words, " (%u)", winner->preference);
