@@ -6,6 +6,7 @@ import pytest
 
 from lab import Daemon, Lab, configuration, plan
 from lab.support import missing_support
+from lab.vpn import Vpn
 from labpce import Pce
 
 _TRANSCRIPT_LINES = 40
@@ -13,6 +14,11 @@ _TRANSCRIPT_LINES = 40
 
 def pytest_report_header():
     return f"kernel: {os.uname().release}"
+
+
+def pytest_collection_modifyitems(items):
+    """FRR's network is built last, so that its fourteen daemons slow no other test."""
+    items.sort(key=lambda item: "vpn" in getattr(item, "fixturenames", ()))
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -30,19 +36,43 @@ def pytest_runtest_makereport(item):
         report.sections.append((f"received by {pce.address}", "\n".join(lines)))
 
 
-@pytest.fixture(scope="session")
-def shared_lab():
+def _require_support():
     if reason := missing_support():
         pytest.fail(f"{reason} scripts/test runs these tests in a guest", pytrace=False)
+
+
+@pytest.fixture(scope="session")
+def shared_lab():
+    _require_support()
     network = Lab()
     yield network
     network.close()
 
 
+@pytest.fixture(scope="session")
+def shared_vpn():
+    _require_support()
+    network = Vpn()
+    yield network
+    network.close()
+
+
 @pytest.fixture
-def lab(shared_lab):
-    yield shared_lab
-    shared_lab.reset()
+def vpn(shared_vpn):
+    """FRR 10's network. In a test that asks for it, `lab` and all built on it are that network."""
+    shared_vpn.converge()
+    yield shared_vpn
+    shared_vpn.reset()
+
+
+@pytest.fixture
+def lab(request):
+    if "vpn" in request.fixturenames:
+        yield request.getfixturevalue("vpn").lab
+    else:
+        network = request.getfixturevalue("shared_lab")
+        yield network
+        network.reset()
 
 
 @pytest.fixture

@@ -139,17 +139,24 @@ class Node:
             child.kill()
             child.wait()
 
-    def restore(self):
-        """Undoes changes since `remember`, and returns the kinds of object that it found changed.
+    def keep_sysctls(self):
+        """Those set so far outlast the test."""
+        self._sysctls.clear()
 
-        Returns at once, with none, if the kernel has announced nothing since the last call.
-        """
+    def restore_sysctls(self):
         if self._sysctls:
             with self.entered():
                 while self._sysctls:
                     file, value = self._sysctls.popitem()
                     if file.exists():
                         file.write_text(value)
+
+    def restore(self):
+        """Undoes changes since `remember`, and returns the kinds of object that it found changed.
+
+        Returns at once, with none, if the kernel has announced nothing since the last call.
+        """
+        self.restore_sysctls()
         if not self._monitor.drain() and not self._suspect:
             return set()
         changed = self._baseline.restore()

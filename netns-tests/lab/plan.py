@@ -64,5 +64,7 @@ UNDERLAY_METRIC = 20  # as zebra's
 
 # What the daemon puts in the kernel.
 PROTOCOL = 201
+PROTOCOL_BESIDE_ZEBRA = 1
+PROTOCOLS = (PROTOCOL, PROTOCOL_BESIDE_ZEBRA)
 DEVICE = "srhead0"
 METRICS = (10, 11)
