@@ -71,6 +71,10 @@ void *route_owner(const struct route *route);
 uint8_t route_owner_kind(const struct route *route);
 enum route_state route_state(const struct route *route);
 
+/* What its owner wants it to be. The lists are NULL for an action that has none. */
+enum route_action route_wanted_action(const struct route *route);
+const struct encap *route_wanted_encap(const struct route *route);
+
 /* For the last three states: the kernel's own words, or whose route is in the way. */
 const char *route_trouble(const struct kernel *kernel, const struct route *route);
 

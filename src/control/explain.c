@@ -144,30 +144,21 @@ put_rule(struct client *client, json_t *record, const struct rule *rule)
 }
 
 static bool
-hop_follows(const struct route_hop *hop, struct encap_list list, const struct in6_addr *service)
+hop_follows(const struct route_hop *hop, struct encap_list list)
 {
-	if (hop->sid_count != list.count + (service != NULL))
+	if (hop->sid_count != list.count)
 		return false;
 	for (size_t i = 0; i < hop->sid_count; i++)
-		if (!sid_equal(hop_sid(hop, i), i < list.count ? &list.sids[i] : service))
+		if (!sid_equal(hop_sid(hop, i), &list.sids[i]))
 			return false;
 	return true;
-}
-
-static const struct encap *
-rule_encap(const struct rule *rule)
-{
-	if (rule->steer != NULL)
-		return steer_encap(rule->steer);
-	return route_owner_kind(rule->route) == OWNER_ENDPOINT ? policy_entry_encap(rule->policy)
-	                                                       : rule->policy->encap;
 }
 
 /* Every next hop is one of the policy's lists, and every list a next hop. */
 static bool
 route_follows(const struct route_info *route, const struct rule *rule)
 {
-	const struct encap *encap = rule_encap(rule);
+	const struct encap *encap = route_wanted_encap(rule->route);
 	uint64_t followed = 0;
 
 	if (encap == NULL || rule_drops(rule) || prefix_compare(&route->prefix, &rule->prefix) != 0)
@@ -176,7 +167,7 @@ route_follows(const struct route_info *route, const struct rule *rule)
 		uint64_t lists = 0;
 
 		for (size_t i = 0; i < encap_count(encap); i++)
-			if (hop_follows(&route->hops[hop], encap_list(encap, i), service_sid(rule)))
+			if (hop_follows(&route->hops[hop], encap_list(encap, i)))
 				lists |= UINT64_C(1) << i;
 		if (lists == 0)
 			return false;

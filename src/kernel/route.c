@@ -414,6 +414,18 @@ route_state(const struct route *route)
 	return route->state;
 }
 
+enum route_action
+route_wanted_action(const struct route *route)
+{
+	return route->wanted_action;
+}
+
+const struct encap *
+route_wanted_encap(const struct route *route)
+{
+	return route->wanted;
+}
+
 const char *
 route_trouble(const struct kernel *kernel, const struct route *route)
 {

@@ -133,6 +133,18 @@ route_owner_kind(const struct route *route)
 	return route->owner_kind;
 }
 
+enum route_action
+route_wanted_action(const struct route *route)
+{
+	return route->wanted.action;
+}
+
+const struct encap *
+route_wanted_encap(const struct route *route)
+{
+	return route->wanted.encap;
+}
+
 enum route_state
 route_state(const struct route *route)
 {
