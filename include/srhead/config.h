@@ -128,6 +128,14 @@ struct sid_config {
 	struct sid_structure structure;
 };
 
+/* The numbers of the kernel's routes, of those made by hand, and those that zebra removes. */
+static inline bool
+route_protocol_is_reserved(unsigned number)
+{
+	return (number >= 2 && number <= 4) || number == 11 || number == 42 ||
+	       (number >= 186 && number <= 198);
+}
+
 struct config {
 	struct address headend;
 	struct address tunnel_source; /* AF_UNSPEC unless configured */
@@ -138,6 +146,8 @@ struct config {
 	char *speaker_entity_id;         /* the head-end address as text, by default */
 	unsigned max_sids;               /* 0: derived from the kernel */
 	VEC(char *) underlay_interfaces; /* glob patterns; none means all */
+	uint8_t route_protocol;          /* 0: by whether zebra runs */
+	enum tristate resolve_via_default;
 	enum tristate nai_resolution;
 	msec_t redelegation_timeout;
 	msec_t state_timeout; /* may be NEVER */

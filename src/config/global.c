@@ -44,6 +44,22 @@ parse_underlay_interface(struct reader *reader, void *field)
 }
 
 static void
+parse_route_protocol(struct reader *reader, void *field)
+{
+	if (take_if(reader, "auto"))
+		return;
+
+	uint32_t number = take_number(reader, 1, UINT8_MAX, "a protocol number (or \"auto\")");
+
+	if (route_protocol_is_reserved(number))
+		fail(reader,
+		     "protocol %u is reserved: 2 to 4 are the kernel's and the operator's, and "
+		     "zebra removes routes of 11, 42 and 186 to 198",
+		     number);
+	*(uint8_t *)field = number;
+}
+
+static void
 parse_state_timeout(struct reader *reader, void *field)
 {
 	if (take_if(reader, "infinity"))
@@ -109,6 +125,8 @@ static const struct statement statements[] = {
 	{ "pce-binding-sid-range", parse_locator_clause, .offset = AT(locators) },
 	{ "max-sids", parse_u32, .offset = AT(max_sids), .min = 1, .max = SEGMENTS_MAX },
 	{ "underlay-interface", parse_underlay_interface, .repeats = true },
+	{ "route-protocol", parse_route_protocol, .offset = AT(route_protocol) },
+	{ "resolve-via-default", parse_tristate, .offset = AT(resolve_via_default) },
 	{ "speaker-entity-id", parse_speaker_entity_id, .offset = AT(speaker_entity_id) },
 	{ "log-level", parse_log_level, .offset = AT(log_level) },
 	{ "nai-resolution", parse_tristate, .offset = AT(nai_resolution) },

@@ -137,6 +137,10 @@ print_globals(const struct config *config, FILE *out)
 		line(out, 0, "max-sids %u", config->max_sids);
 	for (size_t i = 0; i < config->underlay_interfaces.count; i++)
 		word_line(out, 0, "underlay-interface", config->underlay_interfaces.at[i]);
+	if (config->route_protocol != 0)
+		line(out, 0, "route-protocol %u", config->route_protocol);
+	if (config->resolve_via_default != TRISTATE_AUTO)
+		line(out, 0, "resolve-via-default %s", tristate_names[config->resolve_via_default]);
 	word_line(out, 0, "speaker-entity-id", config->speaker_entity_id);
 	line(out, 0, "log-level %s", log_level_names[config->log_level - LOG_ERR]);
 	line(out, 0, "nai-resolution %s", tristate_names[config->nai_resolution]);

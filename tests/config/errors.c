@@ -53,6 +53,8 @@ broken_syntax_is_named(void **state)
 		{ HEAD "^max-sids", "expected a number after \"max-sids\"" },
 		{ HEAD "max-sids 3 ^log-level info", "a statement ends with \";\"" },
 		{ HEAD "pce a ^address ::1", "goes between \"{\" and \"}\"" },
+		{ HEAD "route-protocol ^0", "from 1 to 255" },
+		{ HEAD "route-protocol ^187", "zebra removes" },
 		{ HEAD "max-sids ^= 3", "without \"=\"" },
 		{ HEAD "^max-sids=3", "without \"=\"" },
 		{ HEAD "^// note", "a comment starts with \"#\"" },

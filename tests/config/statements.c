@@ -43,6 +43,15 @@ global_statements_are_kept(void **state)
 	assert_int_equal(config->log_level, LOG_WARNING);
 	assert_int_equal(config->nai_resolution, TRISTATE_OFF);
 	config_free(config);
+
+	config = parsed(HEAD "route-protocol 77; resolve-via-default off");
+	assert_int_equal(config->route_protocol, 77);
+	assert_int_equal(config->resolve_via_default, TRISTATE_OFF);
+	config_free(config);
+
+	config = parsed(HEAD "route-protocol auto");
+	assert_int_equal(config->route_protocol, 0);
+	config_free(config);
 }
 
 static void
