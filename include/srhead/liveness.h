@@ -32,12 +32,20 @@ struct probe_path {
 	int ifindex;
 };
 
+/* What a SID can do as the last of a list. Each form of a probe tries one. */
+enum feat {
+	FEAT_IPV6 = 1 << 0, /* it decapsulates an IPv6 packet */
+	FEAT_IPV4 = 1 << 1,
+	FEAT_TRANSIT = 1 << 2, /* it passes a packet on to a further segment */
+};
+
 struct probe_status {
 	enum probe_state state;
 	uint64_t sent, received, lost;
 	uint32_t rtt_usec, jitter_usec; /* smoothed */
 	uint32_t failures;              /* times it was declared dead */
 	msec_t hold_left;
+	uint8_t feat;        /* by which the last probe came back, or 0 */
 	bool blind;          /* for a lasting reason, silence proves nothing */
 	const char *trouble; /* why there can be no verdict now, or NULL; holds for this turn */
 };
@@ -62,6 +70,27 @@ void probe_update(struct probe *probe, const struct probe_path *path,
 void probe_stop(struct probe *probe); /* takes NULL */
 struct probe_status probe_status(const struct probe *probe);
 
+/* What probes have shown of a last SID. `shown` and `refuted` are sets of enum feat. */
+struct ending;
+
+struct ending_status {
+	bool probed; /* the first probes have had their time */
+	uint8_t shown, refuted;
+};
+
+/* `config` gives the way back, and may be NULL. `changed` is as for probe_start(). */
+struct ending *ending_start(struct liveness *liveness, const struct probe_path *path,
+                            const struct liveness_config *config, probe_hook *changed, void *owner);
+
+/* Later probes follow this list, which has the same last SID. */
+void ending_aim(struct ending *ending, const struct probe_path *path,
+                const struct liveness_config *config);
+void ending_stop(struct ending *ending); /* takes NULL */
+struct ending_status ending_status(const struct ending *ending);
+
+/* Whether a first answer is worth waiting for. That ends within a fifth of a second. */
+bool endings_awaited(const struct liveness *liveness);
+
 /* One probe on demand, in every form that the list may need. It changes no list's state. */
 struct ping;
 
@@ -84,6 +113,7 @@ enum ping_outcome {
 struct ping_result {
 	enum ping_outcome outcome;
 	uint32_t rtt_usec; /* if it returned */
+	uint8_t feat;      /* by which it did */
 	size_t size;       /* as sent */
 	size_t overhead;   /* what the list adds to a packet of traffic: outer header and SRH */
 	int error;         /* if not sent, an errno: EMSGSIZE if too big for the first link */

@@ -62,17 +62,26 @@ monitor_forget(struct monitor *monitor)
 	memset(monitor->rounds, 0, monitor->window * sizeof(*monitor->rounds));
 	monitor->judged = monitor->proven = monitor->next;
 	monitor->misses = 0;
-	monitor->measured = false;
+	monitor->measured = monitor->suspicious = false;
+}
+
+uint32_t
+monitor_flow(const struct monitor *monitor)
+{
+	return monitor->suspicious ? monitor->suspect : (uint32_t)monitor->next;
 }
 
 void
 monitor_sent(struct monitor *monitor, uint64_t secret, usec_t before, usec_t after)
 {
+	uint32_t flow = monitor_flow(monitor);
+
 	if (monitor->next - monitor->judged == monitor->window)
 		monitor->judged++;
 	*round_of(monitor, monitor->next++) = (struct round){
 		.secret = secret,
 		.sent_at = after,
+		.flow = flow,
 		.leeway = MIN(after - before, LEEWAY_MAX),
 		.state = ROUND_OUT,
 	};
@@ -121,6 +130,7 @@ monitor_returned(struct monitor *monitor, uint32_t sequence, uint64_t secret, us
 	/* One that comes too late stays lost, so that no counter ever falls. */
 	monitor->received += round->state == ROUND_OUT;
 	round->state = ROUND_BACK;
+	monitor->suspicious &= round->flow != monitor->suspect;
 	measure(monitor, MAX(at - round->sent_at + round->leeway, 1));
 	if (monitor->next - age >= monitor->proven) {
 		monitor->proven = monitor->next - age + 1;
@@ -181,6 +191,9 @@ monitor_judge(struct monitor *monitor, usec_t now, usec_t excused_until)
 			break;
 		round->state = ROUND_MISSED;
 		monitor->lost++;
+		if (!monitor->suspicious)
+			monitor->suspect = round->flow;
+		monitor->suspicious = true;
 		if (next_miss_decides(monitor))
 			declare_dead(monitor, now);
 		if (monitor->judged >= monitor->proven && monitor->misses < monitor->multiplier)

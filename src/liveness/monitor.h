@@ -25,8 +25,9 @@ enum round_state {
 /* One sequence number, in however many forms it was sent. */
 struct round {
 	uint64_t secret;
-	usec_t sent_at;  /* it had left by then */
-	uint32_t leeway; /* and no more than this earlier */
+	usec_t sent_at; /* it had left by then */
+	uint32_t flow;
+	uint8_t leeway; /* it left no more than this before `sent_at` */
 	uint8_t state;
 };
 
@@ -40,6 +41,8 @@ struct monitor {
 	uint64_t judged;      /* the first not yet judged, */
 	uint64_t proven;      /* and the first after the newest that came back */
 	unsigned misses;      /* in a row */
+	bool suspicious; /* a probe of the flow `suspect` was missed, and none has returned since */
+	uint32_t suspect;
 
 	enum probe_state state;
 	usec_t since; /* when it became ALIVE or HOLDING */
@@ -58,6 +61,12 @@ void monitor_free(struct monitor *monitor);
 
 /* The list has changed: what is on its way proves nothing. The state and the figures stay. */
 void monitor_forget(struct monitor *monitor);
+
+/*
+ * The flow of the next round. Each has another, so that all equal-cost ways are tried. One that was
+ * missed is kept until it returns, or the ways that work would hide the one that does not.
+ */
+uint32_t monitor_flow(const struct monitor *monitor);
 
 /* A round with the sequence number `next` left between the two times. */
 void monitor_sent(struct monitor *monitor, uint64_t secret, usec_t before, usec_t after);

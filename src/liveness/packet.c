@@ -38,6 +38,14 @@ struct layout {
 	bool ipv4;
 };
 
+enum feat
+form_feat(enum form form)
+{
+	if (form == FORM_TRANSIT || form == FORM_TRANSIT_TUNNEL)
+		return FEAT_TRANSIT;
+	return form == FORM_IPV4 || form == FORM_IPV4_DUMMY ? FEAT_IPV4 : FEAT_IPV6;
+}
+
 struct itinerary *
 itinerary_new(const struct probe_path *path, const struct in6_addr *return_sids,
               size_t return_count)
@@ -201,11 +209,11 @@ packet_overhead(const struct probe_path *path)
 /* RFC 8754 §2. `size` counts from this layer's first byte to the packet's end. */
 static void
 put_layer(struct buffer *out, const struct layer *layer, const struct origin *origin,
-          uint8_t next_header, size_t size)
+          uint32_t label, uint8_t next_header, size_t size)
 {
 	size_t segments = layer_segments(layer), entries = layer_entries(layer);
 
-	buffer_u32(out, 6U << 28 | TRAFFIC_CLASS << 20);
+	buffer_u32(out, 6U << 28 | TRAFFIC_CLASS << 20 | label);
 	buffer_u16(out, size - IPV6_HEADER_SIZE);
 	buffer_u8(out, entries > 0 ? IPPROTO_ROUTING : next_header);
 	buffer_u8(out, HOP_LIMIT);
@@ -325,7 +333,7 @@ packet_build(struct buffer *out, const struct itinerary *itinerary, const struct
 
 	size = MAX(size, layout_size(&layout));
 	for (size_t i = 0; i < layout.count; i++) {
-		put_layer(out, &layout.layers[i], origin,
+		put_layer(out, &layout.layers[i], origin, i == 0 ? token->label : 0,
 		          i + 1 < layout.count ? IPPROTO_IPV6 : innermost, size);
 		size -= layer_size(&layout.layers[i]);
 	}

@@ -30,6 +30,7 @@ enum form {
 struct origin {
 	struct in6_addr source, home;
 	struct in_addr home4; /* zero for none */
+	bool takes_any_ipv4;  /* no link filters by the reverse path */
 	uint16_t port;
 	uint32_t cookie; /* lets the socket filters drop strangers' packets */
 };
@@ -46,7 +47,10 @@ struct token {
 	uint32_t session, sequence;
 	uint64_t secret;
 	uint8_t form;
+	uint32_t label; /* the flow label that it leaves with */
 };
+
+enum feat form_feat(enum form form);
 
 struct itinerary *itinerary_new(const struct probe_path *path, const struct in6_addr *return_sids,
                                 size_t return_count);

@@ -59,7 +59,7 @@ send_ping(struct ping *ping)
 		return;
 	}
 	note_size(ping, __builtin_ctz(ping->forms));
-	prober_queue(&ping->sender, 0, ping->forms, ping->size);
+	prober_queue(&ping->sender, 0, ping->forms, ping->size, arc4random());
 	prober_flush(liveness);
 	if (ping->departure.error != 0) {
 		refuse(ping, ping->departure.error, send_error_words(ping->departure.error));
@@ -99,6 +99,7 @@ on_returned(struct sender *sender, const struct token *token, usec_t at)
 		return;
 	ping->result.outcome = PING_RETURNED;
 	ping->result.rtt_usec = MIN(MAX(at - ping->departure.before, 1), UINT32_MAX);
+	ping->result.feat = form_feat(token->form);
 	note_size(ping, token->form);
 	timer_start(&ping->timer, 0);
 }

@@ -147,7 +147,8 @@ send_round(struct probe *probe)
 	forms = packet_forms(probe->sender.itinerary, &liveness->origin);
 	if (!searching && (forms & probe->form) != 0)
 		forms = probe->form;
-	prober_queue(&probe->sender, (uint32_t)probe->monitor.next, forms, 0);
+	prober_queue(&probe->sender, (uint32_t)probe->monitor.next, forms, 0,
+	             monitor_flow(&probe->monitor));
 }
 
 static void
@@ -250,12 +251,6 @@ destroy(struct sender *sender)
 	probe_stop(CONTAINER_OF(sender, struct probe, sender));
 }
 
-static struct itinerary *
-itinerary_of(const struct probe_path *path, const struct liveness_config *config)
-{
-	return itinerary_new(path, config->return_segments.at, config->return_segments.count);
-}
-
 struct probe *
 probe_start(struct liveness *liveness, const struct probe_path *path,
             const struct liveness_config *config, enum probe_state initial, probe_hook *changed,
@@ -281,12 +276,9 @@ void
 probe_update(struct probe *probe, const struct probe_path *path,
              const struct liveness_config *config)
 {
-	bool moved = !itinerary_equal(probe->sender.itinerary, path, config->return_segments.at,
-	                              config->return_segments.count);
+	bool moved = sender_aim(&probe->sender, path, config);
 
 	if (moved) {
-		free(probe->sender.itinerary);
-		probe->sender.itinerary = itinerary_of(path, config);
 		probe->form = 0;
 		monitor_forget(&probe->monitor);
 	}
@@ -318,6 +310,7 @@ probe_status(const struct probe *probe)
 	struct probe_status status = monitor_status(&probe->monitor, USEC(liveness->clock->now));
 
 	status.blind = probe->blind;
+	status.feat = probe->form != 0 ? form_feat(__builtin_ctz(probe->form)) : 0;
 	if (liveness->error != 0)
 		status.trouble = liveness->why;
 	else if (probe->error != 0)

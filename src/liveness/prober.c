@@ -7,6 +7,7 @@
 
 #define RETRY_PERIOD   SECONDS(1)
 #define RECHECK_PERIOD SECONDS(5)
+#define LABEL_MAX      0xfffff
 
 static int
 sender_compare(const struct sender *a, const struct sender *b)
@@ -31,6 +32,28 @@ sender_remove(struct sender *sender)
 {
 	RB_REMOVE(sender_tree, &sender->liveness->senders, sender);
 	free(sender->itinerary);
+}
+
+static const struct liveness_config plain_return;
+
+struct itinerary *
+itinerary_of(const struct probe_path *path, const struct liveness_config *config)
+{
+	config = config != NULL ? config : &plain_return;
+	return itinerary_new(path, config->return_segments.at, config->return_segments.count);
+}
+
+bool
+sender_aim(struct sender *sender, const struct probe_path *path,
+           const struct liveness_config *config)
+{
+	config = config != NULL ? config : &plain_return;
+	if (itinerary_equal(sender->itinerary, path, config->return_segments.at,
+	                    config->return_segments.count))
+		return false;
+	free(sender->itinerary);
+	sender->itinerary = itinerary_of(path, config);
+	return true;
 }
 
 static void
@@ -70,6 +93,7 @@ liveness_new(struct ev_loop *loop, struct clock *clock, const struct config *con
 	liveness->transport = transport_open(loop, &hooks, liveness);
 	liveness->overflowed_at = -1;
 	timer_init(&liveness->tick, clock, probes_tick, liveness);
+	endings_init(liveness);
 	liveness_configure(liveness, config);
 	return liveness;
 }
@@ -91,6 +115,7 @@ liveness_free(struct liveness *liveness)
 	while ((sender = RB_ROOT(&liveness->senders)) != NULL)
 		sender->kind->destroy(sender);
 	timer_stop(&liveness->tick);
+	timer_stop(&liveness->endings.tick);
 	transport_close(liveness->transport);
 	buffer_free(&liveness->batch.bytes);
 	free(liveness);
@@ -105,7 +130,8 @@ prepare(struct liveness *liveness)
 	error = transport_prepare(liveness->transport, liveness->config, &liveness->origin,
 	                          &liveness->why);
 	if (error != 0 && error != liveness->error)
-		log_error("daemon", NULL, "liveness: %s; no list is declared dead meanwhile",
+		log_error("daemon", NULL,
+		          "liveness: %s; no list is declared dead or checked meanwhile",
 		          liveness->why);
 	else if (error == 0 && liveness->error != 0)
 		log_notice("daemon", NULL, "liveness: probes can be sent now");
@@ -135,11 +161,12 @@ next_secret(struct liveness *liveness)
 }
 
 void
-prober_queue(struct sender *sender, uint32_t sequence, unsigned forms, size_t size)
+prober_queue(struct sender *sender, uint32_t sequence, unsigned forms, size_t size, uint32_t flow)
 {
 	struct liveness *liveness = sender->liveness;
 	const struct probe_path *path = &sender->itinerary->path;
-	struct token token = { sender->session, sequence, next_secret(liveness) };
+	struct token token = { sender->session, sequence, next_secret(liveness),
+		               .label = 1 + flow % LABEL_MAX };
 	struct batch *batch = &liveness->batch;
 	size_t count = (size_t)__builtin_popcount(forms);
 
@@ -149,7 +176,7 @@ prober_queue(struct sender *sender, uint32_t sequence, unsigned forms, size_t si
 		clock_gettime(CLOCK_REALTIME, &batch->wall_time);
 	batch->rounds[batch->round_count++] = (struct queued_round){ sender, token.secret, count };
 	for (token.form = 0; token.form < FORM_COUNT; token.form++) {
-		struct outgoing packet = { .offset = batch->bytes.length };
+		struct outgoing packet = { .offset = batch->bytes.length, .label = token.label };
 
 		if ((forms & 1U << token.form) == 0)
 			continue;

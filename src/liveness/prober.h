@@ -40,6 +40,18 @@ struct batch {
 	struct timespec wall_time;
 };
 
+struct ending_queue {
+	TAILQ_HEAD(, ending) endings;
+	size_t count;
+};
+
+struct endings {
+	struct ending_queue fresh, due; /* for their first probes, and for later ones */
+	struct timer tick;
+	size_t awaited;
+	bool pacing; /* too many were fresh at once */
+};
+
 struct liveness {
 	struct clock *clock;
 	const struct config *config;
@@ -61,17 +73,28 @@ struct liveness {
 	struct timer tick;
 	bool late; /* the last tick was */
 	uint64_t phases_given;
+
+	struct endings endings;
 };
 
 void sender_add(struct liveness *liveness, struct sender *sender, const struct sender_kind *kind,
                 struct itinerary *itinerary);
 void sender_remove(struct sender *sender);
 
+/* `config` gives the way back, and may be NULL. Aiming gives whether the itinerary changed. */
+struct itinerary *itinerary_of(const struct probe_path *path, const struct liveness_config *config);
+bool sender_aim(struct sender *sender, const struct probe_path *path,
+                const struct liveness_config *config);
+
 /* Whether probes can be sent. When `doubtful`, the addresses are looked at again now and then. */
 bool prober_ready(struct liveness *liveness, bool doubtful);
 
-/* Queues a round in a set of forms. Its sender hears of the departure by the next flush. */
-void prober_queue(struct sender *sender, uint32_t sequence, unsigned forms, size_t size);
+/*
+ * Queues a round in a set of forms. Its sender hears of the departure by the next flush. Rounds of
+ * the same `flow` take the same way where there are several.
+ */
+void prober_queue(struct sender *sender, uint32_t sequence, unsigned forms, size_t size,
+                  uint32_t flow);
 void prober_flush(struct liveness *liveness);
 const char *send_error_words(int error);
 
@@ -79,5 +102,6 @@ const char *send_error_words(int error);
 bool prober_receive(struct liveness *liveness);
 
 void probes_tick(void *liveness);
+void endings_init(struct liveness *liveness);
 
 #endif

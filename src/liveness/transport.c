@@ -1,5 +1,6 @@
 #include <errno.h>
 #include <ev.h>
+#include <glob.h>
 #include <ifaddrs.h>
 #include <linux/filter.h>
 #include <linux/sock_diag.h>
@@ -8,6 +9,8 @@
 #include <unistd.h>
 
 #include "transport.h"
+
+#include <linux/in6.h> /* gives way to the C library's definitions only if it comes after them */
 
 #define RECEIVE_BATCH   32
 #define RECEIVE_BATCHES 64 /* for each socket in one go */
@@ -130,6 +133,7 @@ set_up_sender(int fd)
 	       set_option(fd, SOL_SOCKET, SO_RCVBUF, 0) &&
 	       set_option(fd, IPPROTO_IPV6, IPV6_RECVERR, 1) &&
 	       set_option(fd, IPPROTO_IPV6, IPV6_FREEBIND, 1) &&
+	       set_option(fd, IPPROTO_IPV6, IPV6_FLOWINFO_SEND, 1) &&
 	       set_option(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE);
 }
 
@@ -234,6 +238,25 @@ adopt_addresses(struct origin *origin)
 		origin->home = other;
 }
 
+static bool
+filters_reverse_paths(void)
+{
+	bool filters = false;
+	glob_t found;
+
+	if (glob("/proc/sys/net/ipv4/conf/*/rp_filter", GLOB_NOSORT, NULL, &found) != 0)
+		return true;
+	for (size_t i = 0; i < found.gl_pathc && !filters; i++) {
+		FILE *file = fopen(found.gl_pathv[i], "re");
+
+		filters = file == NULL || fgetc(file) != '0';
+		if (file != NULL)
+			fclose(file);
+	}
+	globfree(&found);
+	return filters;
+}
+
 static void
 find_addresses(struct origin *origin, const struct config *config)
 {
@@ -247,6 +270,7 @@ find_addresses(struct origin *origin, const struct config *config)
 		origin->home4 = config->headend.v4;
 	if (origin->home4.s_addr == 0 || IN6_IS_ADDR_UNSPECIFIED(&origin->home))
 		adopt_addresses(origin);
+	origin->takes_any_ipv4 = origin->home4.s_addr != 0 && !filters_reverse_paths();
 	origin->source = has_source ? config->tunnel_source.v6 : origin->home;
 }
 
@@ -320,6 +344,7 @@ transport_send(struct transport *transport, const struct buffer *bytes, struct o
 
 	for (size_t i = 0; i < count; i++) {
 		names[i] = (struct sockaddr_in6){ .sin6_family = AF_INET6,
+			                          .sin6_flowinfo = htonl(packets[i].label),
 			                          .sin6_addr = packets[i].toward };
 		vectors[i] = (struct iovec){ bytes->data + packets[i].offset, packets[i].length };
 		messages[i].msg_hdr = (struct msghdr){

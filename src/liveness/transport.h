@@ -13,7 +13,8 @@ struct outgoing {
 	size_t offset, length; /* in the batch's buffer */
 	struct in6_addr toward;
 	int ifindex; /* if not 0, `toward` is a neighbor on this link */
-	int error;   /* set by the send */
+	uint32_t label;
+	int error; /* set by the send */
 };
 
 struct transport_hooks {

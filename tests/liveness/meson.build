@@ -1,4 +1,4 @@
-foreach name : ['packets', 'verdicts']
+foreach name : ['endings', 'packets', 'verdicts']
   unit_tests += {
     'name': 'liveness-' + name,
     'sources': files(name + '.c', 'network.c') + liveness_logic,

@@ -133,6 +133,7 @@ transport_prepare(struct transport *transport, const struct config *config, stru
 		.source = list_of("2001:db8::5:1").sids[0],
 		.home = list_of(HOME).sids[0],
 		.home4.s_addr = network->has_ipv4 ? inet_addr("192.0.2.1") : 0,
+		.takes_any_ipv4 = network->has_ipv4 && !network->filters,
 		.port = 40000,
 		.cookie = 0xc00c1e00,
 	};
@@ -158,7 +159,10 @@ transport_send(struct transport *transport, const struct buffer *bytes, struct o
 		if (packet->error != 0)
 			continue;
 		network->packets++;
-		if (network->broken || !carry_ipv6(network, data, way, &token))
+		assert_int_equal((data.at[1] & 0xf) << 16 | data.at[2] << 8 | data.at[3],
+		                 packet->label);
+		if (network->broken || (network->ways > 0 && packet->label % network->ways == 0) ||
+		    !carry_ipv6(network, data, way, &token))
 			continue;
 		*VEC_ADD(&network->arrivals) =
 		    (struct arrival){ network->now + USEC(network->delay) + 100, token };

@@ -33,7 +33,8 @@ struct network {
 	struct config config;
 	struct liveness *liveness;
 
-	bool broken, has_ipv4;
+	bool broken, has_ipv4, filters;
+	unsigned ways; /* if not 0, flows share this many, of which one is broken */
 	enum action unsure;
 	msec_t delay;
 	msec_t stall; /* the process stands still this long before its next send */

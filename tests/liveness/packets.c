@@ -106,7 +106,10 @@ the_bytes_are_those_of_the_standards(void **state)
 	struct cursor packet = cursor_over(network->last_packet.data, network->last_packet.length);
 
 	assert_int_equal(result.overhead, sizeof(outer));
-	assert_memory_equal(cursor_take(&packet, sizeof(outer)).at, outer, sizeof(outer));
+	assert_in_range(network->last_outgoing.label, 1, 0xfffff);
+	assert_int_equal(cursor_u32(&packet), 0x6c000000 | network->last_outgoing.label);
+	assert_memory_equal(cursor_take(&packet, sizeof(outer) - 4).at, outer + 4,
+	                    sizeof(outer) - 4);
 	cursor_take(&packet, 40 + 8);
 	assert_int_equal(cursor_u32(&packet), 0);
 	assert_true((uint32_t)(time(NULL) + 2208988800U - cursor_u32(&packet)) < 60);

@@ -59,6 +59,21 @@ assert_never_died(const struct probe *probe)
 }
 
 static void
+one_broken_way_among_several_makes_the_list_dead_until_it_is_mended(void **state)
+{
+	struct network *network = *state;
+	struct probe *probe = start_alive(network, USUAL, &usual);
+
+	network->ways = 8;
+	assert_in_range(time_until(network, probe, PROBE_DEAD), 200, 100 * (8 + 3) + 20);
+	run_for(network, SECONDS(20));
+	assert_int_equal(probe_status(probe).state, PROBE_DEAD);
+	assert_int_equal(probe_status(probe).failures, 1);
+	network->ways = 0;
+	time_until(network, probe, PROBE_ALIVE);
+}
+
+static void
 the_first_probe_leaves_at_once_and_each_change_is_told(void **state)
 {
 	struct network *network = *state;
@@ -458,6 +473,7 @@ main(void)
 {
 	const struct CMUnitTest tests[] = {
 		NETWORK_TEST(the_first_probe_leaves_at_once_and_each_change_is_told),
+		NETWORK_TEST(one_broken_way_among_several_makes_the_list_dead_until_it_is_mended),
 		NETWORK_TEST(a_break_at_any_instant_is_noticed_in_time_and_not_early),
 		NETWORK_TEST(fewer_misses_in_a_row_are_only_loss),
 		NETWORK_TEST(a_round_trip_may_exceed_the_whole_detection_time),

@@ -1,4 +1,7 @@
-fake_kernel = declare_dependency(sources: files('fake_kernel.c'), dependencies: kernel_encap)
+fake_kernel = declare_dependency(
+  sources: files('fake_kernel.c', '../liveness/mute.c'),
+  dependencies: kernel_encap,
+)
 
 unit_tests += {
   'name': 'policy-compress',

@@ -1,0 +1,159 @@
+/* What probes can tell of a last SID, and what that costs. */
+#include <errno.h>
+
+#include "network.h"
+
+#define ALL_FEATS (FEAT_IPV6 | FEAT_IPV4 | FEAT_TRANSIT)
+
+static void
+ignore(void *owner)
+{
+}
+
+static struct ending *
+start(struct network *network, const char *sids)
+{
+	struct list list = list_of(sids);
+
+	return ending_start(network->liveness, &(struct probe_path){ list.sids, list.count }, NULL,
+	                    ignore, NULL);
+}
+
+static msec_t
+wait_out(struct network *network)
+{
+	msec_t time = 0;
+
+	for (; endings_awaited(network->liveness); time++) {
+		assert_true(time < 200);
+		run_for(network, 1);
+	}
+	return time;
+}
+
+static void
+assert_feats(const struct ending *ending, unsigned shown, unsigned refuted)
+{
+	assert_true(ending_status(ending).probed);
+	assert_int_equal(ending_status(ending).shown, shown);
+	assert_int_equal(ending_status(ending).refuted, refuted);
+}
+
+static void
+each_kind_of_sid_shows_its_feat_and_refutes_the_others(void **state)
+{
+	struct network *network = *state;
+
+	network->has_ipv4 = true;
+
+	struct ending *end = start(network, END_A " " END_B), *six = start(network, END_DT6);
+	struct ending *four = start(network, END_A " " END_DT4);
+
+	assert_in_range(wait_out(network), 10, 15);
+	assert_feats(end, FEAT_TRANSIT, ALL_FEATS & ~FEAT_TRANSIT);
+	assert_feats(six, FEAT_IPV6, ALL_FEATS & ~FEAT_IPV6);
+	assert_feats(four, FEAT_IPV4, ALL_FEATS & ~FEAT_IPV4);
+}
+
+static void
+silence_refutes_nothing_and_neither_does_a_filtered_ipv4_probe(void **state)
+{
+	struct network *network = *state;
+
+	network->has_ipv4 = network->filters = true;
+
+	struct ending *silent = start(network, NOWHERE), *six = start(network, END_DT6);
+
+	assert_in_range(wait_out(network), 150, 155);
+	assert_feats(silent, 0, 0);
+	assert_feats(six, FEAT_IPV6, FEAT_TRANSIT);
+}
+
+static void
+nobody_waits_for_a_probe_that_cannot_leave(void **state)
+{
+	struct network *network = *state;
+
+	network->send_error = ENETUNREACH;
+
+	struct ending *ending = start(network, END_A);
+
+	assert_in_range(wait_out(network), 1, 3);
+	assert_feats(ending, 0, 0);
+}
+
+static void
+an_answer_from_far_away_counts_when_it_comes(void **state)
+{
+	struct network *network = *state;
+	struct ending *ending = start(network, END_A);
+
+	network->delay = 400;
+	wait_out(network);
+	assert_feats(ending, 0, 0);
+	run_for(network, 300);
+	assert_feats(ending, FEAT_TRANSIT, FEAT_IPV6);
+}
+
+static void
+a_verdict_outlasts_an_outage_and_follows_a_change_of_the_sid(void **state)
+{
+	struct network *network = *state;
+	struct ending *ending = start(network, UNSURE);
+
+	network->unsure = ACTION_DT6;
+	wait_out(network);
+	network->broken = true;
+	run_for(network, SECONDS(200));
+	assert_feats(ending, FEAT_IPV6, FEAT_TRANSIT);
+
+	network->broken = false;
+	network->unsure = ACTION_END;
+	run_for(network, SECONDS(70));
+	assert_feats(ending, FEAT_TRANSIT, FEAT_IPV6);
+}
+
+static void
+a_silent_sid_is_tried_again_along_a_new_list(void **state)
+{
+	struct network *network = *state;
+	struct ending *ending = start(network, NOWHERE " " END_B);
+	struct list list = list_of(END_A " " END_B);
+
+	run_for(network, SECONDS(30));
+	ending_aim(ending, &(struct probe_path){ list.sids, list.count }, NULL);
+	run_for(network, 150);
+	assert_feats(ending, FEAT_TRANSIT, FEAT_IPV6);
+}
+
+static void
+a_crowd_of_new_sids_is_paced_and_not_waited_for(void **state)
+{
+	struct network *network = *state;
+	struct ending *last = NULL;
+
+	for (int i = 0; i < 1000; i++)
+		last = start(network, END_A);
+	assert_int_equal(wait_out(network), 0);
+	run_for(network, 1000);
+	assert_false(endings_awaited(network->liveness) || ending_status(last).probed);
+	assert_int_equal(network->packets, 100 * 2);
+	run_for(network, SECONDS(10));
+	assert_feats(last, FEAT_TRANSIT, FEAT_IPV6);
+}
+
+int
+main(void)
+{
+	const struct CMUnitTest tests[] = {
+		NETWORK_TEST(each_kind_of_sid_shows_its_feat_and_refutes_the_others),
+		NETWORK_TEST(silence_refutes_nothing_and_neither_does_a_filtered_ipv4_probe),
+		NETWORK_TEST(nobody_waits_for_a_probe_that_cannot_leave),
+		NETWORK_TEST(an_answer_from_far_away_counts_when_it_comes),
+		NETWORK_TEST(a_verdict_outlasts_an_outage_and_follows_a_change_of_the_sid),
+		NETWORK_TEST(a_silent_sid_is_tried_again_along_a_new_list),
+		NETWORK_TEST(a_crowd_of_new_sids_is_paced_and_not_waited_for),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
