@@ -75,6 +75,7 @@ struct policy_options {
 	bool specified_bsid_only;
 	bool drop_upon_invalid;
 	bool prefer_installed; /* RFC 9256 §2.9, rule 2 */
+	bool unchecked;        /* nobody asks whether a list decapsulates */
 };
 
 enum candidate_kind {

@@ -208,6 +208,10 @@ const struct policy_totals *policy_db_totals(const struct policy_db *db);
 void policy_run(struct policy_db *db); /* a few milliseconds of work */
 bool policy_busy(const struct policy_db *db);
 
+/* The wanted routes may be written: there is no work, and no probe is awaited that could alter
+ * them. */
+bool policy_settled(const struct policy_db *db);
+
 /* Policies, by endpoint and then color. NULL starts; `after` need not exist any longer. */
 struct policy *policy_find(struct policy_db *db, const struct policy_key *key);
 struct policy *policy_next(struct policy_db *db, const struct policy_key *after);

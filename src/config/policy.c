@@ -5,12 +5,14 @@
 #define OPTION(member) offsetof(struct policy_options, member)
 
 static const char *const encapsulations[] = { "full", "reduced", NULL };
+static const char *const checks[] = { "on", "off", NULL };
 static const char *const verifications[] = { "requested", "all", NULL };
 
 /* Each is a bool. */
 const struct statement option_statements[] = {
 	{ "endpoint-route", parse_switch, .offset = OPTION(endpoint_route) },
 	{ "encapsulation", parse_switch, .offset = OPTION(reduced), .choices = encapsulations },
+	{ "decapsulation-check", parse_switch, .offset = OPTION(unchecked), .choices = checks },
 	{ "compress", parse_switch, .offset = OPTION(compress) },
 	{ "verify-sids", parse_switch, .offset = OPTION(verify_all), .choices = verifications },
 	{ "specified-bsid-only", parse_switch, .offset = OPTION(specified_bsid_only) },

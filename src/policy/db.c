@@ -201,6 +201,12 @@ policy_run(struct policy_db *db)
 }
 
 bool
+policy_settled(const struct policy_db *db)
+{
+	return !policy_busy(db) && !endings_awaited(db->liveness);
+}
+
+bool
 policy_busy(const struct policy_db *db)
 {
 	return !STAILQ_EMPTY(&db->policy_queue) || !TAILQ_EMPTY(&db->group_queue) ||

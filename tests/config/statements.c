@@ -236,6 +236,9 @@ each_option_is_inherited_and_can_be_overridden(void **state)
 	} cases[] = {
 		{ "endpoint-route off", "endpoint-route", { false } },
 		{ "encapsulation reduced", "encapsulation full", { true, .reduced = true } },
+		{ "decapsulation-check off",
+		  "decapsulation-check on",
+		  { true, .unchecked = true } },
 		{ "compress", "compress off", { true, .compress = true } },
 		{ "verify-sids all", "verify-sids requested", { true, .verify_all = true } },
 		{ "specified-bsid-only",
