@@ -44,13 +44,13 @@ def test_routes_outlast_frr_and_paths_follow_it(lab, daemon, connect, pce, route
     lab.head.ip(f"route add {SUMMARY}", f"route del {plan.NORTH_LOCATOR}")
     session = connect(STEER)
     with Traffic(lab, create_paths(session), rate=10) as traffic:
-        with nothing_written(lab):
-            wait_for_exit(lab, "tail")
-            frr.start(head)
-            wait_for_exit(lab, "north")
-            assert lab.head.route(plan.NORTH_LOCATOR).protocol == frr.PROTOCOL_OSPF
+        wait_for_exit(lab, "tail")
+        assert {route.protocol for route in lab.our_routes()} == {plan.PROTOCOL}
+        frr.start(head)
+        wait_for_exit(lab, "north")
+        assert lab.head.route(plan.NORTH_LOCATOR).protocol == frr.PROTOCOL_OSPF
+        assert {route.protocol for route in lab.our_routes()} == {plan.PROTOCOL_BESIDE_ZEBRA}
 
-        # zebra hears of these changes, and must not put the old routes back.
         move_paths(session, "south")
         move_paths(session, "north")
         with nothing_written(lab):

@@ -19,6 +19,6 @@ def test_the_vpn_forwards_without_srhead(vpn, lab):
 
 def test_node_sids_carry_the_vpn(vpn, lab, connect):
     segments = [vpn.sids["north"]["End"], vpn.sids["tail"]["End"]]
-    gold(connect("endpoint-route off\n" + vpn.steering().replace("vrf red", "table 7")), segments)
+    gold(connect("endpoint-route off\n" + vpn.steering()), segments)
     for address in PREFIXES.values():
         assert arrives(lab, [*segments, vpn.service], address)

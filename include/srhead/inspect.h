@@ -64,6 +64,8 @@ struct route_info {
 	struct prefix prefix;
 	uint8_t protocol, type; /* RTPROT_ and RTN_ values */
 	bool selective;         /* only for some sources or some DSCP */
+	bool marked; /* as our routes without a device are, under a protocol that others may use */
+	bool ours;
 	size_t hop_count;
 	struct route_hop hops[HOPS_MAX];
 };
@@ -124,6 +126,14 @@ int inspect_conflicts(struct inspector *inspector,
 /* `::` if there is none. Even reading it needs CAP_NET_ADMIN. */
 int inspect_tunnel_source(struct inspector *inspector, struct in6_addr *source);
 
+/* FRR's zebra, in this network namespace. */
+struct zebra {
+	bool runs;
+	char vty[108]; /* the path of its command socket, or empty */
+};
+
+struct zebra inspect_zebra(void);
+
 struct underlay {
 	unsigned mtu;                /* 1500 is assumed where there is no interface */
 	char interface[IF_NAMESIZE]; /* the one with that MTU, or empty */
@@ -142,7 +152,7 @@ uint32_t inspect_vrf_table(struct inspector *inspector, const char *name); /* 0 
 const char *inspect_strict_rp_filter(struct inspector *inspector);
 
 /*
- * Removes the routes of our protocol from every table, and our device, and puts back the tunnel
+ * Removes our routes of any protocol from every table, and our device, and puts back the tunnel
  * source if we set it. A running daemon would repair all that.
  */
 int inspect_flush(struct inspector *inspector, size_t *routes);

@@ -12,9 +12,10 @@
 
 #include "srhead/config.h"
 
-#define ROUTE_PROTOCOL 201 /* clear of the numbers that zebra takes for its own */
-#define ROUTE_METRIC   10  /* and the next one: both below zebra's 20 */
-#define ROUTE_DEVICE   "srhead0"
+#define ROUTE_PROTOCOL        201 /* ours alone, and clear of the numbers that zebra takes for its own */
+#define ROUTE_PROTOCOL_UNSEEN RTPROT_REDIRECT /* zebra ignores it; others use it too */
+#define ROUTE_METRIC          10              /* and the next one: both below zebra's 20 */
+#define ROUTE_DEVICE          "srhead0"
 
 struct ev_loop;
 struct kernel;
@@ -61,7 +62,7 @@ struct route *route_get(struct kernel *kernel, uint32_t table,
 
 /*
  * States what the route should be, and whose. Writes nothing if the kernel has that already.
- * Something new makes it ROUTE_PENDING. `owner_kind` is below 16.
+ * Something new makes it ROUTE_PENDING. `owner_kind` is below 8.
  */
 void route_want(struct kernel *kernel, struct route *route, enum route_action action,
                 struct encap *encap, void *owner, uint8_t owner_kind);
@@ -83,7 +84,9 @@ struct reach {
 	bool found;
 	bool usable; /* it forwards: not a blackhole, and a next hop's link has carrier */
 	bool own_address;
+	bool falls_through; /* from a VRF to another table; its length counts as 0 */
 	uint8_t length;
+	uint8_t ways;      /* its next hops, live or not */
 	uint16_t behavior; /* of a local SID, else 0 */
 	int ifindex;
 	struct address gateway; /* for End.X, its next hop */
@@ -113,6 +116,9 @@ const struct local_sid *kernel_next_local_sid(struct kernel *kernel, const struc
 /* Whether an address, or another program's route longer than the locator, holds this SID. */
 bool kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid);
 bool kernel_is_own_address(struct kernel *kernel, const struct address *address);
+
+/* Whether a route to the prefix would take an on-link address, or another program's gateway. */
+bool kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix);
 uint32_t kernel_vrf_table(struct kernel *kernel, const char *name); /* 0 if there is none */
 
 struct kernel_status {
@@ -122,12 +128,16 @@ struct kernel_status {
 	char underlay_interface[IF_NAMESIZE]; /* the one with that MTU */
 	unsigned mtu_sids;                    /* what it leaves for a 1280-byte packet */
 	unsigned msd;                         /* the lesser of the two, or `max-sids` */
-	struct in6_addr tunnel_source;
+	uint8_t protocol;                     /* of the routes that are written now */
+	struct in6_addr tunnel_source;        /* when it was last set or read */
 	size_t routes, stale_routes, troubled_routes, local_sids, watches;
 	uint64_t added, deleted, refused, retried, repaired, overflows;
+	uint64_t audits; /* of the kernel against the wanted state, with no sign of a difference */
+	int64_t audit_usec; /* the processor time of the last */
 };
 
 const struct kernel_status *kernel_status(const struct kernel *kernel);
+void kernel_read_tunnel_source(struct kernel *kernel); /* a change of it is not announced */
 
 /* They only take note: none may call back into this module, but for the getters. */
 struct kernel_hooks {
@@ -137,6 +147,8 @@ struct kernel_hooks {
 	/* A local SID, an own address, or a foreign route inside the locator came or went. */
 	void (*local_changed)(void *context, const struct prefix *prefix);
 	void (*vrfs_changed)(void *context);
+	/* kernel_is_on_link() may have another answer for prefixes that overlap this one. */
+	void (*on_link_changed)(void *context, uint32_t table, const struct prefix *prefix);
 };
 
 /*

@@ -136,6 +136,12 @@ kernel_is_own_address(struct kernel *kernel, const struct address *address)
 	return false;
 }
 
+bool
+kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
+{
+	return false;
+}
+
 uint32_t
 kernel_vrf_table(struct kernel *kernel, const char *name)
 {

@@ -66,8 +66,8 @@ class Lab:
             topology.local_sid(plan.HEAD_END_X_SOUTH, f"End.X nh6 {plan.SOUTH_TO_HEAD}", "south"))
 
     def our_routes(self):
-        """The head-end's routes that have the daemon's protocol number."""
-        return self.head.routes(protocol=plan.PROTOCOL)
+        """The head-end's routes that have one of the daemon's protocol numbers."""
+        return [route for route in self.head.routes() if route.protocol in plan.PROTOCOLS]
 
     def probe(self, destination=plan.SERVER, *, timeout=LOSS_TIMEOUT, **options):
         """Sends one datagram and returns its Trace. The options are those of Observer.flow."""

@@ -84,7 +84,7 @@ def written(lab):
     with lab.head.route_changes() as changes:
         yield ours
     ours += [(verb, route.prefix) for verb, route in changes
-             if route.protocol == plan.PROTOCOL and route.prefix != _NUDGE]
+             if route.protocol in plan.PROTOCOLS and route.prefix != _NUDGE]
 
 
 @contextmanager

@@ -181,7 +181,7 @@ static const char *
 disagreement(const struct control_context *daemon, const struct rule *rule,
              const struct route_info *route, int error)
 {
-	bool ours = error == 0 && route->protocol == ROUTE_PROTOCOL && route->type != RTN_LOCAL;
+	bool ours = error == 0 && route->ours && route->type != RTN_LOCAL;
 
 	if (rule->route == NULL)
 		return ours ? "its route is left from an earlier run, and no policy has claimed it"
@@ -260,7 +260,7 @@ static void
 judge(struct client *client, struct progress *progress, const struct route_info *route, int error)
 {
 	bool local = error == 0 && route->type == RTN_LOCAL;
-	bool ours = error == 0 && route->protocol == ROUTE_PROTOCOL && !local;
+	bool ours = error == 0 && route->ours && !local;
 	struct rule rule = { 0 };
 	json_t *record = progress->record;
 

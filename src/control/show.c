@@ -211,6 +211,8 @@ show_sid(struct client *client)
 static enum step
 show_kernel(struct client *client)
 {
+	kernel_read_tunnel_source(client->daemon->kernel);
+
 	const struct config *config = client->daemon->config;
 	const struct kernel_status *status = kernel_status(client->daemon->kernel);
 	const struct prefix *locator = &config->locator.prefix;
@@ -230,7 +232,7 @@ show_kernel(struct client *client)
 	put_text(record, "locator",
 	         locator->address.family != AF_UNSPEC ? prefix_text(locator).s : NULL);
 	put_text(record, "device", ROUTE_DEVICE);
-	put_number(record, "protocol", ROUTE_PROTOCOL);
+	put_number(record, "protocol", status->protocol);
 	put_number(record, "routes", (int64_t)status->routes);
 	put_number(record, "stale_routes", (int64_t)status->stale_routes);
 	put_number(record, "troubled_routes", (int64_t)status->troubled_routes);
@@ -242,6 +244,8 @@ show_kernel(struct client *client)
 	put_number(record, "retried", (int64_t)status->retried);
 	put_number(record, "repaired", (int64_t)status->repaired);
 	put_number(record, "overflows", (int64_t)status->overflows);
+	put_number(record, "audits", (int64_t)status->audits);
+	put_number(record, "audit_usec", status->audit_usec);
 	put_flag(record, "settled", pcc_settled(client->daemon->pcc));
 	client_record(client, record);
 	return STEP_DONE;

@@ -1,4 +1,5 @@
 #include <linux/lwtunnel.h>
+#include <linux/nexthop.h>
 #include <linux/seg6_iptunnel.h>
 #include <linux/seg6_local.h>
 #include <stdio.h>
@@ -195,6 +196,18 @@ decode_via(struct address *gateway, struct attributes value)
 }
 
 static void
+decode_tunnel(struct route_hop *hop, uint16_t type, const struct nlattr *tunnel)
+{
+	if (tunnel == NULL)
+		return;
+	hop->kind = HOP_OTHER;
+	if (type == LWTUNNEL_ENCAP_SEG6)
+		decode_seg6(hop, inside(tunnel));
+	else if (type == LWTUNNEL_ENCAP_SEG6_LOCAL)
+		decode_local_sid(hop, inside(tunnel));
+}
+
+static void
 decode_hop(struct route_hop *hop, int family, struct attributes run)
 {
 	const struct nlattr *attribute, *tunnel = NULL;
@@ -220,13 +233,7 @@ decode_hop(struct route_hop *hop, int family, struct attributes run)
 			break;
 		}
 	}
-	if (tunnel == NULL)
-		return;
-	hop->kind = HOP_OTHER;
-	if (type == LWTUNNEL_ENCAP_SEG6)
-		decode_seg6(hop, inside(tunnel));
-	else if (type == LWTUNNEL_ENCAP_SEG6_LOCAL)
-		decode_local_sid(hop, inside(tunnel));
+	decode_tunnel(hop, type, tunnel);
 }
 
 static bool
@@ -259,6 +266,17 @@ decode_multipath(struct route_info *route, struct attributes run)
 	}
 }
 
+static bool
+has_mark(struct attributes metrics)
+{
+	const struct nlattr *attribute;
+
+	while ((attribute = next_attribute(&metrics)) != NULL)
+		if (mnl_attr_get_type(attribute) == MARK_METRIC)
+			return get_u32(attribute) == ROUTE_PROTOCOL;
+	return false;
+}
+
 bool
 message_decode(const struct nlmsghdr *message, struct route_info *route)
 {
@@ -278,6 +296,7 @@ message_decode(const struct nlmsghdr *message, struct route_info *route)
 	route->protocol = header->rtm_protocol;
 	route->type = header->rtm_type;
 	route->selective = header->rtm_src_len != 0 || header->rtm_tos != 0;
+	route->marked = route->ours = false;
 	route->hop_count = 0;
 	while ((attribute = next_attribute(&run)) != NULL) {
 		switch (mnl_attr_get_type(attribute)) {
@@ -290,6 +309,9 @@ message_decode(const struct nlmsghdr *message, struct route_info *route)
 			break;
 		case RTA_PRIORITY:
 			route->metric = get_u32(attribute);
+			break;
+		case RTA_METRICS:
+			route->marked = has_mark(inside(attribute));
 			break;
 		case RTA_NH_ID:
 			route->nexthop_object = get_u32(attribute);
@@ -306,6 +328,64 @@ message_decode(const struct nlmsghdr *message, struct route_info *route)
 		route->hop_count = route->hops[0].ifindex != 0;
 	}
 	return true;
+}
+
+bool
+message_decode_nexthop(const struct nlmsghdr *message, struct nexthop_info *nexthop)
+{
+	const struct nhmsg *header = NLMSG_DATA(message);
+
+	if ((message->nlmsg_type != RTM_NEWNEXTHOP && message->nlmsg_type != RTM_DELNEXTHOP) ||
+	    message->nlmsg_len < NLMSG_SPACE(sizeof(*header)))
+		return false;
+
+	struct attributes run = { (const char *)(header + 1),
+		                  NLMSG_PAYLOAD(message, sizeof(*header)) };
+	const struct nlattr *attribute, *tunnel = NULL;
+	struct route_hop *hop = &nexthop->hop;
+	uint16_t type = LWTUNNEL_ENCAP_NONE;
+
+	*nexthop =
+	    (struct nexthop_info){ .hop = { .weight = 1, .down = is_down(header->nh_flags) } };
+	while ((attribute = next_attribute(&run)) != NULL) {
+		switch (mnl_attr_get_type(attribute)) {
+		case NHA_ID:
+			nexthop->id = get_u32(attribute);
+			break;
+		case NHA_GROUP:
+			nexthop->members = mnl_attr_get_payload(attribute);
+			nexthop->member_count = inside(attribute).left / sizeof(*nexthop->members);
+			break;
+		case NHA_OIF:
+			hop->ifindex = (int)get_u32(attribute);
+			break;
+		case NHA_GATEWAY:
+			if (get(attribute, hop->gateway.bytes, address_size(header->nh_family)))
+				hop->gateway.family = header->nh_family;
+			break;
+		case NHA_ENCAP:
+			tunnel = attribute;
+			break;
+		case NHA_ENCAP_TYPE:
+			get(attribute, &type, sizeof(type));
+			break;
+		}
+	}
+	decode_tunnel(hop, type, tunnel);
+	return true;
+}
+
+/* The protocol is that of the first next hop, when another program has joined one to ours. */
+bool
+route_is_ours(const struct route_info *route, int device)
+{
+	if (route->protocol == ROUTE_PROTOCOL)
+		return true;
+	if (route->protocol == RTPROT_UNSPEC || route_protocol_is_reserved(route->protocol))
+		return false;
+	return route->marked || (route->metric >= ROUTE_METRIC &&
+	                         route->metric <= ROUTE_METRIC + 1 && route->hop_count > 0 &&
+	                         route->hops[0].ifindex == device && route->hops[0].sid_count > 0);
 }
 
 struct place

@@ -131,6 +131,7 @@ device_ensure(struct inspector *inspector, unsigned mtu, int *ifindex)
 		error = configure(inspector->netlink, *ifindex, mtu);
 	if (error != 0)
 		return error;
+	inspector->device = *ifindex;
 	enable_ipv6();
 	return set_up(inspector->netlink, *ifindex);
 }

@@ -226,6 +226,23 @@ message_delete(void *buffer, const struct place *place, size_t hops)
 }
 
 struct nlmsghdr *
+message_set_protocol(struct nlmsghdr *message, uint8_t protocol, int device)
+{
+	if (protocol == ROUTE_PROTOCOL)
+		return message;
+	((struct rtmsg *)NLMSG_DATA(message))->rtm_protocol = protocol;
+	if (device == 0) {
+		struct nlattr *metrics = mnl_attr_nest_start(message, RTA_METRICS);
+
+		put_u32(message, MARK_METRIC, ROUTE_PROTOCOL);
+		mnl_attr_nest_end(message, metrics);
+	} else if (message->nlmsg_type == RTM_DELROUTE) {
+		put_u32(message, RTA_OIF, device);
+	}
+	return message;
+}
+
+struct nlmsghdr *
 message_lookup(void *buffer, const struct route_query *query)
 {
 	struct nlmsghdr *message = netlink_begin(buffer, RTM_GETROUTE, 0, sizeof(struct rtmsg));

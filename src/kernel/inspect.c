@@ -14,8 +14,12 @@ inspect_open(char **error)
 	const char *cause =
 	    inspector->netlink == NULL ? strerror(errno) : links_open(&inspector->links);
 
-	if (cause == NULL)
+	if (cause == NULL) {
+		const struct interface *device = links_by_name(&inspector->links, ROUTE_DEVICE);
+
+		inspector->device = device != NULL && device->dummy ? device->ifindex : 0;
 		return inspector;
+	}
 	*error = xasprintf("cannot talk to the kernel over netlink: %s", cause);
 	inspect_close(inspector);
 	return NULL;
@@ -27,6 +31,7 @@ inspect_close(struct inspector *inspector)
 	if (inspector == NULL)
 		return;
 	links_close(&inspector->links);
+	nexthops_close(&inspector->nexthops);
 	netlink_close(inspector->netlink);
 	free(inspector);
 }
@@ -35,6 +40,18 @@ const char *
 inspect_error(const struct inspector *inspector)
 {
 	return inspector->netlink->error;
+}
+
+bool
+inspect_decode(struct inspector *inspector, const struct nlmsghdr *message,
+               struct route_info *route)
+{
+	if (!message_decode(message, route))
+		return false;
+	if (route->nexthop_object != 0 && route->hop_count == 0)
+		nexthops_spell_out(&inspector->nexthops, route);
+	route->ours = route_is_ours(route, inspector->device);
+	return true;
 }
 
 int
@@ -59,7 +76,7 @@ inspect_lookup(struct inspector *inspector, const struct route_query *query,
 
 	int error = netlink_ask(inspector->netlink, message_lookup(&request, &asked), &answer);
 
-	if (error == 0 && !message_decode(answer, route))
+	if (error == 0 && !inspect_decode(inspector, answer, route))
 		return netlink_fail(inspector->netlink, EBADMSG, NULL);
 	return error;
 }
@@ -75,8 +92,7 @@ inspect_counters(struct inspector *inspector, const struct in6_addr *sid,
 	*counters = (struct sid_counters){ 0 };
 	if (error == EMSGSIZE || error == ENOBUFS)
 		return error;
-	if (error != 0 || route.protocol != ROUTE_PROTOCOL || route.hop_count == 0 ||
-	    !route.hops[0].counted)
+	if (error != 0 || !route.ours || route.hop_count == 0 || !route.hops[0].counted)
 		return netlink_fail(inspector->netlink, ENOENT, "the SID has no route of ours");
 	for (size_t i = 0; i < route.hop_count; i++) {
 		counters->packets += route.hops[i].counters.packets;
@@ -87,6 +103,7 @@ inspect_counters(struct inspector *inspector, const struct in6_addr *sid,
 }
 
 struct stream {
+	struct inspector *inspector;
 	void (*visit)(void *context, const struct route_info *route);
 	void *context;
 };
@@ -97,7 +114,7 @@ stream_route(void *context, const struct nlmsghdr *message)
 	const struct stream *stream = context;
 	struct route_info route;
 
-	if (message_decode(message, &route))
+	if (inspect_decode(stream->inspector, message, &route))
 		stream->visit(stream->context, &route);
 }
 
@@ -105,7 +122,7 @@ int
 inspect_routes(struct inspector *inspector, uint8_t protocol,
                void (*visit)(void *context, const struct route_info *route), void *context)
 {
-	struct stream stream = { visit, context };
+	struct stream stream = { inspector, visit, context };
 	int result = netlink_dump_routes(inspector->netlink, protocol);
 
 	if (result != 0)
@@ -154,9 +171,9 @@ search_route(void *context, const struct route_info *route)
 		search->ours = false;
 		search->ahead.count = 0;
 	}
-	if (route->protocol != ROUTE_PROTOCOL && search->ours) {
+	if (!route->ours && search->ours) {
 		tell_conflict(search, route->metric, route->protocol, false);
-	} else if (route->protocol != ROUTE_PROTOCOL) {
+	} else if (!route->ours) {
 		*VEC_ADD(&search->ahead) =
 		    (struct route_conflict){ .metric = route->metric, .protocol = route->protocol };
 	} else if (!search->ours) {
@@ -174,7 +191,7 @@ inspect_conflicts(struct inspector *inspector,
                   void (*visit)(void *context, const struct route_conflict *conflict),
                   void *context)
 {
-	struct conflict_search search = { visit, context, (int)if_nametoindex(ROUTE_DEVICE) };
+	struct conflict_search search = { visit, context, inspector->device };
 	int error = inspect_routes(inspector, 0, search_route, &search);
 
 	VEC_FREE(&search.ahead);
@@ -205,39 +222,46 @@ inspect_strict_rp_filter(struct inspector *inspector)
 	return links_strict_rp_filter(&inspector->links);
 }
 
-typedef VEC(struct place) places_t;
+struct leftover {
+	struct place place;
+	uint8_t protocol;
+};
+
+typedef VEC(struct leftover) leftovers_t;
 
 static void
 count_route(void *context, const struct route_info *route)
 {
-	++*(size_t *)context;
+	*(size_t *)context += route->ours;
 }
 
 static void
 collect_route(void *context, const struct route_info *route)
 {
-	*VEC_ADD((places_t *)context) = place_of(route);
+	if (route->ours)
+		*VEC_ADD((leftovers_t *)context) =
+		    (struct leftover){ place_of(route), route->protocol };
 }
 
 /* EAGAIN if it found any: a dump of a table that others are changing can miss some. */
 static int
 delete_routes(struct inspector *inspector)
 {
-	places_t places = { 0 };
-	int error = inspect_routes(inspector, ROUTE_PROTOCOL, collect_route, &places);
+	leftovers_t routes = { 0 };
+	int error = inspect_routes(inspector, 0, collect_route, &routes);
 
-	for (size_t i = 0; error == 0 && i < places.count; i++) {
+	for (size_t i = 0; error == 0 && i < routes.count; i++) {
 		struct request request;
+		struct nlmsghdr *message = message_delete(&request, &routes.at[i].place, 0);
 
-		error = netlink_ask(inspector->netlink, message_delete(&request, &places.at[i], 0),
-		                    NULL);
+		message_set_protocol(message, routes.at[i].protocol, 0);
+		error = netlink_ask(inspector->netlink, message, NULL);
 		if (error == ESRCH)
 			error = 0;
 	}
-	if (error == 0 && places.count > 0)
-		error = netlink_fail(inspector->netlink, EAGAIN,
-		                     "routes of our protocol keep coming back");
-	VEC_FREE(&places);
+	if (error == 0 && routes.count > 0)
+		error = netlink_fail(inspector->netlink, EAGAIN, "our routes keep coming back");
+	VEC_FREE(&routes);
 	return error;
 }
 
@@ -249,7 +273,7 @@ inspect_flush(struct inspector *inspector, size_t *routes)
 
 	*routes = 0;
 
-	int error = inspect_routes(inspector, ROUTE_PROTOCOL, count_route, routes);
+	int error = inspect_routes(inspector, 0, count_route, routes);
 
 	if (error == 0 && !IN6_IS_ADDR_UNSPECIFIED(&memo.ours))
 		error = source_apply(inspector, NULL, &memo, &source);

@@ -4,13 +4,32 @@
 
 #include "links.h"
 #include "message.h"
+#include "srhead/tree.h"
 
 #define DEVICE_MTU_MIN 1280 /* below it, the kernel takes IPv6 and our routes off the device */
+
+struct nexthops {
+	struct netlink *netlink; /* NULL until it is needed */
+	RB_HEAD(nexthop_tree, nexthop) known;
+	size_t count;
+};
 
 struct inspector {
 	struct netlink *netlink;
 	struct links links;
+	struct nexthops nexthops;
+	int device; /* ours, as last seen, or 0 */
 };
+
+/* inspect.c: message_decode(), with all next hops spelled out and `ours` set. */
+bool inspect_decode(struct inspector *inspector, const struct nlmsghdr *message,
+                    struct route_info *route);
+
+/* nexthop.c */
+void nexthops_spell_out(struct nexthops *nexthops, struct route_info *route);
+bool nexthops_forget(struct nexthops *nexthops, uint32_t id); /* whether it was known */
+void nexthops_forget_all(struct nexthops *nexthops);
+void nexthops_close(struct nexthops *nexthops);
 
 /* device.c */
 int device_ensure(struct inspector *inspector, unsigned mtu, int *ifindex); /* EEXIST: name taken */

@@ -7,8 +7,8 @@
 #define LINKS_RETRY   100
 
 int
-kernel_lookup(struct kernel *kernel, uint32_t table, const struct address *address, int output,
-              struct route_info *info)
+kernel_lookup_from(struct kernel *kernel, uint32_t table, const struct address *address, int output,
+                   struct route_info *info)
 {
 	struct route_query query = { .destination = *address, .output = output };
 
@@ -19,8 +19,14 @@ kernel_lookup(struct kernel *kernel, uint32_t table, const struct address *addre
 			return ENETUNREACH;
 		query.output = vrf->ifindex;
 	}
+	return inspect_lookup(kernel->inspector, &query, info);
+}
 
-	int error = inspect_lookup(kernel->inspector, &query, info);
+int
+kernel_lookup(struct kernel *kernel, uint32_t table, const struct address *address, int output,
+              struct route_info *info)
+{
+	int error = kernel_lookup_from(kernel, table, address, output, info);
 
 	/* A lookup that misses in a VRF goes on to the main table. */
 	return error == 0 && table != RT_TABLE_MAIN && info->table != table ? ENETUNREACH : error;
@@ -45,6 +51,8 @@ foreign_added(struct kernel *kernel, const struct route_info *info, unsigned fla
 
 	if (flags & NLM_F_REPLACE)
 		own_overwritten(kernel, info);
+	if (hops_through(info, kernel->device) > 0)
+		protocol_suspect_zebra(kernel);
 	rival_seen(kernel, info, behind && !(flags & NLM_F_REPLACE));
 	local_seen(kernel, info);
 }
@@ -59,7 +67,7 @@ foreign_deleted(struct kernel *kernel, const struct route_info *info)
 	/* That may have been one of its next hops, or one of several routes at that metric. */
 	if (rival_gone(kernel, &place)) {
 		known = true;
-		if (kernel_confirm(kernel, &place, &left) && left.protocol != ROUTE_PROTOCOL)
+		if (kernel_confirm(kernel, &place, &left) && !left.ours)
 			rival_seen(kernel, &left, false);
 	}
 
@@ -73,26 +81,46 @@ foreign_deleted(struct kernel *kernel, const struct route_info *info)
 }
 
 static void
+nexthop_changed(struct kernel *kernel, const struct nexthop_info *nexthop, bool deleted)
+{
+	protocol_suspect_zebra(kernel);
+
+	/* The routes that use it have become SIDs, with no notifications of their own. */
+	if (nexthops_forget(&kernel->inspector->nexthops, nexthop->id) && !deleted &&
+	    nexthop->hop.kind == HOP_LOCAL_SID)
+		scan_request(&kernel->foreign_scan);
+
+	/* It has left its groups, which is not always announced. */
+	if (deleted)
+		nexthops_forget_all(&kernel->inspector->nexthops);
+}
+
+static void
 take_notification(void *context, const struct nlmsghdr *message)
 {
 	struct kernel *kernel = context;
 	bool deleted = message->nlmsg_type == RTM_DELROUTE;
+	struct nexthop_info nexthop;
 	struct route_info info;
 
 	kernel->notifications++;
+	if (message_decode_nexthop(message, &nexthop))
+		nexthop_changed(kernel, &nexthop, message->nlmsg_type == RTM_DELNEXTHOP);
 
 	/* The rest is about rules and next hop objects. */
-	if (!message_decode(message, &info)) {
+	if (!inspect_decode(kernel->inspector, message, &info)) {
 		kernel->unannounced = true;
 		return;
 	}
+	kernel->removals += deleted && info.prefix.address.family == AF_INET6;
 	if (info.selective)
 		return;
-	if (info.protocol == ROUTE_PROTOCOL) {
+	if (info.ours) {
 		own_notified(kernel, &info, deleted);
 		return;
 	}
 	watches_doubt(kernel, &info.prefix);
+	onlink_notified(kernel, &info, deleted);
 	if (deleted)
 		foreign_deleted(kernel, &info);
 	else
@@ -111,6 +139,7 @@ kernel_read_routes(struct kernel *kernel, size_t limit)
 	for (size_t i = 0; i < limit && (error == 0 || error == ENOBUFS); i++) {
 		error = netlink_read(kernel->monitor, take_notification, kernel);
 		kernel->status.overflows += error == ENOBUFS;
+		kernel->removals += error == ENOBUFS;
 		kernel->overflowed |= error == ENOBUFS;
 	}
 
@@ -125,6 +154,7 @@ kernel_read_routes(struct kernel *kernel, size_t limit)
 		log_notice(TOPIC, NULL, "route notifications were lost; reading the routes again");
 	kernel->overflowed = false;
 	kernel->unannounced = true;
+	nexthops_forget_all(&kernel->inspector->nexthops);
 	scan_request(&kernel->own_scan);
 	scan_request(&kernel->foreign_scan);
 }
@@ -172,6 +202,7 @@ kernel_read_links(struct kernel *kernel)
 	if (!news.changed)
 		return;
 	kernel->unannounced = kernel->relink = true;
+	nexthops_forget_all(&kernel->inspector->nexthops);
 	derive_msd(kernel);
 	device_check(kernel, news.device_dropped);
 	if (news.device_doubted)
@@ -292,6 +323,8 @@ kernel_open(struct ev_loop *loop, struct clock *clock, const struct config *conf
 	TAILQ_INIT(&kernel->doubted);
 	timer_init(&kernel->device_timer, clock, device_repair, kernel);
 	timer_init(&kernel->links_timer, clock, on_links_timer, kernel);
+	audit_open(kernel);
+	protocols_open(kernel);
 
 	char *cause = start(kernel);
 
@@ -318,6 +351,7 @@ kernel_configure(struct kernel *kernel, const struct config *config)
 	struct inspector *inspector = kernel->inspector;
 
 	kernel->config = config;
+	protocol_choose(kernel);
 	derive_msd(kernel);
 	if (source_apply(inspector, config, &kernel->source, &kernel->status.tunnel_source) != 0)
 		log_warning(TOPIC, NULL, "cannot set the tunnel source: %s",
@@ -340,11 +374,14 @@ kernel_close(struct kernel *kernel)
 	ev_io_stop(kernel->loop, &kernel->link_events);
 	timer_stop(&kernel->device_timer);
 	timer_stop(&kernel->links_timer);
+	audit_close(kernel);
+	protocols_close(kernel);
 	scan_close(&kernel->own_scan);
 	scan_close(&kernel->foreign_scan);
 	routes_free(kernel);
 	rivals_free(kernel);
 	locals_free(kernel);
+	onlinks_free(kernel);
 	watches_free(kernel);
 	VEC_FREE(&kernel->strays);
 	netlink_close(kernel->writer);
@@ -360,8 +397,11 @@ doubt_foreign_routes(struct kernel *kernel)
 	device_barrier(kernel->inspector);
 	watches_doubt(kernel, NULL);
 	routes_retry_troubled(kernel);
-	if (kernel->relink)
+	locals_verify(kernel);
+	if (kernel->relink) {
 		locals_relink(kernel);
+		onlinks_relink(kernel);
+	}
 	kernel->unannounced = kernel->relink = false;
 }
 
@@ -406,6 +446,15 @@ const struct kernel_status *
 kernel_status(const struct kernel *kernel)
 {
 	return &kernel->status;
+}
+
+void
+kernel_read_tunnel_source(struct kernel *kernel)
+{
+	struct in6_addr source;
+
+	if (inspect_tunnel_source(kernel->inspector, &source) == 0)
+		kernel->status.tunnel_source = source;
 }
 
 bool

@@ -44,6 +44,7 @@ digest_link(struct nl_object *object, void *context)
 	interface->up = (flags & IFF_UP) != 0;
 	interface->carrier = (flags & IFF_LOWER_UP) != 0;
 	interface->loopback = (flags & IFF_LOOPBACK) != 0;
+	interface->has_neighbors = (flags & IFF_NOARP) == 0;
 	interface->dummy = string_equal(rtnl_link_get_type(link), "dummy");
 	snprintf(interface->name, sizeof(interface->name), "%s", name != NULL ? name : "");
 	if (rtnl_link_is_vrf(link))
@@ -173,6 +174,7 @@ take_notification(struct nl_msg *notification, void *context)
 			return NL_OK;
 		news->device_dropped |= header->ifi_index == news->device &&
 		                        (type == RTM_DELLINK || !(header->ifi_flags & IFF_UP));
+		news->device_doubted |= (header->ifi_flags & IFF_LOOPBACK) != 0;
 		news->changed = true;
 		nl_msg_parse(notification, include, poll->links->link_cache);
 	}

@@ -10,6 +10,7 @@ struct interface {
 	uint32_t vrf_table; /* of a VRF device */
 	char name[IF_NAMESIZE];
 	bool up, carrier, loopback, dummy;
+	bool has_neighbors; /* it resolves addresses by ARP or neighbor discovery */
 };
 
 struct links {
@@ -28,7 +29,7 @@ struct link_news {
 
 	bool changed, vrfs_changed;
 	bool device_dropped; /* down or deleted, however briefly: its routes are gone */
-	bool device_doubted; /* its routes may be gone */
+	bool device_doubted; /* its routes, or ours on the loopback device, may be gone */
 };
 
 /* These give NULL, or the cause. Close the links after a failure too. */

@@ -8,7 +8,8 @@ struct local {
 	struct local_sid sid; /* behavior 0 for a route that is no SID */
 	uint32_t metric;
 	int route_ifindex, next_hop_ifindex;
-	bool seen;
+	uint8_t misses; /* by scans in a row */
+	bool hidden;    /* from the last lookup */
 };
 
 static int
@@ -69,8 +70,8 @@ link_to(struct kernel *kernel, const struct address *address, int output, bool *
 	struct route_info info;
 	int error = kernel_lookup(kernel, RT_TABLE_MAIN, address, output, &info);
 
-	*ours = error == 0 ? info.protocol == ROUTE_PROTOCOL
-	                   : error == EINVAL && routes_drop(kernel, RT_TABLE_MAIN, address);
+	*ours =
+	    error == 0 ? info.ours : error == EINVAL && routes_drop(kernel, RT_TABLE_MAIN, address);
 	if (error != 0 || *ours || info.hop_count == 0 || info.hops[0].gateway.family != AF_UNSPEC)
 		return 0;
 	return info.hops[0].ifindex;
@@ -135,6 +136,7 @@ local_seen(struct kernel *kernel, const struct route_info *info)
 		.csid_bits = hop.csid_bits,
 	};
 	bool changed = local == NULL || !same_sid(&local->sid, &sid);
+	bool hidden = local != NULL && local->hidden;
 
 	if (local != NULL)
 		local_free(kernel, local);
@@ -144,7 +146,7 @@ local_seen(struct kernel *kernel, const struct route_info *info)
 		.metric = place.metric,
 		.route_ifindex = hop.ifindex,
 		.next_hop_ifindex = hop.next_hop_ifindex,
-		.seen = true,
+		.hidden = hidden,
 	};
 	RB_INSERT(local_tree, &kernel->locals, local);
 	kernel->local_lengths[sid.prefix.length]++;
@@ -162,7 +164,7 @@ local_gone(struct kernel *kernel, const struct place *place)
 
 	if (local == NULL)
 		return false;
-	if (kernel_confirm(kernel, place, &info) && info.protocol != ROUTE_PROTOCOL)
+	if (kernel_confirm(kernel, place, &info) && !info.ours)
 		local_seen(kernel, &info);
 	else
 		local_remove(kernel, local);
@@ -190,22 +192,46 @@ locals_relink(struct kernel *kernel)
 	}
 }
 
+/*
+ * A SID may change or go with its link or its nexthop object, and no word of its route. One that a
+ * lookup stops finding may only be behind another route, so a scan decides.
+ */
+void
+locals_verify(struct kernel *kernel)
+{
+	struct local *local, *next;
+	struct route_info info;
+
+	RB_FOREACH_SAFE (local, local_tree, &kernel->locals, next) {
+		struct place place = { local->sid.prefix, RT_TABLE_MAIN, local->metric };
+		bool was_hidden = local->hidden;
+
+		if (local->sid.behavior == 0)
+			continue;
+		local->hidden = !kernel_confirm(kernel, &place, &info) || info.ours;
+		if (local->hidden && !was_hidden)
+			scan_request(&kernel->foreign_scan);
+		else if (!local->hidden && info.nexthop_object != 0)
+			local_seen(kernel, &info);
+	}
+}
+
 void
 locals_begin_scan(struct kernel *kernel)
 {
 	struct local *local;
 
 	RB_FOREACH (local, local_tree, &kernel->locals)
-		local->seen = false;
+		local->misses++;
 }
 
 void
-locals_end_scan(struct kernel *kernel)
+locals_end_scan(struct kernel *kernel, bool disturbed)
 {
 	struct local *local, *next;
 
 	RB_FOREACH_SAFE (local, local_tree, &kernel->locals, next) {
-		if (!local->seen)
+		if (local->misses >= (disturbed ? DISTURBED_MISSES : 1))
 			local_gone(kernel, &(struct place){ local->sid.prefix, RT_TABLE_MAIN,
 			                                    local->metric });
 	}
@@ -249,8 +275,8 @@ kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid)
 	if (kernel_is_own_address(kernel, &address))
 		return true;
 	if (kernel->locator_unscanned &&
-	    kernel_lookup(kernel, RT_TABLE_MAIN, &address, 0, &info) == 0 &&
-	    info.protocol != ROUTE_PROTOCOL && info.prefix.length > kernel->locator.length)
+	    kernel_lookup(kernel, RT_TABLE_MAIN, &address, 0, &info) == 0 && !info.ours &&
+	    info.prefix.length > kernel->locator.length)
 		return true;
 	if (RB_EMPTY(&kernel->locals))
 		return false;

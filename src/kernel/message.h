@@ -9,6 +9,8 @@
 /* A longer route would not fit into a dump, and would break every program's dumps. */
 #define MESSAGE_MAX 30000
 
+#define MARK_METRIC RTAX_REORDERING /* which means nothing to a route that carries no TCP */
+
 enum {
 	NO_ACTION = 7
 }; /* beside enum route_action */
@@ -33,11 +35,28 @@ struct nlmsghdr *message_add(void *buffer, const struct place *place, enum route
  */
 struct nlmsghdr *message_delete(void *buffer, const struct place *place, size_t hops);
 
+/*
+ * Gives an addition or a deletion another protocol than ROUTE_PROTOCOL. Others may use that too, so
+ * the message is for a route through `device`, or with 0 for one that is marked.
+ */
+struct nlmsghdr *message_set_protocol(struct nlmsghdr *message, uint8_t protocol, int device);
+
 struct nlmsghdr *message_lookup(void *buffer, const struct route_query *query);
 
 /* False for what is no IPv6 or IPv4 route. The result points into the message. */
 bool message_decode(const struct nlmsghdr *message, struct route_info *route);
 
+/* A nexthop object: a group, or else one next hop. It points into the message. */
+struct nexthop_info {
+	uint32_t id;
+	struct route_hop hop;
+	const struct nexthop_grp *members;
+	size_t member_count;
+};
+
+bool message_decode_nexthop(const struct nlmsghdr *message, struct nexthop_info *nexthop);
+
+bool route_is_ours(const struct route_info *route, int device);
 struct place place_of(const struct route_info *route);
 size_t hops_through(const struct route_info *route, int device);
 

@@ -55,12 +55,13 @@ doubt_slot(struct kernel *kernel, struct route *route, unsigned slot, const char
 	}
 }
 
-/* Gives NULL for a route of our protocol that we would never have written. */
+/* Gives NULL for a route of ours that is at none of our metrics. */
 static struct route *
 route_of(struct kernel *kernel, const struct route_info *info)
 {
+	protocol_note(kernel, info->protocol);
 	if (!is_our_metric(info->metric)) {
-		*VEC_ADD(&kernel->strays) = place_of(info);
+		*VEC_ADD(&kernel->strays) = (struct stray){ place_of(info), info->protocol };
 		return NULL;
 	}
 
@@ -93,9 +94,12 @@ own_adopt(struct kernel *kernel, const struct route_info *info)
 	route->present |= SLOT_BIT(slot);
 
 	unsigned action = message_content(info, kernel->device, &encap);
+	bool outdated = info->protocol != kernel->status.protocol;
 
-	if (action == NO_ACTION)
+	if (action == NO_ACTION || (route->held_action != NO_ACTION && outdated)) {
+		encap_release(encap);
 		return;
+	}
 	if (route->held_action != NO_ACTION) {
 		struct note *note = note_get(kernel, route);
 
@@ -109,6 +113,7 @@ own_adopt(struct kernel *kernel, const struct route_info *info)
 	bool shared = previous != NULL && encap_equal(previous->held, encap);
 
 	route_hold(route, slot, action, shared ? previous->held : encap);
+	route->outdated = outdated;
 	encap_release(encap);
 }
 
@@ -158,25 +163,35 @@ own_scanned(struct kernel *kernel, const struct route_info *info)
 	encap_release(encap);
 }
 
-/* A dump skips some routes if the table changes meanwhile, so the first few get another look. */
+/* Under another protocol than the scan of our routes asks for. */
 void
-own_judge(struct kernel *kernel, struct route *route, unsigned *lookups)
+own_sighted(struct kernel *kernel, const struct route_info *info)
 {
+	struct route *route = route_of(kernel, info);
+
+	if (route != NULL)
+		expect_slot(kernel, route, info->metric - ROUTE_METRIC);
+}
+
+bool
+own_is_missed(const struct route *route)
+{
+	return !route->written && !route->outdated && route->held_action != NO_ACTION &&
+	       !(route->seen & SLOT_BIT(route->slot));
+}
+
+/* For a route that a scan missed. A lookup tells what a route holds, but cannot see every route. */
+void
+own_judge(struct kernel *kernel, struct route *route, bool disturbed)
+{
+	struct place place = route_place(route, route->slot);
 	struct route_info info;
 
-	if (route->written || route->held_action == NO_ACTION ||
-	    (route->seen & SLOT_BIT(route->slot)))
-		return;
-	if (*lookups > 0) {
-		struct place place = route_place(route, route->slot);
-
-		--*lookups;
-		if (kernel_confirm(kernel, &place, &info) && info.protocol == ROUTE_PROTOCOL) {
-			own_scanned(kernel, &info);
-			return;
-		}
-	}
-	doubt_slot(kernel, route, route->slot, "is missing");
+	if (kernel_confirm(kernel, &place, &info) && info.ours)
+		own_scanned(kernel, &info);
+	else if (!disturbed || !route->ipv6 || rival_at(kernel, &place) != NULL ||
+	         !write_finds_occupied(kernel, route))
+		doubt_slot(kernel, route, route->slot, "is missing");
 }
 
 static void

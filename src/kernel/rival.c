@@ -45,7 +45,7 @@ rival_new(struct kernel *kernel, const struct place *place)
 {
 	struct rival *rival = xmalloc(sizeof(*rival));
 
-	*rival = (struct rival){ .place = *place, .seen = true };
+	*rival = (struct rival){ .place = *place };
 	RB_INSERT(rival_tree, &kernel->rivals, rival);
 	family_of(kernel, place)->count++;
 	return rival;
@@ -79,7 +79,7 @@ rival_seen(struct kernel *kernel, const struct route_info *info, bool behind)
 	struct route *route = route_find(kernel, place.table, &place.prefix);
 
 	/* Next hops that were joined to our route come under our protocol. */
-	uint8_t protocol = info->protocol != ROUTE_PROTOCOL ? info->protocol : RTPROT_UNSPEC;
+	uint8_t protocol = info->ours ? RTPROT_UNSPEC : info->protocol;
 
 	if (rival == NULL && route == NULL && family->count >= RIVALS_MAX) {
 		family->unlisted |= 1U << place.metric;
@@ -90,7 +90,7 @@ rival_seen(struct kernel *kernel, const struct route_info *info, bool behind)
 		rival = rival_new(kernel, &place);
 		rival->behind = behind;
 	}
-	rival->seen = true;
+	rival->misses = 0;
 	rival->behind &= behind;
 	if (protocol != RTPROT_UNSPEC)
 		rival->protocol = protocol;
@@ -108,7 +108,7 @@ rival_suspect(struct kernel *kernel, const struct place *place)
 
 	struct rival *rival = rival_new(kernel, place);
 
-	if (kernel_confirm(kernel, place, &info) && info.protocol != ROUTE_PROTOCOL)
+	if (kernel_confirm(kernel, place, &info) && !info.ours)
 		rival->protocol = info.protocol;
 }
 
@@ -162,7 +162,7 @@ is_outrun(struct kernel *kernel, const struct rival *rival)
 	struct route_info info;
 
 	return rival->place.prefix.address.family == AF_INET &&
-	       kernel_confirm(kernel, &rival->place, &info) && info.protocol == ROUTE_PROTOCOL;
+	       kernel_confirm(kernel, &rival->place, &info) && info.ours;
 }
 
 /* The rival that takes the traffic of an installed route, or NULL. */
@@ -207,13 +207,13 @@ rivals_begin_scan(struct kernel *kernel)
 	struct rival *rival;
 
 	RB_FOREACH (rival, rival_tree, &kernel->rivals)
-		rival->seen = false;
+		rival->misses++;
 	for (size_t i = 0; i < COUNT_OF(kernel->rival_families); i++)
 		kernel->rival_families[i].unlisted_lately = 0;
 }
 
 void
-rivals_end_scan(struct kernel *kernel)
+rivals_end_scan(struct kernel *kernel, bool disturbed)
 {
 	struct rival *rival, *next;
 	struct route_info info;
@@ -221,8 +221,11 @@ rivals_end_scan(struct kernel *kernel)
 	RB_FOREACH_SAFE (rival, rival_tree, &kernel->rivals, next) {
 		struct place place = rival->place;
 
-		if (!rival->seen &&
-		    !(kernel_confirm(kernel, &place, &info) && info.protocol != ROUTE_PROTOCOL))
+		if (rival->misses < (disturbed ? DISTURBED_MISSES : 1))
+			continue;
+		if (kernel_confirm(kernel, &place, &info) && !info.ours)
+			rival->misses = 0;
+		else
 			rival_gone(kernel, &place);
 	}
 	for (size_t i = 0; i < COUNT_OF(kernel->rival_families); i++)

@@ -3,7 +3,7 @@
 
 #include "state.h"
 
-#define OWNER_KINDS  16
+#define OWNER_KINDS  8
 #define BACK_OFF_MIN 100
 #define BACK_OFF_MAX SECONDS(30)
 #define QUIET_TIME   SECONDS(10) /* after which earlier repairs are forgotten */
@@ -178,7 +178,7 @@ bool
 route_is_right(const struct route *route)
 {
 	return route_is_wanted(route) && route->wanted_action == route->held_action &&
-	       encap_same_effect(route->wanted, route->held);
+	       !route->outdated && encap_same_effect(route->wanted, route->held);
 }
 
 bool

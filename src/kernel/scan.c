@@ -3,11 +3,14 @@
  * kernel filters, so that their repair does not wait for a large table to be read.
  */
 #include <errno.h>
+#include <poll.h>
+#include <time.h>
 
 #include "state.h"
 
-#define JUDGE_ROUTES  2048
-#define JUDGE_LOOKUPS 32
+#define JUDGE_ROUTES 2048
+#define JUDGE_MISSED 128
+#define CATCH_UP     256 /* notifications */
 
 /* Under constant churn, scans take at most a fifth of the time. */
 #define PAUSE_MIN    250
@@ -27,13 +30,14 @@ take_foreign(struct scan *scan, const struct route_info *info)
 	struct kernel *kernel = scan->kernel;
 	struct place place = place_of(info);
 
-	if (info->protocol == ROUTE_PROTOCOL) {
+	if (info->ours) {
 		scan->cursor = place;
 		if (info->hop_count > 1 && hops_through(info, kernel->device) < info->hop_count)
 			rival_seen(kernel, info, false);
 	} else {
 		rival_seen(kernel, info, same_place(&scan->cursor, &place));
 		local_seen(kernel, info);
+		onlink_seen(kernel, info);
 	}
 }
 
@@ -43,11 +47,13 @@ take_route(void *context, const struct nlmsghdr *message)
 	struct scan *scan = context;
 	struct route_info info;
 
-	if (!message_decode(message, &info) || info.selective)
+	if (!inspect_decode(scan->kernel->inspector, message, &info) || info.selective)
 		return;
-	if (scan->ours)
+	if (info.ours && scan->ours)
 		own_scanned(scan->kernel, &info);
-	else
+	else if (info.ours && info.protocol != scan->kernel->status.protocol)
+		own_sighted(scan->kernel, &info);
+	if (!scan->ours)
 		take_foreign(scan, &info);
 }
 
@@ -57,24 +63,41 @@ take_at_start(void *context, const struct nlmsghdr *message)
 	struct scan *scan = context;
 	struct route_info info;
 
-	if (!message_decode(message, &info) || info.selective)
+	if (!inspect_decode(scan->kernel->inspector, message, &info) || info.selective)
 		return;
-	if (info.protocol == ROUTE_PROTOCOL)
+	if (info.ours)
 		own_adopt(scan->kernel, &info);
 	take_foreign(scan, &info);
+}
+
+static int64_t
+processor_usec(void)
+{
+	struct timespec used;
+
+	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used);
+	return used.tv_sec * 1000000 + used.tv_nsec / 1000;
 }
 
 int
 scan_at_start(struct kernel *kernel)
 {
 	struct scan *scan = &kernel->foreign_scan;
+	int64_t began = processor_usec();
 	int result = netlink_dump_routes(scan->netlink, 0);
+	struct pollfd monitor = { mnl_socket_get_fd(kernel->monitor->socket), POLLIN };
 
 	if (result != 0)
 		return result;
 	do
 		result = netlink_dump_step(scan->netlink, take_at_start, scan);
 	while (result == EINPROGRESS);
+	scan->last_cost_usec = processor_usec() - began;
+
+	/* Whatever was announced meanwhile may have been a deletion. */
+	scan->spoilt = poll(&monitor, 1, 0) != 0;
+	kernel->own_scan.spoilt = scan->spoilt;
+	audit_plan(kernel);
 	return result;
 }
 
@@ -105,13 +128,25 @@ scan_close(struct scan *scan)
 void
 scan_request(struct scan *scan)
 {
+	scan->requested = scan->needed = true;
+}
+
+void
+scan_request_routine(struct scan *scan)
+{
 	scan->requested = true;
+}
+
+bool
+scan_is_due(const struct scan *scan)
+{
+	return scan->phase != SCAN_IDLE || scan->requested;
 }
 
 bool
 scan_busy(const struct scan *scan)
 {
-	return (scan->phase != SCAN_IDLE || scan->requested) && !timer_running(&scan->pause);
+	return scan_is_due(scan) && !timer_running(&scan->pause);
 }
 
 static void
@@ -120,6 +155,7 @@ finish(struct scan *scan, int error)
 	msec_t taken = scan->kernel->clock->now - scan->began;
 
 	scan->phase = SCAN_IDLE;
+	scan->spoilt = scan->disturbed && (scan->needed_now || scan->spoilt);
 	timer_start(&scan->pause, MAX(PAUSE_MIN, PAUSE_FACTOR * taken));
 	if (error != 0) {
 		log_warning(TOPIC, NULL, "cannot read the routes: %s", scan->netlink->error);
@@ -133,7 +169,10 @@ begin(struct scan *scan)
 	struct kernel *kernel = scan->kernel;
 	struct route *route;
 
-	scan->requested = false;
+	scan->needed_now = scan->needed;
+	scan->requested = scan->needed = false;
+	scan->removals = kernel->removals;
+	scan->cost_usec = 0;
 	scan->began = kernel->clock->now;
 	scan->notifications = kernel->notifications;
 	scan->cursor = (struct place){ 0 };
@@ -144,9 +183,10 @@ begin(struct scan *scan)
 	} else {
 		rivals_begin_scan(kernel);
 		locals_begin_scan(kernel);
+		onlinks_begin_scan(kernel);
 	}
 
-	int error = netlink_dump_routes(scan->netlink, scan->ours ? ROUTE_PROTOCOL : 0);
+	int error = netlink_dump_routes(scan->netlink, scan->ours ? kernel->status.protocol : 0);
 
 	if (error != 0)
 		finish(scan, error);
@@ -167,10 +207,13 @@ read_slice(struct scan *scan)
 	    scan->kernel->notifications != scan->notifications)
 		timer_start(&scan->pause, (PAUSE_FACTOR + 1) * taken);
 	scan->notifications = scan->kernel->notifications;
-	if (result == 0)
+	if (result == 0) {
+		kernel_read_routes(scan->kernel, CATCH_UP);
+		scan->disturbed = scan->removals != scan->kernel->removals;
 		scan->phase = SCAN_JUDGING;
-	else if (result != EINPROGRESS)
+	} else if (result != EINPROGRESS) {
 		finish(scan, result);
+	}
 }
 
 static void
@@ -178,10 +221,13 @@ judge_ours(struct scan *scan)
 {
 	struct kernel *kernel = scan->kernel;
 	struct route *route = route_after(kernel, &scan->cursor);
-	unsigned lookups = JUDGE_LOOKUPS;
+	unsigned missed = 0;
 
-	for (size_t i = 0; route != NULL && i < JUDGE_ROUTES; i++) {
-		own_judge(kernel, route, &lookups);
+	for (size_t i = 0; route != NULL && i < JUDGE_ROUTES && missed < JUDGE_MISSED; i++) {
+		if (own_is_missed(route)) {
+			own_judge(kernel, route, scan->disturbed);
+			missed++;
+		}
 		scan->cursor = route_place(route, 0);
 		route = RB_NEXT(route_tree, &kernel->routes, route);
 	}
@@ -192,8 +238,9 @@ judge_ours(struct scan *scan)
 static void
 judge_foreign(struct scan *scan)
 {
-	rivals_end_scan(scan->kernel);
-	locals_end_scan(scan->kernel);
+	rivals_end_scan(scan->kernel, scan->disturbed);
+	locals_end_scan(scan->kernel, scan->disturbed);
+	onlinks_end_scan(scan->kernel, scan->disturbed);
 	if (!scan->requested)
 		scan->kernel->locator_unscanned = false;
 	finish(scan, 0);
@@ -204,6 +251,9 @@ scan_run(struct scan *scan)
 {
 	if (!scan_busy(scan))
 		return;
+
+	int64_t began = processor_usec();
+
 	if (scan->phase == SCAN_IDLE)
 		begin(scan);
 	else if (scan->phase == SCAN_READING)
@@ -212,4 +262,9 @@ scan_run(struct scan *scan)
 		judge_ours(scan);
 	else
 		judge_foreign(scan);
+	scan->cost_usec += processor_usec() - began;
+	if (scan->phase == SCAN_IDLE) {
+		scan->last_cost_usec = scan->cost_usec;
+		audit_plan(scan->kernel);
+	}
 }

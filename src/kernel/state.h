@@ -4,10 +4,13 @@
  *   route.c    what is wanted, what the kernel holds, and each route's state
  *   write.c    removes the difference, in batches
  *   repair.c   our routes and our device, as others find and change them
+ *   protocol.c the protocol number of our routes
  *   rival.c    other programs' routes that compete with ours
  *   local.c    local SIDs, and other programs' routes inside the locator
+ *   onlink.c   the links' subnets, and other programs' gateways
  *   watch.c    reachability
  *   scan.c     dumps, for when notifications were lost
+ *   audit.c    when to dump although none were
  *   kernel.c   the sockets and the events
  */
 #ifndef KERNEL_STATE_H
@@ -23,6 +26,9 @@
 #define MONITOR_QUEUE (4 << 20)
 #define BACKLOG_MAX   (2 * MONITOR_QUEUE / 512) /* more notifications than the queue holds */
 
+/* A route that this many scans in a row have missed is gone, even if they were disturbed. */
+#define DISTURBED_MISSES 3
+
 /* A slot is one of our two metrics, counted from ROUTE_METRIC. */
 #define SLOTS          2
 #define SLOT_BIT(slot) (1U << (slot))
@@ -36,7 +42,7 @@ struct route {
 	uint32_t table;
 	unsigned length : 8;
 	unsigned ipv6 : 1;
-	unsigned owner_kind : 4;
+	unsigned owner_kind : 3;
 	unsigned state : 3;
 	unsigned wanted_action : 3; /* NO_ACTION: it should go */
 	unsigned held_action : 3;   /* NO_ACTION: no slot is known to hold anything of use */
@@ -47,6 +53,7 @@ struct route {
 	unsigned queued : 1;
 	unsigned stale : 1;    /* left by an earlier run, and kept until the sweep */
 	unsigned surveyed : 1; /* for rivals that were there before it */
+	unsigned outdated : 1; /* what is held has another protocol than we write now */
 	unsigned noted : 1;
 };
 
@@ -68,7 +75,31 @@ struct rival {
 	struct place place;
 	uint8_t protocol; /* RTPROT_UNSPEC if unknown */
 	bool behind;      /* ours has the same metric, and comes first */
-	bool seen;
+	uint8_t misses;   /* by scans in a row */
+};
+
+struct stray {
+	struct place place;
+	uint8_t protocol;
+};
+
+struct protocols {
+	VEC(uint8_t) in_kernel; /* all that routes of ours have had since the start */
+	struct timer search;    /* for zebra */
+	bool beside_zebra, hurried;
+};
+
+struct onlinks {
+	RB_HEAD(onlink_tree, onlink) entries;
+	LIST_HEAD(, onlink) consulted;
+	VEC(uint8_t) lengths[2]; /* of the subnets so far: IPv4, IPv6 */
+};
+
+struct audit {
+	struct timer timer, haste, tick;
+	bool running;
+	unsigned patience, ticks;
+	uint64_t removals; /* at the last tick */
 };
 
 struct rival_family {
@@ -87,6 +118,11 @@ struct scan {
 		SCAN_JUDGING
 	} phase;
 	bool ours, requested;
+	bool needed, needed_now; /* the next one, or this one, is more than a routine */
+	bool disturbed; /* IPv6 routes were deleted during this one, so it may have skipped some */
+	bool spoilt;    /* the last that was needed was disturbed, and all since */
+	uint64_t removals; /* when it began */
+	int64_t cost_usec, last_cost_usec;
 	uint64_t notifications; /* the kernel's count at the last slice */
 	struct place cursor;    /* the last of our routes that was read, or judged */
 };
@@ -106,6 +142,7 @@ struct kernel {
 	struct timer links_timer;
 	size_t backlog; /* notifications read since the overflow */
 	uint64_t notifications;
+	uint64_t removals; /* of IPv6 routes, by anyone */
 	bool overflowed;
 	bool relink;      /* links or addresses have changed */
 	bool unannounced; /* routes may have gone without a notification */
@@ -120,7 +157,8 @@ struct kernel {
 	RB_HEAD(note_tree, note) notes;
 	STAILQ_HEAD(, route) queue;
 	size_t unanswered;
-	VEC(struct place) strays; /* routes of our protocol at other metrics */
+	struct protocols protocols;
+	VEC(struct stray) strays; /* routes of ours at other metrics */
 	bool swept, warned_of_rp_filter;
 
 	RB_HEAD(rival_tree, rival) rivals;
@@ -131,10 +169,14 @@ struct kernel {
 	struct prefix locator;
 	bool locator_unscanned;
 
+	struct onlinks onlinks;
+
 	RB_HEAD(watch_tree, watch) watches;
 	TAILQ_HEAD(, watch) doubted;
+	size_t vrf_watches;
 
 	struct scan own_scan, foreign_scan;
+	struct audit audit;
 };
 
 RB_PROTOTYPE(route_tree, route, node, compare_routes)
@@ -170,12 +212,22 @@ void note_forget_twin(struct note *note); /* takes NULL */
 /* write.c */
 struct batch *batch_new(void);
 void write_routes(struct kernel *kernel);
+bool write_finds_occupied(struct kernel *kernel, const struct route *route);
+
+/* protocol.c */
+void protocols_open(struct kernel *kernel);
+void protocol_choose(struct kernel *kernel);
+void protocol_note(struct kernel *kernel, uint8_t protocol); /* a route of ours has it */
+void protocol_suspect_zebra(struct kernel *kernel);
+void protocols_close(struct kernel *kernel);
 
 /* repair.c */
 void own_adopt(struct kernel *kernel, const struct route_info *info);
 void own_notified(struct kernel *kernel, const struct route_info *info, bool deleted);
 void own_scanned(struct kernel *kernel, const struct route_info *info);
-void own_judge(struct kernel *kernel, struct route *route, unsigned *lookups);
+void own_sighted(struct kernel *kernel, const struct route_info *info);
+bool own_is_missed(const struct route *route); /* by the scan that has been read */
+void own_judge(struct kernel *kernel, struct route *route, bool disturbed);
 void own_overwritten(struct kernel *kernel, const struct route_info *info);
 void device_check(struct kernel *kernel, bool dropped);
 void device_repair(void *context);
@@ -188,7 +240,7 @@ struct rival *rival_at(struct kernel *kernel, const struct place *place);
 struct rival *rival_ahead(struct kernel *kernel, struct route *route);
 char *rival_words(const struct rival *rival, const char *what);
 void rivals_begin_scan(struct kernel *kernel);
-void rivals_end_scan(struct kernel *kernel);
+void rivals_end_scan(struct kernel *kernel, bool disturbed);
 void rivals_free(struct kernel *kernel);
 
 /* local.c */
@@ -196,11 +248,21 @@ void local_seen(struct kernel *kernel, const struct route_info *info);
 bool local_gone(struct kernel *kernel, const struct place *place);
 int local_link(struct kernel *kernel, const struct route_hop *hop);
 void locals_relink(struct kernel *kernel);
+void locals_verify(struct kernel *kernel);
 void locals_begin_scan(struct kernel *kernel);
-void locals_end_scan(struct kernel *kernel);
+void locals_end_scan(struct kernel *kernel, bool disturbed);
 void locals_free(struct kernel *kernel);
 
+/* onlink.c */
+void onlink_seen(struct kernel *kernel, const struct route_info *info);
+void onlink_notified(struct kernel *kernel, const struct route_info *info, bool deleted);
+void onlinks_relink(struct kernel *kernel);
+void onlinks_begin_scan(struct kernel *kernel);
+void onlinks_end_scan(struct kernel *kernel, bool disturbed);
+void onlinks_free(struct kernel *kernel);
+
 /* watch.c */
+struct reach reach_ask(struct kernel *kernel, uint32_t table, const struct address *address);
 void watches_doubt(struct kernel *kernel, const struct prefix *prefix); /* NULL: all */
 void watches_run(struct kernel *kernel);
 void watches_free(struct kernel *kernel);
@@ -209,11 +271,22 @@ void watches_free(struct kernel *kernel);
 int scan_open(struct scan *scan, struct kernel *kernel, bool ours);
 int scan_at_start(struct kernel *kernel);
 void scan_request(struct scan *scan);
+void scan_request_routine(struct scan *scan); /* not repeated if it is disturbed */
+bool scan_is_due(const struct scan *scan);    /* running or requested */
 bool scan_busy(const struct scan *scan);
 void scan_run(struct scan *scan);
 void scan_close(struct scan *scan);
 
+/* audit.c */
+void audit_open(struct kernel *kernel);
+void audit_plan(struct kernel *kernel);
+void audit_hasten(struct kernel *kernel); /* of other programs' routes */
+void audit_close(struct kernel *kernel);
+
 /* kernel.c */
+int kernel_lookup_from(struct kernel *kernel, uint32_t table, const struct address *address,
+                       int output,
+                       struct route_info *info); /* in a VRF, and wherever the rules go on to */
 void kernel_read_routes(struct kernel *kernel, size_t limit);
 void kernel_read_links(struct kernel *kernel);
 int kernel_lookup(struct kernel *kernel, uint32_t table, const struct address *address, int output,

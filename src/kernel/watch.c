@@ -3,8 +3,9 @@
 
 #include "state.h"
 
-#define RUN_LOOKUPS 256
-#define NUDGE_TRIES 3
+#define RUN_LOOKUPS  256
+#define NUDGE_TRIES  3
+#define NUDGE_METRIC (UINT32_MAX - 1) /* behind every route */
 
 struct watch {
 	RB_ENTRY(watch) node;
@@ -12,6 +13,7 @@ struct watch {
 	struct address address;
 	uint32_t table, nexthop_object;
 	struct reach reach;
+	uint8_t live_ways;
 	bool doubted;
 	void *owner;
 };
@@ -20,6 +22,7 @@ struct answer {
 	struct reach reach;
 	uint32_t metric, nexthop_object;
 	unsigned lookups;
+	uint8_t live_ways;
 	bool failed; /* for want of memory */
 };
 
@@ -65,9 +68,9 @@ reach_of(struct kernel *kernel, const struct route_info *info)
 		.found = true,
 		.own_address = info->type == RTN_LOCAL || info->type == RTN_ANYCAST,
 		.length = info->prefix.length,
+		.ways = info->hop_count,
 	};
 
-	/* A next hop object may not be spelled out, but it would have gone with its carrier. */
 	reach.usable = reach.own_address || info->type == RTN_UNICAST;
 	if (info->hop_count == 0)
 		return reach;
@@ -104,6 +107,9 @@ consider(struct kernel *kernel, const struct route_info *info, struct answer *an
 		answer->reach = reach;
 		answer->metric = info->metric;
 		answer->nexthop_object = info->nexthop_object;
+		answer->live_ways = 0;
+		for (size_t i = 0; i < info->hop_count; i++)
+			answer->live_ways += is_live(kernel, &info->hops[i]);
 	}
 }
 
@@ -125,7 +131,7 @@ look_underneath(struct kernel *kernel, const struct watch *watch, struct answer 
 
 		answer->lookups++;
 		answer->failed |= error == ENOBUFS || error == ENOMEM;
-		if (error == 0 && info.protocol != ROUTE_PROTOCOL)
+		if (error == 0 && !info.ours)
 			consider(kernel, &info, answer);
 	}
 }
@@ -134,11 +140,18 @@ static struct answer
 ask(struct kernel *kernel, const struct watch *watch)
 {
 	struct route_info info;
-	int error = kernel_lookup(kernel, watch->table, &watch->address, 0, &info);
+	int error = kernel_lookup_from(kernel, watch->table, &watch->address, 0, &info);
 	struct answer answer = { .lookups = 1, .failed = error == ENOBUFS || error == ENOMEM };
 
+	/* What the main table does with the address is for a watch of that table to say. */
+	if (error == 0 && watch->table != RT_TABLE_MAIN && info.table != watch->table) {
+		answer.reach =
+		    (struct reach){ .found = true, .usable = true, .falls_through = true };
+		return answer;
+	}
+
 	/* Only segment lists make a route too long for an answer. */
-	if (error == 0 ? info.protocol == ROUTE_PROTOCOL
+	if (error == 0 ? info.ours
 	               : error == EMSGSIZE || (error == EINVAL &&
 	                                       routes_drop(kernel, watch->table, &watch->address)))
 		look_underneath(kernel, watch, &answer);
@@ -149,11 +162,18 @@ ask(struct kernel *kernel, const struct watch *watch)
 	return answer;
 }
 
+struct reach
+reach_ask(struct kernel *kernel, uint32_t table, const struct address *address)
+{
+	return ask(kernel, &(struct watch){ .address = *address, .table = table }).reach;
+}
+
 static bool
 reach_equal(const struct reach *a, const struct reach *b)
 {
 	return a->found == b->found && a->usable == b->usable && a->own_address == b->own_address &&
-	       a->length == b->length && a->behavior == b->behavior && a->ifindex == b->ifindex &&
+	       a->falls_through == b->falls_through && a->length == b->length &&
+	       a->ways == b->ways && a->behavior == b->behavior && a->ifindex == b->ifindex &&
 	       address_compare(&a->gateway, &b->gateway) == 0;
 }
 
@@ -179,7 +199,9 @@ watch_start(struct kernel *kernel, uint32_t table, const struct address *address
 		doubt(kernel, watch);
 	watch->reach = answer.reach;
 	watch->nexthop_object = answer.nexthop_object;
+	watch->live_ways = answer.live_ways;
 	RB_INSERT(watch_tree, &kernel->watches, watch);
+	kernel->vrf_watches += table != RT_TABLE_MAIN;
 	kernel->status.watches++;
 	return watch;
 }
@@ -198,6 +220,7 @@ watch_stop(struct kernel *kernel, struct watch *watch)
 	if (watch->doubted)
 		TAILQ_REMOVE(&kernel->doubted, watch, link);
 	RB_REMOVE(watch_tree, &kernel->watches, watch);
+	kernel->vrf_watches -= watch->table != RT_TABLE_MAIN;
 	kernel->status.watches--;
 	free(watch);
 }
@@ -231,31 +254,67 @@ watches_doubt(struct kernel *kernel, const struct prefix *prefix)
 		doubt(kernel, watch);
 }
 
-/*
- * A seg6 route caches its way to the first SID. A way by a nexthop object, as zebra makes them,
- * outlives its route until some IPv6 route is added. This one matches no packet, and if we die
- * before it is deleted, its metric makes it a stray.
- */
+/* A route that comes and goes. If we die before it is deleted, its metric makes it a stray. */
 static void
-nudge_caches(struct kernel *kernel)
+nudge(struct kernel *kernel, const struct place *place)
 {
-	struct place place = { { { .family = AF_INET6 }, 128 },
-		               RT_TABLE_MAIN,
-		               ROUTE_METRIC + SLOTS };
+	uint8_t protocol = kernel->status.protocol;
 	struct request request;
 	int error = EAGAIN;
 
 	for (int i = 0; i < NUDGE_TRIES && error != 0; i++) {
-		error = netlink_ask(kernel->writer,
-		                    message_add(&request, &place, ROUTE_THROW, NULL, 0), NULL);
-		netlink_ask(kernel->writer, message_delete(&request, &place, 0), NULL);
+		struct nlmsghdr *message = message_add(&request, place, ROUTE_THROW, NULL, 0);
+
+		error =
+		    netlink_ask(kernel->writer, message_set_protocol(message, protocol, 0), NULL);
+		message = message_delete(&request, place, 0);
+		netlink_ask(kernel->writer, message_set_protocol(message, protocol, 0), NULL);
 	}
+	kernel->removals++;
+}
+
+/*
+ * A seg6 route caches its way to the first SID. A way by a nexthop object, as zebra makes them,
+ * outlives its route until some IPv6 route is added. This one matches no packet.
+ */
+static void
+nudge_caches(struct kernel *kernel)
+{
+	nudge(kernel, &(struct place){
+	                  { { .family = AF_INET6 }, 128 }, RT_TABLE_MAIN, ROUTE_METRIC + SLOTS });
+}
+
+/* A cached way that lost its carrier lasts until a route is added at its own route's prefix. */
+static bool
+lost_a_way(const struct kernel *kernel, const struct watch *watch, const struct answer *answer)
+{
+	const struct interface *link =
+	    links_by_index(&kernel->inspector->links, watch->reach.ifindex);
+
+	if (watch->address.family != AF_INET6 || !watch->reach.usable || !answer->reach.usable)
+		return false;
+	if (answer->reach.ways == watch->reach.ways && answer->live_ways < watch->live_ways)
+		return true;
+	return link != NULL && link->up && !link->carrier && answer->reach.ifindex != link->ifindex;
+}
+
+/* Watches that share a route come one after another. */
+static void
+nudge_route(struct kernel *kernel, const struct watch *watch, struct place *last)
+{
+	struct place place = { prefix_make(&watch->address, watch->reach.length), watch->table,
+		               NUDGE_METRIC };
+
+	if (place.table != last->table || prefix_compare(&place.prefix, &last->prefix) != 0)
+		nudge(kernel, &place);
+	*last = place;
 }
 
 void
 watches_run(struct kernel *kernel)
 {
 	struct watch *watch;
+	struct place nudged = { 0 };
 	unsigned lookups = 0;
 	bool moved = false;
 
@@ -266,7 +325,10 @@ watches_run(struct kernel *kernel)
 			break;
 		moved |= watch->nexthop_object != 0 && answer.reach.usable &&
 		         answer.nexthop_object != watch->nexthop_object;
+		if (lost_a_way(kernel, watch, &answer))
+			nudge_route(kernel, watch, &nudged);
 		watch->nexthop_object = answer.nexthop_object;
+		watch->live_ways = answer.live_ways;
 		lookups += answer.lookups;
 		TAILQ_REMOVE(&kernel->doubted, watch, link);
 		watch->doubted = false;

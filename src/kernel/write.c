@@ -26,8 +26,8 @@ struct change {
 	bool adds, added;
 	uint8_t target;
 	uint8_t emptied,
-	    stuck;      /* the slots that a delete was sent for, and those where it failed */
-	uint8_t absent; /* those where it found nothing */
+	    stuck; /* the slots that a delete was sent for, and those where it failed */
+	uint8_t deletes[SLOTS]; /* that were sent, less those that found nothing */
 };
 
 struct batch {
@@ -67,7 +67,7 @@ blame(struct batch *batch, size_t index, int error)
 	if (purpose == ADDITION) {
 		change->added = false;
 	} else if (error == ESRCH || error == ENOENT) {
-		change->absent |= SLOT_BIT(purpose);
+		change->deletes[purpose]--;
 		return;
 	} else {
 		change->stuck |= SLOT_BIT(purpose);
@@ -128,21 +128,67 @@ commit(struct batch *batch, struct nlmsghdr *message, struct change *change, uns
 	batch->length += message->nlmsg_len;
 }
 
+static bool
+has_rival(struct kernel *kernel, const struct route *route, unsigned slot)
+{
+	struct place place = route_place(route, slot);
+
+	return rival_at(kernel, &place) != NULL;
+}
+
+/* The device that a route of this action leads to, or 0 if that is not ours. */
+static int
+device_for(const struct kernel *kernel, unsigned action)
+{
+	bool ours =
+	    action == ROUTE_ENCAP || action == ROUTE_ENCAP_REDUCED || action == ROUTE_BINDING;
+
+	return ours ? kernel->device : 0;
+}
+
+static void
+put_one_delete(struct batch *batch, struct change *change, unsigned slot, size_t hops,
+               uint8_t protocol, int device)
+{
+	struct place place = route_place(change->route, slot);
+	struct nlmsghdr *message = message_delete(reserve(batch, DELETE_BYTES), &place, hops);
+
+	change->deletes[slot]++;
+	commit(batch, message_set_protocol(message, protocol, device), change, slot);
+}
+
+/* Every form that a route of ours can have. An IPv6 delete takes no heed of the mark. */
+static void
+put_blind_deletes(struct batch *batch, struct change *change, unsigned slot, uint8_t protocol)
+{
+	struct kernel *kernel = batch->kernel;
+	const struct route *route = change->route;
+	bool shared = protocol != ROUTE_PROTOCOL;
+
+	if (!shared || kernel->device != 0) {
+		if (route->ipv6)
+			put_one_delete(batch, change, slot, LISTS_MAX, protocol, kernel->device);
+		put_one_delete(batch, change, slot, 0, protocol, kernel->device);
+	}
+	if (shared && !(route->ipv6 && has_rival(kernel, route, slot)))
+		put_one_delete(batch, change, slot, 0, protocol, 0);
+}
+
 static void
 put_delete(struct batch *batch, struct change *change, unsigned slot)
 {
+	struct kernel *kernel = batch->kernel;
 	const struct route *route = change->route;
-	struct place place = route_place(route, slot);
 	bool known = route->held_action != NO_ACTION && route->slot == slot;
-	size_t lists = !known ? LISTS_MAX : route->held != NULL ? encap_count(route->held) : 1;
-	bool by_name = route->ipv6 && lists > 1;
+	size_t lists = route->held != NULL ? encap_count(route->held) : 1;
 
-	if (by_name)
-		commit(batch, message_delete(reserve(batch, DELETE_BYTES), &place, lists), change,
-		       slot);
-	if (!by_name || !known)
-		commit(batch, message_delete(reserve(batch, DELETE_BYTES), &place, 0), change,
-		       slot);
+	VEC_FOREACH (protocol, &kernel->protocols.in_kernel) {
+		if (!known)
+			put_blind_deletes(batch, change, slot, *protocol);
+		else if (route->outdated || *protocol == kernel->status.protocol)
+			put_one_delete(batch, change, slot, route->ipv6 && lists > 1 ? lists : 0,
+			               *protocol, device_for(kernel, route->held_action));
+	}
 	change->emptied |= SLOT_BIT(slot);
 }
 
@@ -156,14 +202,6 @@ put_deletes(struct batch *batch, struct change *change, unsigned slots)
 	}
 }
 
-static bool
-has_rival(struct kernel *kernel, const struct route *route, unsigned slot)
-{
-	struct place place = route_place(route, slot);
-
-	return rival_at(kernel, &place) != NULL;
-}
-
 static unsigned
 choose_slot(struct kernel *kernel, const struct route *route)
 {
@@ -173,6 +211,27 @@ choose_slot(struct kernel *kernel, const struct route *route)
 	/* What is in the first slot may still forward. Beside a rival, only that slot is of use. */
 	return (route->present & SLOT_BIT(0)) && !has_rival(kernel, route, 0) &&
 	       !has_rival(kernel, route, 1);
+}
+
+static struct nlmsghdr *
+addition(const struct kernel *kernel, void *buffer, const struct place *place, unsigned action,
+         const struct encap *encap)
+{
+	return message_set_protocol(message_add(buffer, place, action, encap, kernel->device),
+	                            kernel->status.protocol, device_for(kernel, action));
+}
+
+/* Whether some route is where ours should be. If none is, that puts ours back. */
+bool
+write_finds_occupied(struct kernel *kernel, const struct route *route)
+{
+	alignas(struct nlmsghdr) char buffer[MESSAGE_MAX];
+	struct place place = route_place(route, route->slot);
+
+	return message_size(route->held) <= sizeof(buffer) &&
+	       netlink_ask(kernel->writer,
+	                   addition(kernel, buffer, &place, route->held_action, route->held),
+	                   NULL) == EEXIST;
 }
 
 static void
@@ -198,8 +257,7 @@ put_add(struct batch *batch, struct change *change)
 
 	change->added = true;
 	commit(batch,
-	       message_add(reserve(batch, size), &place, route->wanted_action, route->wanted,
-	                   kernel->device),
+	       addition(kernel, reserve(batch, size), &place, route->wanted_action, route->wanted),
 	       change, ADDITION);
 }
 
@@ -211,8 +269,10 @@ consider_twin(struct kernel *kernel, struct route *route)
 
 	if (note != NULL && note->twin_action != NO_ACTION && !route_is_right(route) &&
 	    note->twin_action == route->wanted_action &&
-	    encap_same_effect(note->twin, route->wanted))
+	    encap_same_effect(note->twin, route->wanted)) {
 		route_hold(route, !route->slot, note->twin_action, note->twin);
+		route->outdated = false;
+	}
 	note_forget_twin(note);
 }
 
@@ -270,13 +330,23 @@ record(struct kernel *kernel, const struct change *change)
 
 	route->present &= ~emptied;
 	route->written |= change->added || emptied != 0;
-	kernel->status.deleted += __builtin_popcount(emptied & ~change->absent);
+	kernel->removals += route->ipv6 && emptied != 0;
+	for (unsigned slot = 0; slot < SLOTS; slot++)
+		kernel->status.deleted += (emptied & SLOT_BIT(slot)) && change->deletes[slot] > 0;
+
+	/* Where a lookup from a VRF ends can depend on our own routes, which are not announced. */
+	if (kernel->vrf_watches > 0 && (change->added || emptied != 0)) {
+		struct place place = route_place(route, 0);
+
+		watches_doubt(kernel, &place.prefix);
+	}
 	if (change->added) {
 		struct place place = route_place(route, change->target);
 
 		kernel->status.added++;
 		route->present |= SLOT_BIT(change->target);
 		route_hold(route, change->target, route->wanted_action, route->wanted);
+		route->outdated = false;
 		rival_gone(kernel, &place);
 		if (!route->ipv6 && route->wanted != NULL && !kernel->warned_of_rp_filter)
 			warn_of_rp_filter(kernel);
@@ -292,6 +362,10 @@ meet_occupant(struct kernel *kernel, const struct change *change)
 {
 	struct route *route = change->route;
 	struct place place = route_place(route, change->target);
+	struct route_info info;
+
+	if (kernel_confirm(kernel, &place, &info) && !info.ours)
+		rival_suspect(kernel, &place);
 
 	/* It may be one of ours that we had given up for lost. A delete by protocol will tell. */
 	if (!(change->emptied & SLOT_BIT(change->target)) && rival_at(kernel, &place) == NULL) {
@@ -357,11 +431,12 @@ static void
 delete_strays(struct kernel *kernel)
 {
 	for (size_t i = 0; i < RUN_ROUTES && kernel->strays.count > 0; i++) {
-		const struct place *place = &kernel->strays.at[--kernel->strays.count];
+		const struct stray *stray = &kernel->strays.at[--kernel->strays.count];
 		struct request request;
+		struct nlmsghdr *message = message_delete(&request, &stray->place, 0);
 
-		if (netlink_ask(kernel->inspector->netlink, message_delete(&request, place, 0),
-		                NULL) == 0)
+		message_set_protocol(message, stray->protocol, 0);
+		if (netlink_ask(kernel->inspector->netlink, message, NULL) == 0)
 			kernel->status.deleted++;
 	}
 }

@@ -30,7 +30,7 @@ survey_locator(void *context, const struct route_info *route)
 	const struct locator_config *locator = &survey->doctor->config->locator;
 	const struct prefix *prefix = &route->prefix;
 
-	if (route->protocol == ROUTE_PROTOCOL || prefix->length <= locator->prefix.length ||
+	if (route->ours || prefix->length <= locator->prefix.length ||
 	    (route->table != RT_TABLE_MAIN && route->table != RT_TABLE_LOCAL) ||
 	    !prefix_contains(&locator->prefix, &prefix->address))
 		return;
@@ -125,7 +125,7 @@ survey_rivals(void *context, const struct route_info *route)
 	struct survey *survey = context;
 	struct place place = { route->table, route->prefix };
 
-	if (route->protocol == ROUTE_PROTOCOL)
+	if (route->ours)
 		*VEC_ADD(&survey->ours) = place;
 	else if (route->metric <= ROUTE_METRIC + 1 && !route->selective &&
 	         survey->wanted.count > 0 &&

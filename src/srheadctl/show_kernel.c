@@ -39,6 +39,7 @@ print_kernel(struct output *out, const json_t *kernel)
 	say_field(out, 1, "watched", TONE_PLAIN, "%s address%s", NUMBER("watches"),
 	          get_number(kernel, "watches") == 1 ? "" : "es");
 	say_field(out, 1, "overflows", TONE_PLAIN, "%s", NUMBER("overflows"));
+	say_field(out, 1, "audits", TONE_PLAIN, "%s", NUMBER("audits"));
 }
 
 enum status

@@ -39,6 +39,7 @@ inspect_lookup(struct inspector *inspector, const struct route_query *query,
 		.prefix = choice == 1 ? prefix_of_host(&query->destination)
 		                      : prefix_make(&query->destination, 32),
 		.protocol = choice == 0 ? ROUTE_PROTOCOL : RTPROT_STATIC,
+		.ours = choice == 0,
 		.type = choice == 3 ? RTN_LOCAL : RTN_UNICAST,
 		.hop_count = 1,
 		.hops[0] = { .kind = HOP_ENCAP,

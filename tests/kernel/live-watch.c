@@ -105,7 +105,7 @@ a_watch_sees_through_our_routes(void **state)
 }
 
 static void
-a_watch_in_a_vrf_keeps_to_its_table(void **state)
+a_watch_in_a_vrf_leaves_its_table_as_a_packet_does(void **state)
 {
 	struct lab *lab = *state;
 	const struct reach *reach = watch_in(lab, 77, "fc00:0:5::1");
@@ -116,7 +116,10 @@ a_watch_in_a_vrf_keeps_to_its_table(void **state)
 	assert_int_equal(lab->vrf_changes, 1);
 	assert_int_equal(kernel_vrf_table(lab->kernel, "red"), 77);
 	assert_int_equal(kernel_vrf_table(lab->kernel, "alt"), 0);
-	assert_false(reach->found);
+	assert_true(reach->usable && reach->falls_through && reach->length == 0);
+
+	ip("route add unreachable ::/0 vrf red metric 9999");
+	AWAIT(lab, !reach->usable && !reach->falls_through);
 
 	ip("route add fc00::/24 via 2001:db8:c::2 dev alt vrf red");
 	AWAIT(lab, reach->usable);
@@ -201,7 +204,7 @@ static const struct CMUnitTest tests[] = {
 	LAB_TEST(a_watch_hears_only_of_differences),
 	LAB_TEST(a_watch_follows_what_is_not_announced),
 	LAB_TEST(a_watch_sees_through_our_routes),
-	LAB_TEST(a_watch_in_a_vrf_keeps_to_its_table),
+	LAB_TEST(a_watch_in_a_vrf_leaves_its_table_as_a_packet_does),
 	LAB_TEST(local_sids_are_listed_with_their_links),
 	LAB_TEST(what_others_hold_in_the_locator_is_taken),
 };

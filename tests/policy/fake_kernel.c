@@ -228,10 +228,21 @@ kernel_is_own_address(struct kernel *kernel, const struct address *address)
 	return address_compare(address, &kernel->config->headend) == 0;
 }
 
+bool
+kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
+{
+	return false;
+}
+
 uint32_t
 kernel_vrf_table(struct kernel *kernel, const char *name)
 {
 	return 0;
+}
+
+void
+kernel_read_tunnel_source(struct kernel *kernel)
+{
 }
 
 const struct kernel_status *

@@ -1,0 +1,89 @@
+/*
+ * The protocol number of our routes. zebra takes a route of protocol 201 for the system's own: it
+ * resolves BGP next hops through it, and removes its own route from behind it. So beside zebra the
+ * routes move to a number that it ignores, by the ordinary hitless change.
+ */
+#include "state.h"
+
+/* Nothing announces that zebra has started, but its protocols take longer than this to. */
+#define SEARCH_PERIOD SECONDS(1)
+#define SEARCH_PROMPT 20
+
+void
+protocol_note(struct kernel *kernel, uint8_t protocol)
+{
+	VEC_FOREACH (known, &kernel->protocols.in_kernel)
+		if (*known == protocol)
+			return;
+	*VEC_ADD(&kernel->protocols.in_kernel) = protocol;
+}
+
+static void
+change_to(struct kernel *kernel, uint8_t protocol)
+{
+	struct route *route;
+
+	kernel->status.protocol = protocol;
+	protocol_note(kernel, protocol);
+	RB_FOREACH (route, route_tree, &kernel->routes) {
+		note_forget_twin(note_find(kernel, route));
+		route->outdated = true;
+		route_enqueue(kernel, route);
+	}
+}
+
+void
+protocol_choose(struct kernel *kernel)
+{
+	struct protocols *protocols = &kernel->protocols;
+	uint8_t protocol = kernel->config->route_protocol;
+	bool automatic = protocol == 0;
+
+	timer_stop(&protocols->search);
+	protocols->hurried = false;
+	if (automatic && !protocols->beside_zebra)
+		protocols->beside_zebra = inspect_zebra().runs;
+	if (automatic)
+		protocol = protocols->beside_zebra ? ROUTE_PROTOCOL_UNSEEN : ROUTE_PROTOCOL;
+	if (automatic && !protocols->beside_zebra)
+		timer_start(&protocols->search, SEARCH_PERIOD);
+	if (protocol == kernel->status.protocol)
+		return;
+	if (automatic && protocols->beside_zebra)
+		log_notice(TOPIC, NULL,
+		           "zebra runs, so the routes get protocol %u, which it ignores", protocol);
+	else if (kernel->status.protocol != 0)
+		log_notice(TOPIC, NULL, "the routes get protocol %u", protocol);
+	change_to(kernel, protocol);
+}
+
+static void
+search(void *context)
+{
+	protocol_choose(context);
+}
+
+void
+protocol_suspect_zebra(struct kernel *kernel)
+{
+	struct protocols *protocols = &kernel->protocols;
+
+	if (protocols->hurried || !timer_running(&protocols->search))
+		return;
+	protocols->hurried = true;
+	timer_start(&protocols->search, SEARCH_PROMPT);
+}
+
+void
+protocols_open(struct kernel *kernel)
+{
+	timer_init(&kernel->protocols.search, kernel->clock, search, kernel);
+	protocol_choose(kernel);
+}
+
+void
+protocols_close(struct kernel *kernel)
+{
+	timer_stop(&kernel->protocols.search);
+	VEC_FREE(&kernel->protocols.in_kernel);
+}
