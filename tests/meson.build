@@ -15,6 +15,7 @@ subdir('kernel')
 subdir('store')
 subdir('liveness')
 subdir('policy')
+subdir('relay')
 subdir('pcc')
 subdir('control')
 

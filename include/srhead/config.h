@@ -150,6 +150,7 @@ struct config {
 	uint8_t route_protocol;          /* 0: by whether zebra runs */
 	enum tristate resolve_via_default;
 	enum tristate nai_resolution;
+	bool icmp_relay;
 	msec_t redelegation_timeout;
 	msec_t state_timeout; /* may be NEVER */
 	int log_level;        /* syslog's */

@@ -6,6 +6,7 @@
 #define SRHEAD_CONTROL_H
 
 #include "srhead/pcc.h"
+#include "srhead/relay.h"
 
 #define CONTROL_CLIENTS_MAX   32
 #define CONTROL_LISTENERS_MAX 16          /* of the clients, those that monitor or trace */
@@ -27,6 +28,7 @@ struct control_context {
 	struct pcc *pcc;
 	struct store *store;
 	struct liveness *liveness;
+	struct relay *relay;
 	void (*reload)(void *daemon); /* reads the file anew; control_reloaded() follows */
 	void (*flush)(void *daemon);
 	void *daemon;

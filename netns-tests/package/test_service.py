@@ -18,6 +18,7 @@ import machine
 from lab import plan, wait_until
 from lab.liveness import FAST, GOLD, STEER, black_hole, repair
 from lab.pki import Authority
+from lab.policies import transfer
 from labpce import Pce, tls_context
 from machine import CONFIG, PATIENCE, STATE, UNIT, configure, dpkg, pid, run, systemctl, unit
 
@@ -108,6 +109,18 @@ def test_it_takes_a_path_when_the_network_and_the_pce_come(lab, pce):
     assert lab.probe(plan.TAIL).took(plan.VIA_NORTH)
     assert unit("NRestarts") == "0"
     assert "proto srhead" in run("ip", "-6", "route", "show", plan.TAIL).stdout
+
+
+def test_it_relays_packet_too_big_from_inside_its_sandbox(lab):
+    configure(f"steer {plan.SERVER_NET4} color 4 endpoint {plan.TAIL}\n"
+              f"policy four {{ color 4; endpoint {plan.TAIL}; endpoint-route off\n"
+              f"candidate a {{ segments {' '.join(plan.VIA_NORTH4)} }} }}")
+    systemctl("reload")
+    assert transfer(lab.client, lab.tail, plan.TAIL)
+    assert transfer(lab.client, lab.server, plan.SERVER4)
+    assert [policy["path_mtu"]["mtu"] for policy in machine.show("policy")] == [1420, 1420]
+    configure()
+    systemctl("reload")
 
 
 def test_a_restart_loses_no_packet(lab, pce):

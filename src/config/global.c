@@ -100,6 +100,8 @@ close_file(struct reader *reader, void *target)
 		config->speaker_entity_id = xstrdup(address_text(&config->headend).s);
 	if (!is_given(reader, "log-level"))
 		config->log_level = LOG_INFO;
+	if (!is_given(reader, "icmp-relay"))
+		config->icmp_relay = true;
 	finish_timeouts(reader, config);
 	finish_locators(reader);
 	finish_pces(reader);
@@ -130,6 +132,7 @@ static const struct statement statements[] = {
 	{ "speaker-entity-id", parse_speaker_entity_id, .offset = AT(speaker_entity_id) },
 	{ "log-level", parse_log_level, .offset = AT(log_level) },
 	{ "nai-resolution", parse_tristate, .offset = AT(nai_resolution) },
+	{ "icmp-relay", parse_switch, .offset = AT(icmp_relay) },
 	{ "redelegation-timeout", parse_seconds, .offset = AT(redelegation_timeout),
 	  .max = UINT32_MAX },
 	{ "state-timeout", parse_state_timeout, .offset = AT(state_timeout) },

@@ -144,6 +144,7 @@ print_globals(const struct config *config, FILE *out)
 	word_line(out, 0, "speaker-entity-id", config->speaker_entity_id);
 	line(out, 0, "log-level %s", log_level_names[config->log_level - LOG_ERR]);
 	line(out, 0, "nai-resolution %s", tristate_names[config->nai_resolution]);
+	line(out, 0, "icmp-relay %s", switch_names[config->icmp_relay]);
 	line(out, 0, "redelegation-timeout %lld", seconds(config->redelegation_timeout));
 	if (config->state_timeout == NEVER)
 		line(out, 0, "state-timeout infinity");

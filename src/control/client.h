@@ -102,6 +102,12 @@ json_t *describe_behavior(uint16_t behavior);
 json_t *describe_structure(const struct sid_structure *structure);
 json_t *describe_device(int ifindex);
 
+/* describe_relay.c */
+const char *relay_result_name(enum relay_result result);
+json_t *describe_relay(const struct control_context *daemon);
+json_t *describe_path_mtu(const struct control_context *daemon, const struct policy *policy);
+void warn_of_path_mtu(json_t *warnings, const json_t *path_mtu);
+
 /* pce.c */
 const char *message_type_name(unsigned type); /* NULL if unassigned */
 

@@ -201,6 +201,7 @@ describe_warnings(const struct policy *policy, const json_t *record)
 	              get(record, "endpoint_route"));
 	ARRAY_FOREACH(binding, bindings)
 	warn_of_route(warnings, "binding SID", get_text(binding, "sid", ""), get(binding, "route"));
+	warn_of_path_mtu(warnings, get(record, "path_mtu"));
 	if (policy->state == POLICY_UP && policy->active != NULL)
 		warn_of_lists(warnings, policy->active);
 	return warnings;
@@ -268,6 +269,7 @@ describe_policy(struct client *client, const struct policy *policy, enum depth d
 	put(record, "endpoint_route",
 	    describe_route(daemon, policy->endpoint_route, policy->endpoint_withheld));
 	put(record, "binding_sids", describe_bindings(client, policy, depth == DEPTH_DETAIL));
+	put(record, "path_mtu", describe_path_mtu(daemon, policy));
 	put(record, "warnings", describe_warnings(policy, record));
 	put(record, "candidates", depth > DEPTH_BRIEF ? describe_candidates(daemon, policy) : NULL);
 	put(record, "steer_count", NULL);

@@ -56,6 +56,17 @@ emit_longest_turn(struct client *client)
 }
 
 static void
+emit_relay(struct client *client)
+{
+	const struct metric_family family = { "srhead_packet_too_big_total",
+		                              "Packet Too Big errors about tunnel packets" };
+
+	for (enum relay_result result = 0; result < RELAY_RESULTS; result++)
+		emit_count(client, family, label("result", relay_result_name(result)),
+		           relay_status(client->daemon->relay)->results[result]);
+}
+
+static void
 emit_daemon(struct client *client)
 {
 	const struct policy_totals *totals = policy_db_totals(client->daemon->policies);
@@ -173,6 +184,7 @@ emit_pces(struct client *client)
 
 enum figure {
 	FIGURE_UP,
+	FIGURE_PATH_MTU,
 	FIGURE_PACKETS,
 	FIGURE_BYTES,
 	FIGURE_ERRORS,
@@ -188,6 +200,8 @@ enum figure {
 
 static const struct metric_family figures[FIGURES] = {
 	[FIGURE_UP] = { "srhead_policy_up", "Whether the policy is up" },
+	[FIGURE_PATH_MTU] = { "srhead_policy_path_mtu_bytes", "The largest packet that crosses the "
+	                                                      "policy, as a router has reported" },
 	[FIGURE_PACKETS] = { "srhead_binding_sid_packets_total", "Packets through a binding SID" },
 	[FIGURE_BYTES] = { "srhead_binding_sid_bytes_total", "Bytes through a binding SID" },
 	[FIGURE_ERRORS] = { "srhead_binding_sid_errors_total",
@@ -232,6 +246,20 @@ emit_bindings(struct client *client, const struct policy *policy, enum figure fi
 		           : figure == FIGURE_BYTES ? counters.bytes
 		                                    : counters.errors);
 	}
+}
+
+static void
+emit_path_mtu(struct client *client, const struct policy *policy)
+{
+	const struct path_mtu *mtu = relay_path_mtu(client->daemon->relay, policy);
+
+	if (mtu == NULL)
+		return;
+
+	json_t *labels = policy_labels(policy);
+
+	put_sid(labels, "reporter", &mtu->reporter);
+	emit_count(client, figures[FIGURE_PATH_MTU], labels, mtu->inner);
 }
 
 static json_t *
@@ -280,6 +308,8 @@ emit_policy(struct client *client, const struct policy *policy, enum figure figu
 	if (figure == FIGURE_UP) {
 		emit_count(client, figures[figure], policy_labels(policy),
 		           policy->state == POLICY_UP);
+	} else if (figure == FIGURE_PATH_MTU) {
+		emit_path_mtu(client, policy);
 	} else if (figure <= FIGURE_ERRORS) {
 		emit_bindings(client, policy, figure);
 	} else {
@@ -304,6 +334,7 @@ metrics(struct client *client)
 	if (!progress->begun) {
 		progress->begun = true;
 		emit_daemon(client);
+		emit_relay(client);
 		emit_pces(client);
 		return client->request.summary ? STEP_DONE : STEP_MORE;
 	}

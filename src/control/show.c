@@ -246,6 +246,7 @@ show_kernel(struct client *client)
 	put_number(record, "overflows", (int64_t)status->overflows);
 	put_number(record, "audits", (int64_t)status->audits);
 	put_number(record, "audit_usec", status->audit_usec);
+	put(record, "icmp_relay", describe_relay(client->daemon));
 	put_flag(record, "settled", pcc_settled(client->daemon->pcc));
 	client_record(client, record);
 	return STEP_DONE;

@@ -2,8 +2,8 @@
 policy = declare_dependency(
   link_with: static_library('policy',
     'binding.c', 'candidate.c', 'compress.c', 'db.c', 'endpoint.c', 'group.c', 'header.c',
-    'history.c', 'policy.c', 'reentry.c', 'select.c', 'service.c', 'siddb.c', 'steer.c', 'subject.c',
-    'validate.c', 'words.c',
+    'history.c', 'policy.c', 'reentry.c', 'select.c', 'service.c', 'siddb.c', 'steer.c',
+    'subject.c', 'tunnel.c', 'validate.c', 'words.c',
     dependencies: base,
   ),
   dependencies: base,

@@ -9,7 +9,6 @@
 
 #define IPV6_HEADER_SIZE 40
 #define SRH_FIXED_SIZE   8
-#define IPV6_LEAST_MTU   1280
 #define ETHERNET_MTU     1500
 
 static int

@@ -61,6 +61,16 @@ print_binding(struct output *out, const json_t *binding, bool dropping)
 }
 
 static void
+print_path_mtu(struct output *out, const json_t *mtu)
+{
+	if (mtu != NULL)
+		say_field(out, 1, "path MTU", TONE_PLAIN, "%s, from a link of %s at %s, %s ago",
+		          number_text(mtu, "mtu").s, number_text(mtu, "link_mtu").s,
+		          get_flag(mtu, "local") ? "this router" : get_text(mtu, "reporter", ""),
+		          duration_text(get_number(mtu, "age_ms") / 1000).s);
+}
+
+static void
 print_steering(struct output *out, const json_t *policy)
 {
 	const json_t *steering = get(policy, "steering");
@@ -270,6 +280,7 @@ print_policy(struct output *out, const json_t *policy)
 		          TONE_PLAIN, "%s", sids);
 		free(sids);
 	}
+	print_path_mtu(out, get(policy, "path_mtu"));
 	say_field(out, 1, "endpoint route", route_tone(endpoint_route), "%s",
 	          route_words_in(endpoint_route, dropping).s);
 	ARRAY_FOREACH(binding, get(policy, "binding_sids"))

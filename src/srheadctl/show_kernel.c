@@ -3,6 +3,21 @@
 #define NUMBER(key) number_text(kernel, key).s
 
 static void
+print_relay(struct output *out, const json_t *relay)
+{
+	struct words words = words_of(get_flag(relay, "on") ? "on" : "off");
+	const char *result;
+	json_t *count;
+
+	json_object_foreach (get(relay, "results"), result, count)
+		if (json_integer_value(count) > 0)
+			words_add(&words, ", %lld %s", (long long)json_integer_value(count),
+			          result);
+	say_field(out, 1, "ICMP relay", get(relay, "trouble") != NULL ? TONE_BAD : TONE_PLAIN, "%s",
+	          get_text(relay, "trouble", words.s));
+}
+
+static void
 print_kernel(struct output *out, const json_t *kernel)
 {
 	bool configured = get(kernel, "max_sids") != NULL;
@@ -19,6 +34,7 @@ print_kernel(struct output *out, const json_t *kernel)
 	say_field(out, 1, "underlay MTU", TONE_PLAIN, "%s (%s): %s SIDs around a 1280-byte packet",
 	          NUMBER("underlay_mtu"), get_text(kernel, "underlay_interface", "assumed"),
 	          NUMBER("mtu_sids"));
+	print_relay(out, get(kernel, "icmp_relay"));
 	say_field(out, 1, "tunnel source", TONE_PLAIN, "%s",
 	          get_text(kernel, "tunnel_source", "none: the kernel chooses"));
 	say_field(out, 1, "locator", TONE_PLAIN, "%s",

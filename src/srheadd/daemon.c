@@ -39,6 +39,7 @@ daemon_configure(struct daemon *daemon, struct config *config)
 	liveness_configure(modules->liveness, config);
 	policy_db_configure(modules->policies, config);
 	pcc_configure(modules->pcc, config);
+	relay_switch(modules->relay, config->icmp_relay);
 	config_free(old);
 	schedule_sweep(daemon);
 	timer_start(&daemon->trim, TRIM_DELAY);
@@ -160,6 +161,9 @@ open_modules(struct daemon *daemon, char **error)
 	daemon->clock.now = clock_monotonic();
 	modules->liveness = liveness_new(modules->loop, &daemon->clock, config);
 	modules->policies = policy_db_new(modules->kernel, modules->liveness, config);
+	modules->relay =
+	    relay_new(modules->loop, &daemon->clock, modules->kernel, modules->policies);
+	relay_switch(modules->relay, config->icmp_relay);
 	modules->pcc =
 	    pcc_new(&(struct pcc_context){ modules->loop, &daemon->clock, modules->kernel,
 	                                   modules->policies, modules->store },
@@ -176,6 +180,7 @@ close_all(struct daemon *daemon)
 	reload_abandon(daemon);
 	control_close(daemon->control);
 	pcc_free(modules->pcc);
+	relay_free(modules->relay);
 	policy_db_free(modules->policies);
 	if (modules->kernel != NULL) {
 		liveness_free(modules->liveness);

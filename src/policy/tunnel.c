@@ -1,0 +1,151 @@
+/*
+ * From a header on the wire back to the route that added it. It is compared with what the route
+ * holds, so no index is kept and a policy costs nothing more.
+ */
+#include "srhead/tunnel.h"
+#include "internal.h"
+
+#define BLOCK_BYTES_MIN 2
+
+/* RFC 9800 §4.1.1: each CSID that is passed leaves the block, and pulls the rest up behind it. */
+static bool
+is_shifted(const struct in6_addr *seen, const struct in6_addr *container)
+{
+	const size_t size = sizeof(*seen);
+
+	for (size_t block = BLOCK_BYTES_MIN; block < size; block++) {
+		if (memcmp(seen, container, block) != 0 || sid_is_zero_from(seen, 8 * block))
+			return false;
+		for (size_t rest = 1; block + rest < size; rest++)
+			if (memcmp(&seen->s6_addr[block], &container->s6_addr[size - rest], rest) ==
+			        0 &&
+			    sid_is_zero_from(seen, 8 * (block + rest)))
+				return true;
+	}
+	return false;
+}
+
+static bool
+is_bound_for(const struct tunnel_header *header, const struct in6_addr *sid)
+{
+	return sid_equal(&header->destination, sid) || is_shifted(&header->destination, sid);
+}
+
+/* Without an SRH, there was one SID to begin with, or the last but one popped it (RFC 8986 §4.16).
+ */
+static bool
+list_matches(const struct tunnel_header *header, struct encap_list list, bool reduced)
+{
+	if (header->count == 0)
+		return is_bound_for(header, &list.sids[list.count - 1]);
+	if (header->count != list.count - reduced)
+		return false;
+	for (size_t i = 0; i < header->count; i++)
+		if (!sid_equal(&header->sids[i], &list.sids[list.count - 1 - i]))
+			return false;
+	return header->segments_left < header->count ||
+	       (reduced && is_bound_for(header, &list.sids[0]));
+}
+
+static bool
+route_matches(const struct route *route, const struct tunnel_header *header)
+{
+	const struct encap *encap = route != NULL ? route_wanted_encap(route) : NULL;
+
+	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++)
+		if (list_matches(header, encap_list(encap, i),
+		                 route_wanted_action(route) == ROUTE_ENCAP_REDUCED))
+			return true;
+	return false;
+}
+
+static const struct policy *
+policy_of_route(const struct route *route)
+{
+	if (route == NULL || route_owner(route) == NULL)
+		return NULL;
+	if (route_owner_kind(route) == OWNER_STEER)
+		return steer_policy(route_owner(route));
+	return route_owner_kind(route) == OWNER_ENDPOINT ? route_owner(route) : NULL;
+}
+
+static const struct policy *
+match_in_table(struct policy_db *db, uint32_t table, const struct tunnel_header *header,
+               const struct address *destination)
+{
+	unsigned host = 8 * address_size(destination->family);
+
+	for (unsigned length = host + 1; length-- > 0;) {
+		if (length < host && db->steer_lengths[length] == 0)
+			continue;
+
+		struct prefix prefix = prefix_make(destination, length);
+		const struct route *route = route_find(db->kernel, table, &prefix);
+
+		if (policy_of_route(route) != NULL && route_matches(route, header))
+			return policy_of_route(route);
+	}
+	return NULL;
+}
+
+/* Entries are in order of their table or VRF, and no prefix sorts after this one. */
+static const struct steer *
+first_of_next_table(struct policy_db *db, const struct steer *steer)
+{
+	struct steer_config last = steer->config;
+
+	last.prefix.address.family = UINT8_MAX;
+	return steer_next(db, &last);
+}
+
+static bool
+has_table(const struct tunnel_entry *entries, size_t count, uint32_t table)
+{
+	for (size_t i = 0; i < count; i++)
+		if (entries[i].table == table)
+			return true;
+	return false;
+}
+
+size_t
+tunnel_match_routes(struct policy_db *db, const struct tunnel_header *header,
+                    const struct address *destination, struct tunnel_entry *entries, size_t room)
+{
+	const struct steer *steer = steer_next(db, NULL);
+	uint32_t table = RT_TABLE_MAIN;
+	size_t count = 0;
+
+	while (count < room) {
+		const struct policy *policy = match_in_table(db, table, header, destination);
+
+		if (policy != NULL && !has_table(entries, count, table))
+			entries[count++] = (struct tunnel_entry){ policy, table };
+		if (steer == NULL)
+			break;
+		table = steer->group->table;
+		steer = first_of_next_table(db, steer);
+	}
+	return count;
+}
+
+const struct binding *
+tunnel_match_binding(struct policy_db *db, const struct tunnel_header *header,
+                     const struct in6_addr *sid)
+{
+	const struct binding *binding = binding_find(db, sid);
+
+	return binding != NULL && route_matches(binding->route, header) ? binding : NULL;
+}
+
+const struct binding *
+tunnel_search_bindings(struct policy_db *db, const struct tunnel_header *header)
+{
+	const struct binding *binding;
+
+	for (struct policy *policy = policy_next(db, NULL); policy != NULL;
+	     policy = policy_after(policy))
+		SLIST_FOREACH (binding, &policy->bindings, link)
+			if (route_matches(binding->route, header))
+				return binding;
+	return NULL;
+}
