@@ -73,6 +73,7 @@ bool address_is_null(const struct address *address);
 bool address_parse(const char *text, struct address *address);
 
 struct prefix prefix_make(const struct address *address, unsigned length); /* clears host bits */
+bool prefix_of_text(const char *text, struct prefix *prefix); /* ADDRESS/LENGTH; the same */
 struct prefix prefix_of_host(const struct address *address);
 bool prefix_contains(const struct prefix *prefix, const struct address *address);
 bool prefix_contains_sid(const struct prefix *prefix, const struct in6_addr *sid);

@@ -151,6 +151,7 @@ struct config {
 	enum tristate resolve_via_default;
 	enum tristate nai_resolution;
 	bool icmp_relay;
+	msec_t igp_hold_time; /* may be NEVER */
 	msec_t redelegation_timeout;
 	msec_t state_timeout; /* may be NEVER */
 	int log_level;        /* syslog's */

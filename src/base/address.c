@@ -1,4 +1,5 @@
 #include <arpa/inet.h>
+#include <ctype.h>
 #include <stdio.h>
 
 #include "srhead/address.h"
@@ -65,6 +66,27 @@ prefix_make(const struct address *address, unsigned length)
 
 	prefix.address.v6 = sid_of(number_of(&address->v6) & leading_bits(length));
 	return prefix;
+}
+
+bool
+prefix_of_text(const char *text, struct prefix *prefix)
+{
+	size_t slash = strcspn(text, "/");
+	struct address_text front = { "" };
+	struct address address;
+	char *end;
+
+	if (text[slash] != '/' || slash >= sizeof(front.s) || !isdigit((uint8_t)text[slash + 1]))
+		return false;
+	memcpy(front.s, text, slash);
+
+	unsigned long length = strtoul(text + slash + 1, &end, 10);
+
+	if (*end != '\0' || !address_parse(front.s, &address) ||
+	    length > 8 * address_size(address.family))
+		return false;
+	*prefix = prefix_make(&address, (unsigned)length);
+	return true;
 }
 
 struct prefix

@@ -4,6 +4,8 @@
 #include "reader.h"
 
 #define DEFAULT_REDELEGATION_TIMEOUT SECONDS(30)
+#define DEFAULT_IGP_HOLD_TIME        SECONDS(600)
+#define LEAST_IGP_HOLD_TIME          3 /* seconds: the follower speaks about once in one */
 #define DEFAULT_STATE_TIMEOUT        SECONDS(600)
 
 #define AT(member) offsetof(struct config, member)
@@ -60,13 +62,13 @@ parse_route_protocol(struct reader *reader, void *field)
 }
 
 static void
-parse_state_timeout(struct reader *reader, void *field)
+parse_timeout(struct reader *reader, void *field)
 {
 	if (take_if(reader, "infinity"))
 		*(msec_t *)field = NEVER;
 	else
-		*(msec_t *)field =
-		    SECONDS(take_number(reader, 0, UINT32_MAX, "seconds (or \"infinity\")"));
+		*(msec_t *)field = SECONDS(take_number(reader, reader->statement->min, UINT32_MAX,
+		                                       "seconds (or \"infinity\")"));
 }
 
 /* RFC 8231 §5.7.1: state outlasts the delegation. */
@@ -102,6 +104,8 @@ close_file(struct reader *reader, void *target)
 		config->log_level = LOG_INFO;
 	if (!is_given(reader, "icmp-relay"))
 		config->icmp_relay = true;
+	if (!is_given(reader, "igp-hold-time"))
+		config->igp_hold_time = DEFAULT_IGP_HOLD_TIME;
 	finish_timeouts(reader, config);
 	finish_locators(reader);
 	finish_pces(reader);
@@ -133,9 +137,10 @@ static const struct statement statements[] = {
 	{ "log-level", parse_log_level, .offset = AT(log_level) },
 	{ "nai-resolution", parse_tristate, .offset = AT(nai_resolution) },
 	{ "icmp-relay", parse_switch, .offset = AT(icmp_relay) },
+	{ "igp-hold-time", parse_timeout, .offset = AT(igp_hold_time), .min = LEAST_IGP_HOLD_TIME },
 	{ "redelegation-timeout", parse_seconds, .offset = AT(redelegation_timeout),
 	  .max = UINT32_MAX },
-	{ "state-timeout", parse_state_timeout, .offset = AT(state_timeout) },
+	{ "state-timeout", parse_timeout, .offset = AT(state_timeout) },
 	{ NULL },
 };
 

@@ -90,6 +90,15 @@ seconds(msec_t time)
 	return time / 1000;
 }
 
+static void
+timeout_line(FILE *out, const char *keyword, msec_t timeout)
+{
+	if (timeout == NEVER)
+		line(out, 0, "%s infinity", keyword);
+	else
+		line(out, 0, "%s %lld", keyword, seconds(timeout));
+}
+
 /* All of them, or those that differ from `outer`. */
 static void
 print_options(const struct policy_options *options, const struct policy_options *outer, int depth,
@@ -146,10 +155,8 @@ print_globals(const struct config *config, FILE *out)
 	line(out, 0, "nai-resolution %s", tristate_names[config->nai_resolution]);
 	line(out, 0, "icmp-relay %s", switch_names[config->icmp_relay]);
 	line(out, 0, "redelegation-timeout %lld", seconds(config->redelegation_timeout));
-	if (config->state_timeout == NEVER)
-		line(out, 0, "state-timeout infinity");
-	else
-		line(out, 0, "state-timeout %lld", seconds(config->state_timeout));
+	timeout_line(out, "state-timeout", config->state_timeout);
+	timeout_line(out, "igp-hold-time", config->igp_hold_time);
 	print_options(&config->options, NULL, 0, out);
 }
 

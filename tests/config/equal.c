@@ -159,8 +159,9 @@ config_equal(const struct config *a, const struct config *b)
 	       SAME_VEC(locators, locator_equal) && SAME_STRING(speaker_entity_id) &&
 	       SAME(max_sids) && SAME(route_protocol) && SAME(resolve_via_default) &&
 	       SAME_VEC(underlay_interfaces, pattern_equal) && SAME(nai_resolution) &&
-	       SAME(redelegation_timeout) && SAME(state_timeout) && SAME(icmp_relay) &&
-	       SAME(log_level) && SAME_BYTES(options) && SAME_VEC(pces, pce_equal) &&
-	       SAME_VEC(policies, policy_equal) && SAME_VEC(liveness_defaults, rule_equal) &&
-	       SAME_VEC(steers, steer_equal) && SAME_VEC(sids, sid_config_equal);
+	       SAME(redelegation_timeout) && SAME(state_timeout) && SAME(igp_hold_time) &&
+	       SAME(icmp_relay) && SAME(log_level) && SAME_BYTES(options) &&
+	       SAME_VEC(pces, pce_equal) && SAME_VEC(policies, policy_equal) &&
+	       SAME_VEC(liveness_defaults, rule_equal) && SAME_VEC(steers, steer_equal) &&
+	       SAME_VEC(sids, sid_config_equal);
 }
