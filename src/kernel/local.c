@@ -225,13 +225,28 @@ locals_begin_scan(struct kernel *kernel)
 		local->misses++;
 }
 
+/* Whether a lookup that does not find the route may have met a better one. */
+static bool
+may_be_hidden(struct kernel *kernel, const struct local *local)
+{
+	const struct prefix *prefix = &local->sid.prefix;
+	struct route_info info;
+	int error = kernel_lookup(kernel, RT_TABLE_MAIN, &prefix->address, 0, &info);
+
+	if (error == 0)
+		return info.table != RT_TABLE_MAIN || info.prefix.length >= prefix->length;
+	return error != ENETUNREACH &&
+	       (local->sid.behavior == 0 || routes_drop(kernel, RT_TABLE_MAIN, &prefix->address));
+}
+
 void
 locals_end_scan(struct kernel *kernel, bool disturbed)
 {
 	struct local *local, *next;
 
 	RB_FOREACH_SAFE (local, local_tree, &kernel->locals, next) {
-		if (local->misses >= (disturbed ? DISTURBED_MISSES : 1))
+		if (local->misses >= DISTURBED_MISSES ||
+		    (local->misses > 0 && !(disturbed && may_be_hidden(kernel, local))))
 			local_gone(kernel, &(struct place){ local->sid.prefix, RT_TABLE_MAIN,
 			                                    local->metric });
 	}
