@@ -17,6 +17,8 @@
 #define PCEP_MESSAGE_MAX 65535
 #define PLSP_ID_MAX      0xffffe
 
+#define MULTIPATHS_UNLIMITED UINT16_MAX /* 0 on the wire: RFC 10066 §4.1.1 */
+
 enum pcep_message_type {
 	PCEP_OPEN = 1,
 	PCEP_KEEPALIVE = 2,
@@ -58,6 +60,7 @@ enum pcep_error {
 	PCEP_ERR_POLICY_TLV_MISSING = PCEP_ERROR(6, 21),
 	PCEP_ERR_ASSOCIATION_MISSING = PCEP_ERROR(6, 22),
 	PCEP_ERR_UNKNOWN_REQUEST = PCEP_ERROR(8, 0),
+	PCEP_ERR_P_FLAG_MISSING = PCEP_ERROR(10, 1),
 	PCEP_ERR_NAME_MISSING = PCEP_ERROR(10, 8),
 	PCEP_ERR_MALFORMED_OBJECT = PCEP_ERROR(10, 11),
 	PCEP_ERR_NAI_UNRESOLVED = PCEP_ERROR(10, 15),
@@ -72,6 +75,7 @@ enum pcep_error {
 	PCEP_ERR_ERO_NO_SID_OR_NAI = PCEP_ERROR(10, 42),
 	PCEP_ERR_ERO_MIXED = PCEP_ERROR(10, 43),
 	PCEP_ERR_POLICY_CAPABILITY_MISSING = PCEP_ERROR(10, 44),
+	PCEP_ERR_UNEXPECTED_PATH_ATTRIB = PCEP_ERROR(10, 45),
 	PCEP_ERR_NOT_DELEGATED = PCEP_ERROR(19, 1),
 	PCEP_ERR_NOT_STATEFUL = PCEP_ERROR(19, 2),
 	PCEP_ERR_UNKNOWN_PLSP_ID = PCEP_ERROR(19, 3),
@@ -81,8 +85,10 @@ enum pcep_error {
 	PCEP_ERR_PCECC_NOT_ADVERTISED = PCEP_ERROR(19, 16),
 	PCEP_ERR_PCECC_NOT_STATEFUL = PCEP_ERROR(19, 17),
 	PCEP_ERR_SRV6_NOT_ADVERTISED = PCEP_ERROR(19, 19),
+	PCEP_ERR_NON_EMPTY_PATH = PCEP_ERROR(19, 21),
 	PCEP_ERR_INVALID_COLOR = PCEP_ERROR(19, 31),
 	PCEP_ERR_MULTIPATH_UNSUPPORTED = PCEP_ERROR(19, 36),
+	PCEP_ERR_OPPOSITE_PATH = PCEP_ERROR(19, 37),
 	PCEP_ERR_PST_UNSUPPORTED = PCEP_ERROR(21, 1),
 	PCEP_ERR_PST_MISMATCH = PCEP_ERROR(21, 2),
 	PCEP_ERR_NAME_IN_USE = PCEP_ERROR(23, 1),
@@ -214,12 +220,13 @@ struct pcep_association {
 	struct name policy_name, candidate_name;
 };
 
-/* EROs or RROs. An empty one is a path without segments. Reverse and pure backup paths are left
- * out. */
+/* EROs or RROs. An empty one is a path without segments. */
 struct pcep_paths {
 	const struct path *at;
 	size_t count;
-	bool attributes;                          /* each follows a PATH-ATTRIB object */
+	bool attributes; /* each follows a PATH-ATTRIB object */
+	bool weighted;   /* as decoded: one has a MULTIPATH-WEIGHT TLV */
+	bool left_out;   /* as decoded: there were also reverse or pure backup paths */
 	const enum pcep_operational *operational; /* for PATH-ATTRIB, one a path; may be NULL */
 };
 
@@ -285,6 +292,10 @@ struct pcep_decoder;
 struct pcep_decoder *pcep_decoder_new(void);
 void pcep_decoder_free(struct pcep_decoder *decoder);
 
+/* Whether to read a segment that has both the F flag and an NAI type by its length. Off at first.
+ */
+void pcep_decoder_set_lenient(struct pcep_decoder *decoder, bool lenient);
+
 /* Decodes one whole message. NULL, with `why`, means malformed: the session must close. */
 const struct pcep_message *pcep_decode(struct pcep_decoder *decoder, const void *data,
                                        size_t length, const char **why);
@@ -294,6 +305,9 @@ const struct pcep_message *pcep_decode(struct pcep_decoder *decoder, const void 
  * path. False, with nothing appended, if it is too long for PCEP.
  */
 bool pcep_encode(struct buffer *out, const struct pcep_message *message);
+
+/* The most bytes that these take in a message. */
+size_t pcep_paths_size(const struct pcep_paths *paths);
 
 /* A PCErr. It repeats the SRP or RP of `about`, which may be NULL. */
 void pcep_encode_error(struct buffer *out, const struct pcep_item *about,

@@ -42,6 +42,9 @@ struct session_status {
 	bool overloaded;
 	const char *tls_version, *tls_cipher; /* NULL in clear text */
 	uint64_t established;
+	uint64_t closed_by_pce; /* connections; and of the latest: */
+	msec_t closed_at;
+	char why_closed[256];
 	uint64_t sent[PCEP_STARTTLS + 1], received[PCEP_STARTTLS + 1]; /* by type; 0 is unknown */
 	struct session_error last_sent, last_received;
 };

@@ -2,6 +2,8 @@
 #ifndef PCEP_CODES_H
 #define PCEP_CODES_H
 
+#include "srhead/segment.h"
+
 enum {
 	VERSION_SHIFT = 5,
 	OBJECT_HEADER_SIZE = 4,
@@ -41,6 +43,8 @@ enum object_class {
 	CLASS_SRP = 33,
 	CLASS_VENDOR = 34,
 	CLASS_BU = 35,
+	CLASS_INTER_LAYER = 36,
+	CLASS_SWITCH_LAYER = 37,
 	CLASS_SERVER_INDICATION = 39,
 	CLASS_ASSOCIATION = 40,
 	CLASS_S2LS = 41,
@@ -80,10 +84,12 @@ enum tlv_type {
 	TLV_MULTIPATH_CAPABILITY = 60,
 	TLV_MULTIPATH_WEIGHT = 61,
 	TLV_MULTIPATH_BACKUP = 62,
+	TLV_MULTIPATH_OPPOSITE = 63,
 	TLV_COLOR = 67,
 	TLV_PRIORITY = 68,
 	TLV_INVALIDATION = 70,
 	TLV_POLICY_CAPABILITY = 71,
+	TLV_MULTIPATH_FORWARD_CLASS = 76,
 };
 
 /* Inside TLV_PST_CAPABILITY. */
@@ -142,6 +148,7 @@ enum flag {
 	BINDING_SPECIFIED_ONLY = 0x40,
 	ASSOCIATION_REMOVE = 0x01,
 
+	LSPA_ASSIGNED = 0x03, /* L, and E of RFC 9488 */
 	METRIC_BOUND = 0x01,
 	METRIC_COMPUTED = 0x02,
 
@@ -156,10 +163,44 @@ enum flag {
 };
 
 enum {
+	BINDING_HEADER_SIZE = 4,
+	BINDING_SID_SIZE = 20,
+	BINDING_SID_STRUCTURE_SIZE = 28,
+	PATH_ATTRIB_SIZE = 20, /* with a weight */
+	SEGMENT_FIXED_SIZE = 8,
+	STRUCTURE_SIZE = 8,
+};
+
+enum {
 	PLSP_ID_SHIFT = 12,
 	LSP_OPERATIONAL_SHIFT = 4,
 	OPERATIONAL_MASK = 0x07,
 	NAI_TYPE_SHIFT = 12,
 };
+
+/* Negative for a type that is not one of SRv6. */
+static inline int
+nai_size(unsigned type)
+{
+	switch (type) {
+	case NAI_ABSENT:
+		return 0;
+	case NAI_NODE:
+		return 16;
+	case NAI_ADJACENCY:
+		return 32;
+	case NAI_LINK_LOCAL:
+		return 40;
+	default:
+		return -1;
+	}
+}
+
+static inline size_t
+segment_size(bool has_sid, unsigned nai_type, bool has_structure)
+{
+	return SEGMENT_FIXED_SIZE + has_sid * sizeof(struct in6_addr) + (size_t)nai_size(nai_type) +
+	       (has_structure ? STRUCTURE_SIZE : 0);
+}
 
 #endif

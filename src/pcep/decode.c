@@ -20,6 +20,12 @@ pcep_decoder_new(void)
 	return xcalloc(1, sizeof(struct pcep_decoder));
 }
 
+void
+pcep_decoder_set_lenient(struct pcep_decoder *decoder, bool lenient)
+{
+	decoder->lenient = lenient;
+}
+
 static void
 forget_message(struct pcep_decoder *decoder)
 {

@@ -24,6 +24,22 @@ decode_request_id(struct pcep_decoder *decoder, struct object *object)
 	return request;
 }
 
+static bool
+is_order(const struct pcep_decoder *decoder)
+{
+	return decoder->message.type == PCEP_PCUPD || decoder->message.type == PCEP_PCINITIATE;
+}
+
+/* RFC 5440 §7.2: an object with the P flag is not passed over in silence. */
+static void
+pass_over(struct pcep_decoder *decoder, const struct object *object, enum pcep_error error)
+{
+	if (object->mandatory && is_order(decoder))
+		decoder_refuse(decoder, error,
+		               "an object of class %u, type %u has the P flag and cannot be heeded",
+		               object->class, object->type);
+}
+
 static void
 decode_srp(struct pcep_decoder *decoder, struct object *object)
 {
@@ -34,11 +50,14 @@ static void
 decode_rp(struct pcep_decoder *decoder, struct object *object)
 {
 	decoder->item->rp = decode_request_id(decoder, object);
+	if (!object->mandatory) /* RFC 5440 §7.4.1 */
+		decoder_refuse(decoder, PCEP_ERR_P_FLAG_MISSING, "the RP object lacks the P flag");
 }
 
 static void
 decode_no_path(struct pcep_decoder *decoder, struct object *object)
 {
+	pass_over(decoder, object, PCEP_ERR_UNSUPPORTED_OBJECT);
 	decoder->item->no_path = true;
 	cursor_u32(&object->body);
 	skip_tlvs(decoder, object);
@@ -56,8 +75,10 @@ decode_end_points(struct pcep_decoder *decoder, struct object *object)
 static void
 decode_bandwidth(struct pcep_decoder *decoder, struct object *object)
 {
-	if (object->type != TYPE_REQUESTED_BANDWIDTH)
+	if (object->type != TYPE_REQUESTED_BANDWIDTH) {
+		pass_over(decoder, object, PCEP_ERR_UNSUPPORTED_TYPE);
 		return;
+	}
 	decoder->item->constraints.has_bandwidth = true;
 	decoder->item->constraints.bandwidth = cursor_float(&object->body);
 }
@@ -76,6 +97,8 @@ decode_metric(struct pcep_decoder *decoder, struct object *object)
 
 	if (constraints->metric_count < METRICS_MAX)
 		constraints->metrics[constraints->metric_count++] = metric;
+	else
+		pass_over(decoder, object, PCEP_ERR_UNSUPPORTED_PARAMETER);
 }
 
 static void
@@ -103,6 +126,8 @@ decode_vendor(struct pcep_decoder *decoder, struct object *object)
 	struct cursor contents = object->body;
 	struct tlv tlv;
 
+	if (enterprise != ENTERPRISE_CISCO) /* RFC 7470 §2 */
+		pass_over(decoder, object, PCEP_ERR_UNSUPPORTED_PARAMETER);
 	while (enterprise == ENTERPRISE_CISCO && take_tlv(&contents, &tlv)) {
 		if (tlv.type == CISCO_COLOR && tlv.value.left == 4) {
 			item->has_vendor_color = true;
@@ -143,18 +168,25 @@ reader_of(const struct object *object)
 }
 
 static enum pcep_error
-error_for_class(uint8_t class)
+error_for_class(const struct pcep_decoder *decoder, uint8_t class)
 {
 	switch (class) {
-	/* These guide or describe a computation, and ask nothing of whoever gets its result. */
+	/* Cisco equipment adds these to its requests, for a router that has just one layer too. */
+	case CLASS_INTER_LAYER:
+	case CLASS_SWITCH_LAYER:
+		return PCEP_OK;
+
+	/* These guide a computation. A reply may repeat them; in an order we could not obey them.
+	 */
 	case CLASS_IRO:
 	case CLASS_SVEC:
 	case CLASS_LOAD_BALANCING:
 	case CLASS_XRO:
 	case CLASS_MONITORING ... CLASS_CLASSTYPE:
 	case CLASS_GLOBAL_CONSTRAINTS ... CLASS_OVERLOAD:
-	case CLASS_BU ... CLASS_SERVER_INDICATION:
-		return PCEP_OK;
+	case CLASS_BU:
+	case CLASS_SWITCH_LAYER + 1 ... CLASS_SERVER_INDICATION:
+		return is_order(decoder) ? PCEP_ERR_UNSUPPORTED_OBJECT : PCEP_OK;
 	case CLASS_OPEN:
 	case CLASS_NOTIFICATION:
 	case CLASS_ERROR:
@@ -177,7 +209,7 @@ refuse_object(struct pcep_decoder *decoder, const struct object *object)
 	enum pcep_error error = PCEP_ERR_UNKNOWN_TYPE;
 
 	if (reader == NULL)
-		error = error_for_class(object->class);
+		error = error_for_class(decoder, object->class);
 	else if (object->type > 0 && object->type <= reader->last_assigned)
 		error = PCEP_ERR_UNSUPPORTED_TYPE;
 	if (error != PCEP_OK)
@@ -219,7 +251,7 @@ static void
 begin_item(struct pcep_decoder *decoder)
 {
 	decoder->item = VEC_ADD(&decoder->items);
-	decoder->attributes.present = false;
+	decoder->attributes.present = decoder->bare_route = false;
 	decoder->path_id_count = 0;
 }
 
@@ -240,6 +272,9 @@ end_item(struct pcep_decoder *decoder)
 	if (decoder->attributes.present)
 		decoder_refuse(decoder, PCEP_ERR_ERO_MISSING,
 		               "no path follows a PATH-ATTRIB object");
+	if (item->intended.left_out && item->intended.count == 0)
+		decoder_refuse(decoder, PCEP_ERR_MULTIPATH_UNSUPPORTED,
+		               "there are only reverse or backup paths, which are not supported");
 	if (unreadable) /* the object that seems to be missing may be that one */
 		return;
 	if (is_stateless(decoder)) {

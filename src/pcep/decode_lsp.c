@@ -4,12 +4,6 @@
 /* Enough to withdraw every binding SID of a path and to give it new ones, twice over. */
 #define BINDING_TLVS_MAX (4 * BINDINGS_MAX)
 
-enum {
-	BINDING_HEADER_SIZE = 4,
-	BINDING_SID_SIZE = 20,
-	BINDING_SID_STRUCTURE_SIZE = 28,
-};
-
 struct pcep_binding *
 decode_binding(struct pcep_decoder *decoder, struct cursor value)
 {

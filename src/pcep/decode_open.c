@@ -85,11 +85,13 @@ read_capability(struct pcep_decoder *decoder, struct tlv *tlv)
 		open->stateless = flags & POLICY_STATELESS;
 		break;
 	case TLV_MULTIPATH_CAPABILITY:
-		/* Another layout is another revision of the draft, which is not spoken here. */
+		/* Another layout is of an early draft of RFC 10066, which is not spoken here. */
 		if (tlv->value.left != 4)
 			break;
 		open->multipaths = cursor_u16(&tlv->value);
-		open->weights = open->multipaths > 0 && cursor_u16(&tlv->value) & MULTIPATH_WEIGHTS;
+		if (open->multipaths == 0)
+			open->multipaths = MULTIPATHS_UNLIMITED;
+		open->weights = cursor_u16(&tlv->value) & MULTIPATH_WEIGHTS;
 		break;
 	default:
 		break;

@@ -1,10 +1,8 @@
-/* EROs and RROs of SRv6 subobjects (RFC 9603), and the multipath draft's PATH-ATTRIB object. */
+/* EROs and RROs of SRv6 subobjects (RFC 9603), and the PATH-ATTRIB object (RFC 10066). */
 #include "decoder.h"
 
 enum {
 	SUBOBJECT_HEADER_SIZE = 2,
-	SEGMENT_FIXED_SIZE = 8,
-	STRUCTURE_SIZE = 8,
 };
 
 /* The ERO and the RRO differ in little but their errors. */
@@ -14,21 +12,30 @@ static const struct route_kind {
 } explicit_route = { "ERO", PCEP_ERR_ERO_NO_SID_OR_NAI, PCEP_ERR_ERO_MIXED },
   recorded_route = { "RRO", PCEP_ERR_RRO_NO_SID_OR_NAI, PCEP_ERR_RRO_MIXED };
 
-static int
-nai_size(unsigned type)
+/* Of a subobject with these flags and this NT, which must be known. */
+static size_t
+size_by_flags(uint16_t bits)
 {
-	switch (type) {
-	case NAI_ABSENT:
-		return 0;
-	case NAI_NODE:
-		return 16;
-	case NAI_ADJACENCY:
-		return 32;
-	case NAI_LINK_LOCAL:
-		return 40;
-	default:
-		return -1;
-	}
+	return segment_size(!(bits & SEGMENT_NO_SID), bits >> NAI_TYPE_SHIFT,
+	                    bits & SEGMENT_STRUCTURE);
+}
+
+/*
+ * OpenDaylight sets F whenever there is a SID, and cannot send NT 0. Gives the flags and the NT
+ * that the length shows it to mean, or else those that it was given.
+ */
+static uint16_t
+bits_by_length(uint16_t bits, size_t length)
+{
+	uint16_t without_nai = bits & ((1 << NAI_TYPE_SHIFT) - 1),
+	         with_nai = bits & ~SEGMENT_NO_NAI;
+
+	if ((bits & (SEGMENT_NO_SID | SEGMENT_NO_NAI)) != SEGMENT_NO_NAI ||
+	    nai_size(bits >> NAI_TYPE_SHIFT) <= 0)
+		return bits;
+	if (length == size_by_flags(without_nai))
+		return without_nai;
+	return length == size_by_flags(with_nai) ? with_nai : bits;
 }
 
 /* RFC 9603 §5.2.1, whose lengths leave out the SID Structure. `number` counts from 1. */
@@ -39,8 +46,6 @@ is_consistent(struct pcep_decoder *decoder, const struct route_kind *kind, size_
 	unsigned type = bits >> NAI_TYPE_SHIFT;
 	bool no_sid = bits & SEGMENT_NO_SID, no_nai = bits & SEGMENT_NO_NAI;
 	bool structure = bits & SEGMENT_STRUCTURE;
-	int expected = SEGMENT_FIXED_SIZE + (no_sid ? 0 : (int)sizeof(struct in6_addr)) +
-	               nai_size(type) + (structure ? STRUCTURE_SIZE : 0);
 
 	if (no_sid && no_nai)
 		decoder_refuse(decoder, kind->bare, "%s subobject %zu has neither SID nor NAI",
@@ -56,10 +61,10 @@ is_consistent(struct pcep_decoder *decoder, const struct route_kind *kind, size_
 		decoder_refuse(decoder, PCEP_ERR_MALFORMED_OBJECT,
 		               "%s subobject %zu has a SID structure, but no SID", kind->name,
 		               number);
-	else if (length != (size_t)expected)
+	else if (length != size_by_flags(bits))
 		decoder_refuse(decoder, PCEP_ERR_MALFORMED_OBJECT,
-		               "%s subobject %zu has length %zu; its NAI type and flags make %d",
-		               kind->name, number, length, expected);
+		               "%s subobject %zu has length %zu; its NAI type and flags make %zu",
+		               kind->name, number, length, size_by_flags(bits));
 	else
 		return true;
 	return false;
@@ -86,7 +91,8 @@ add_segment(struct pcep_decoder *decoder, const struct route_kind *kind, struct 
             struct cursor body, bool loose)
 {
 	size_t number = path->count + 1, length = SUBOBJECT_HEADER_SIZE + body.left;
-	uint16_t bits = cursor_u16(&body);
+	uint16_t given = cursor_u16(&body);
+	uint16_t bits = decoder->lenient ? bits_by_length(given, length) : given;
 
 	if (!is_consistent(decoder, kind, number, bits, length))
 		return false;
@@ -108,10 +114,16 @@ add_segment(struct pcep_decoder *decoder, const struct route_kind *kind, struct 
 	segment->behavior = (uint16_t)cursor_u32(&body);
 	if (segment->has_sid)
 		cursor_read(&body, &segment->sid, sizeof(segment->sid));
+
+	/* Where OpenDaylight has both, its structure comes before its NAI. */
+	struct cursor structure = { 0 };
+
+	if (segment->has_structure && bits != given)
+		structure = cursor_take(&body, STRUCTURE_SIZE);
 	if ((bits & SEGMENT_NO_NAI) == 0)
 		segment->nai = read_nai(decoder, &body, bits >> NAI_TYPE_SHIFT);
 	if (segment->has_structure)
-		segment->structure = cursor_structure(&body);
+		segment->structure = cursor_structure(bits != given ? &structure : &body);
 	if (sid_structure_bits(&segment->structure) > 128)
 		decoder_refuse(decoder, PCEP_ERR_SID_STRUCTURE,
 		               "the structure of SID %s adds up to %u bits",
@@ -181,6 +193,18 @@ claim_path_id(struct pcep_decoder *decoder, uint32_t id)
 		decoder->path_ids[decoder->path_id_count++] = id;
 }
 
+/* RFC 10066 §3.5 */
+static void
+refuse_composite(struct pcep_decoder *decoder, bool has_subobjects)
+{
+	if (has_subobjects)
+		decoder_refuse(decoder, PCEP_ERR_NON_EMPTY_PATH,
+		               "the ERO of a composite candidate path is not empty");
+	else
+		decoder_refuse(decoder, PCEP_ERR_MULTIPATH_UNSUPPORTED,
+		               "composite candidate paths are not supported");
+}
+
 void
 decode_route(struct pcep_decoder *decoder, struct object *object)
 {
@@ -195,6 +219,14 @@ decode_route(struct pcep_decoder *decoder, struct object *object)
 	if (!explicit && decoder->message.type != PCEP_PCRPT && decoder->message.type != PCEP_PCREQ)
 		return; /* an RRO from a PCE means nothing */
 	paths->attributes |= attributes.present;
+	paths->weighted |= attributes.weighted;
+	paths->left_out |= attributes.unused;
+	decoder->bare_route |= explicit && !attributes.present;
+	if (explicit && decoder->bare_route && paths->attributes) /* RFC 10066 §3.1 */
+		decoder_refuse(decoder, PCEP_ERR_MALFORMED_OBJECT,
+		               "one of several EROs has no PATH-ATTRIB object");
+	if (attributes.composite)
+		refuse_composite(decoder, object->body.left > 0);
 	if (explicit && attributes.id != 0)
 		claim_path_id(decoder, attributes.id);
 	if (attributes.unused)
@@ -218,6 +250,40 @@ decode_route(struct pcep_decoder *decoder, struct object *object)
 	read_subobjects(decoder, explicit ? &explicit_route : &recorded_route, object->body, path);
 }
 
+/* RFC 10066 §4.1.1: of the flags of MULTIPATH-CAP we advertise only W. */
+static void
+read_path_tlv(struct pcep_decoder *decoder, struct tlv *tlv)
+{
+	struct path_attributes *attributes = &decoder->attributes;
+
+	switch (tlv->type) {
+	case TLV_MULTIPATH_WEIGHT:
+		attributes->weighted = tlv_has_length(decoder, tlv, 4);
+		attributes->weight = cursor_u32(&tlv->value);
+		break;
+	case TLV_MULTIPATH_BACKUP: /* of the drafts; such a path must not share the load */
+		attributes->unused |= (cursor_u32(&tlv->value) & PATH_PURE_BACKUP) != 0;
+		break;
+	case TLV_COLOR:
+		attributes->composite = true;
+		break;
+	case TLV_MULTIPATH_OPPOSITE:
+		cursor_u32(&tlv->value);
+		if (tlv->value.left == 4 && cursor_u32(&tlv->value) == 0) /* §3.4 */
+			decoder_refuse(decoder, PCEP_ERR_OPPOSITE_PATH,
+			               "an opposite path has ID 0");
+		decoder_refuse(decoder, PCEP_ERR_MULTIPATH_UNSUPPORTED,
+		               "opposite-direction paths are not supported");
+		break;
+	case TLV_MULTIPATH_FORWARD_CLASS:
+		decoder_refuse(decoder, PCEP_ERR_MULTIPATH_UNSUPPORTED,
+		               "forwarding classes are not supported");
+		break;
+	default:
+		break;
+	}
+}
+
 void
 decode_path_attributes(struct pcep_decoder *decoder, struct object *object)
 {
@@ -236,15 +302,7 @@ decode_path_attributes(struct pcep_decoder *decoder, struct object *object)
 		.weight = 1,
 		.operational = flags & OPERATIONAL_MASK,
 	};
-	while (next_tlv(decoder, object, &tlv)) {
-		if (!tlv_is_first(&seen, &tlv))
-			continue;
-		if (tlv.type == TLV_MULTIPATH_WEIGHT && tlv_has_length(decoder, &tlv, 4))
-			attributes->weight = cursor_u32(&tlv.value);
-		else if (tlv.type == TLV_MULTIPATH_BACKUP)
-			attributes->unused |= (cursor_u32(&tlv.value) & PATH_PURE_BACKUP) != 0;
-		else if (tlv.type == TLV_COLOR)
-			decoder_refuse(decoder, PCEP_ERR_MULTIPATH_UNSUPPORTED,
-			               "composite candidate paths are not supported");
-	}
+	while (next_tlv(decoder, object, &tlv))
+		if (tlv_is_first(&seen, &tlv))
+			read_path_tlv(decoder, &tlv);
 }

@@ -29,13 +29,14 @@ struct path_pool {
 
 /* A PATH-ATTRIB object that waits for its ERO or RRO. */
 struct path_attributes {
-	bool present, unused;
+	bool present, unused, weighted, composite;
 	uint32_t id, weight;
 	enum pcep_operational operational;
 };
 
 struct pcep_decoder {
 	struct pcep_message message;
+	bool lenient;
 	const char *malformed;
 	VEC(struct pcep_item) items;
 	VEC(struct pcep_notification) notifications;
@@ -54,6 +55,7 @@ struct pcep_decoder {
 	struct path_attributes attributes;
 	uint32_t path_ids[4 * LISTS_MAX]; /* reverse and backup paths have them too */
 	size_t path_id_count;
+	bool bare_route; /* an ERO came without a PATH-ATTRIB object */
 };
 
 /* Each keeps only its first cause. */

@@ -40,11 +40,24 @@ encode_request_id(struct buffer *out, enum object_class class,
 	end_object(out, mark);
 }
 
+/* Whatever else is wrong with it, its reserved and unassigned bits go back as zero. */
+static void
+repeat_binding(struct buffer *out, const struct pcep_binding *binding)
+{
+	size_t mark = out->length + TLV_HEADER_SIZE;
+
+	put_name_tlv(out, TLV_BINDING, binding->raw);
+	out->data[mark + 1] &= BINDING_REMOVE | BINDING_SPECIFIED_ONLY;
+	memset(out->data + mark + 2, 0, 2);
+	if (binding->type == BINDING_SID_STRUCTURE && binding->raw.length >= BINDING_SID_SIZE + 2)
+		memset(out->data + mark + BINDING_SID_SIZE, 0, 2);
+}
+
 void
 encode_binding(struct buffer *out, const struct pcep_binding *binding)
 {
-	if (binding->raw.length > 0) {
-		put_name_tlv(out, TLV_BINDING, binding->raw);
+	if (binding->raw.length >= BINDING_HEADER_SIZE) {
+		repeat_binding(out, binding);
 		return;
 	}
 
@@ -206,6 +219,23 @@ encode_paths(struct buffer *out, enum object_class class, const struct pcep_path
 	}
 }
 
+size_t
+pcep_paths_size(const struct pcep_paths *paths)
+{
+	size_t size = paths->count * (PATH_ATTRIB_SIZE + OBJECT_HEADER_SIZE);
+
+	for (const struct path *path = paths->at; path < paths->at + paths->count; path++) {
+		for (size_t i = 0; i < path->count; i++) {
+			const struct segment *segment = &path->segments[i];
+
+			size += segment_size(segment->has_sid,
+			                     segment->nai != NULL ? segment->nai->type : NAI_ABSENT,
+			                     segment->has_structure);
+		}
+	}
+	return size;
+}
+
 static void
 encode_constraints(struct buffer *out, const struct constraints *constraints, bool mandatory)
 {
@@ -218,7 +248,7 @@ encode_constraints(struct buffer *out, const struct constraints *constraints, bo
 		buffer_u32(out, constraints->include_all);
 		buffer_u8(out, constraints->setup_priority);
 		buffer_u8(out, constraints->holding_priority);
-		buffer_u8(out, constraints->lspa_flags);
+		buffer_u8(out, constraints->lspa_flags & LSPA_ASSIGNED);
 		buffer_u8(out, 0);
 		end_object(out, mark);
 	}

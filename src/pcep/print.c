@@ -76,7 +76,9 @@ print_open(FILE *out, const struct pcep_open *open)
 	print_flag(out, open->explicit_null, "explicit-null");
 	print_flag(out, open->invalidation, "invalidation");
 	print_flag(out, open->stateless, "stateless");
-	if (open->multipaths > 0)
+	if (open->multipaths == MULTIPATHS_UNLIMITED)
+		fputs(" multipaths unlimited", out);
+	else if (open->multipaths > 0)
 		fprintf(out, " multipaths %u", open->multipaths);
 	print_flag(out, open->weights, "weights");
 	print_name(out, "speaker", (struct name){ open->speaker, open->speaker_length });

@@ -124,6 +124,17 @@ receive_unknown(struct session *session, const struct pcep_message *message)
 	        attempt->unknown_count * sizeof(attempt->unknown_at[0]));
 }
 
+/* After the connection is dropped, which gives the reason. */
+static void
+note_closed_by_pce(struct session *session)
+{
+	struct session_status *status = &session->status;
+
+	status->closed_by_pce++;
+	status->closed_at = session->clock->now;
+	memcpy(status->why_closed, status->why_down, sizeof(status->why_closed));
+}
+
 static void
 receive_own(struct session *session, const struct pcep_message *message)
 {
@@ -131,6 +142,7 @@ receive_own(struct session *session, const struct pcep_message *message)
 		transport_mute(session->transport);
 		connection_drop(session, "the PCE sent Close, reason %u (%s)",
 		                message->close_reason, pcep_close_meaning(message->close_reason));
+		note_closed_by_pce(session);
 	} else if (session->status.state != SESSION_UP) {
 		opening_receive(session, message);
 	} else if (message->type == PCEP_OPEN) {
@@ -162,9 +174,12 @@ meet_end(struct session *session)
 		[SESSION_UP] = NULL,
 	};
 	const char *when = awaited[session->status.state];
+	bool by_pce = session->transport->hung_up;
 
 	connection_drop(session, "%s%s%s", session->transport->failure.s, when != NULL ? "," : "",
 	                when != NULL ? when : "");
+	if (by_pce)
+		note_closed_by_pce(session);
 }
 
 /* Acts on the session's own messages. Gives the length of the owner's that is then first, or 0. */
@@ -290,6 +305,7 @@ lend_message(struct session *session, size_t length)
 	take_message(session, length, &session->lent_bytes);
 	if (session->lent_decoder == NULL)
 		session->lent_decoder = pcep_decoder_new();
+	pcep_decoder_set_lenient(session->lent_decoder, !session->config->strict);
 	message = pcep_decode(session->lent_decoder, session->lent_bytes.data, length, &flaw);
 	if (message == NULL) {
 		refuse_malformed(session, flaw);

@@ -117,6 +117,7 @@ collect_records(struct transport *transport)
 static void
 note_end(struct transport *transport, int error)
 {
+	transport->hung_up = error == 0 || error == ECONNRESET || error == EPIPE;
 	if (error == 0)
 		EXPLAIN(&transport->failure, "the PCE closed the connection");
 	else

@@ -26,6 +26,7 @@ struct transport {
 	struct queue records; /* output that is encrypted already */
 	bool mute;            /* output is dropped: it cannot, or must not, be sent */
 	bool shut;
+	bool hung_up;         /* the PCE ended the stream */
 	struct cause failure; /* empty until the stream has ended */
 };
 

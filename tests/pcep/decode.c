@@ -145,7 +145,9 @@ missing_and_unknown_objects_have_their_errors(void **state)
 		{ INITIATE("[20 22 00000000]"), 3, 2 },
 		{ WITH("[2c 12 00000000]"), 4, 1 },
 		{ WITH("[04 52 00000000]"), 4, 2 },
-		{ WITH("[24 12 00000000] [25 12 00000000] [15 12 00010000]"), 0, 0 },
+		{ WITH("[24 12 00000000] [25 12 00000000] [15 10 00010000]"), 0, 0 },
+		{ WITH("[15 12 00010000]"), 4, 1, "class 21" },
+		{ WITH("[22 12 00000a4c]"), 4, 4, "class 34" },
 		{ WITH("[22 12 00000009 ffffffff]"), 0, 0 },
 		{ WITH_TLV("(ffe0 0102) (0045 01000000)"), 0, 0 },
 		{ WITH_TLV("(0043 0001)"), 10, 11, "TLV 67" },
@@ -297,7 +299,7 @@ limits_are_exact(void **state)
 static void
 an_error_repeats_the_srp_and_the_binding(void **state)
 {
-	const struct pcep_item *item = decode(WITH_TLV("(0037 00400000 03e800)"))->items;
+	const struct pcep_item *item = decode(WITH_TLV("(0037 007fffff 03e800)"))->items;
 	struct buffer out = { 0 }, expected = { 0 };
 
 	pcep_encode_error(&out, item, &item->fault);
@@ -348,7 +350,13 @@ only_forward_primary_paths_carry_weight(void **state)
 {
 	static const struct verdict verdicts[] = {
 		{ INITIATE(LSP("") PATH("01", "") PATH("01", "")), 10, 38 },
-		{ INITIATE(LSP("") PATH("01", "(0043 00000064)")), 19, 36 },
+		{ INITIATE(LSP("") PATH("01", "(0043 00000064)")), 19, 21 },
+		{ INITIATE(LSP("") "[2d 10 00000000 00000001 (0043 00000064)]" ERO("")), 19, 36 },
+		{ INITIATE(LSP("") PATH("01", "(003f 00000000 00000002)")), 19, 36 },
+		{ INITIATE(LSP("") PATH("01", "(003f 00000000 00000000)")), 19, 37 },
+		{ INITIATE(LSP("") PATH("01", "(004c 80000005)")), 19, 36 },
+		{ INITIATE(LSP("") "[2d 10 00000008 00000003]" ERO(HOP(SID_B))), 19, 36 },
+		{ INITIATE(LSP("") PATH("01", "") ERO(HOP(SID_B))), 10, 11 },
 		{ INITIATE(LSP("") PATH("01", "") "[2d 10 00000000 00000002]"), 6, 9 },
 	};
 	const struct pcep_item *item =
