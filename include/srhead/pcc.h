@@ -12,6 +12,14 @@
 
 struct pcc;
 
+/* What a PCE has said against our reports in its present session, or in its last. */
+struct refusals {
+	size_t associations;    /* reports that went out with the association */
+	enum pcep_error answer; /* what it answered those with, after which it gets none; or 0 */
+	size_t answers;         /* errors like that one */
+	size_t unexplained;     /* errors that the association does not account for */
+};
+
 struct peer {
 	struct pcc *pcc;
 	const struct pce_config *config;
@@ -21,10 +29,13 @@ struct peer {
 	bool synchronised;
 	size_t delegated; /* LSPs */
 	size_t initiated; /* those of them that a PCE made */
+	size_t counted;   /* toward max-paths: the LSPs that it has made or taken over */
 	struct timer redelegation;
 	msec_t lost_at;
 	uint32_t sweep_next;     /* the PLSP-ID from which reports are owed, or 0 */
 	bool sends_associations; /* though it may not have advertised them */
+	bool hides_local;        /* `report-configured off`, as it was when the session began */
+	struct refusals refusals;
 	unsigned unknown_replies;
 	msec_t unknown_replies_since;
 };
@@ -40,12 +51,16 @@ struct lsp {
 	uint8_t delegate; /* a slot, or NO_PEER */
 	uint8_t declined; /* peers that returned it in their present session */
 	uint8_t owed;     /* peers that are yet to get its report */
+	uint8_t counted;  /* peers whose max-paths it counts toward */
 	uint8_t priority;
 	bool initiated : 1;
 	bool associated : 1;    /* has an SR Policy association */
 	bool plain_dynamic : 1; /* its dynamic binding SID is reported as type 2 */
 	bool held_down : 1;     /* by the A flag of a PCE */
 	bool was_explicit : 1;  /* its segments are from the configuration */
+	bool local : 1;         /* from the configuration, and never delegated */
+	bool id_reported : 1;   /* a PCE has been told its candidate path identifier */
+	bool drop_reported : 1; /* Drop-Upon-Invalid, as the PCEs last heard of it */
 	bool listed : 1;        /* during a merge: it stays */
 	uint8_t name[];         /* a kept name: the symbolic one */
 };

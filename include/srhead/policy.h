@@ -69,6 +69,15 @@ struct specified_sid {
 	bool available; /* set here */
 };
 
+/* The binding SIDs of a candidate path as a value: worked out apart, then given to it whole. */
+struct binding_set {
+	struct specified_sid specified[BINDINGS_MAX];
+	uint8_t count;
+	bool wants_dynamic, refuses_dynamic; /* as in struct candidate */
+	bool has_dynamic;
+	struct in6_addr dynamic; /* its policy's, or a free one to take the place of that */
+};
+
 enum candidate_state {
 	CANDIDATE_DOWN,
 	CANDIDATE_STANDBY,
@@ -182,9 +191,8 @@ struct sid_entry {
 struct policy_hooks {
 	/* Something that a report or the store says of the path has changed. */
 	void (*candidate_changed)(void *context, struct candidate *candidate);
-	/* The path no longer has this binding SID. */
-	void (*binding_withdrawn)(void *context, struct candidate *candidate,
-	                          const struct specified_sid *binding);
+	/* The path is about to lose a binding SID. */
+	void (*binding_withdrawn)(void *context, struct candidate *candidate);
 	/* A dynamic binding SID was given to a policy, or taken back if `policy` is NULL. */
 	void (*dynamic_changed)(void *context, const struct in6_addr *sid,
 	                        const struct policy *policy);
@@ -213,6 +221,7 @@ bool policy_busy(const struct policy_db *db);
 bool policy_settled(const struct policy_db *db);
 
 /* Policies, by endpoint and then color. NULL starts; `after` need not exist any longer. */
+int policy_key_compare(const struct policy_key *a, const struct policy_key *b);
 struct policy *policy_find(struct policy_db *db, const struct policy_key *key);
 struct policy *policy_next(struct policy_db *db, const struct policy_key *after);
 struct encap *policy_entry_encap(const struct policy *policy); /* of its endpoint route */
@@ -256,9 +265,12 @@ enum binding_verdict {
 	BINDING_TAKEN,
 };
 
-enum binding_verdict binding_check(struct policy_db *db, const struct policy *policy,
+enum binding_verdict binding_check(struct policy_db *db, const struct policy_key *key,
                                    const struct in6_addr *sid, bool from_pce);
-bool binding_can_allocate(struct policy_db *db, size_t count);
+
+/* Goes round the free dynamic SIDs for a policy, and takes none. NULL starts. */
+bool binding_next_free(struct policy_db *db, const struct policy_key *key,
+                       const struct in6_addr *after, struct in6_addr *sid);
 struct binding *binding_find(struct policy_db *db, const struct in6_addr *sid);
 bool reentry_is(const struct policy_db *db, const struct in6_addr *sid);
 void binding_restore(struct policy_db *db, const struct policy_key *key,
@@ -267,12 +279,14 @@ const struct binding *policy_dynamic_binding(const struct policy *policy); /* or
 const struct specified_sid *candidate_specified(const struct candidate *candidate,
                                                 const struct in6_addr *sid);
 const struct binding *candidate_dynamic_binding(const struct candidate *candidate); /* or NULL */
-void candidate_specify(struct policy_db *db, struct candidate *candidate,
-                       const struct specified_sid *sid);
-void candidate_unspecify(struct policy_db *db, struct candidate *candidate,
-                         const struct in6_addr *sid);
-void candidate_forgo_dynamic(struct policy_db *db, struct candidate *candidate);
-void candidate_request_dynamic(struct policy_db *db, struct candidate *candidate);
+struct binding_set candidate_bindings(const struct candidate *candidate);
+void candidate_bind(struct policy_db *db, struct candidate *candidate,
+                    const struct binding_set *set);
+const struct specified_sid *binding_set_find(const struct binding_set *set,
+                                             const struct in6_addr *sid);
+bool binding_set_put(struct binding_set *set,
+                     const struct specified_sid *specified); /* false if full */
+void binding_set_remove(struct binding_set *set, const struct in6_addr *sid);
 
 /*
  * Run-time steering and SID entries. Adding replaces an entry of the same key: the prefix in its

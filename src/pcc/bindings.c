@@ -1,5 +1,5 @@
-/* The TE-PATH-BINDING TLVs of a request: RFC 9604 §5 and §8. */
-#include "internal.h"
+/* Plans the binding SIDs that a request's TE-PATH-BINDING TLVs leave: RFC 9604 §5 and §8. */
+#include "plan.h"
 
 static bool
 refuse_binding(struct request *request, const struct pcep_binding *binding, enum pcep_error error,
@@ -13,270 +13,256 @@ refuse_binding(struct request *request, const struct pcep_binding *binding, enum
 	return false;
 }
 
-/* The R flag means something only in a PCUpd. */
 static bool
-removes(const struct request *request, const struct pcep_binding *binding)
-{
-	return binding->remove && request->kind == REQUEST_UPDATE;
-}
-
-static bool
-is_dynamic_of(const struct lsp *lsp, const struct in6_addr *sid)
-{
-	const struct binding *dynamic =
-	    lsp != NULL ? candidate_dynamic_binding(&lsp->candidate) : NULL;
-
-	return dynamic != NULL && sid_equal(&dynamic->sid, sid);
-}
-
-static const struct specified_sid *
-specified_of(const struct lsp *lsp, const struct in6_addr *sid)
-{
-	return lsp != NULL ? candidate_specified(&lsp->candidate, sid) : NULL;
-}
-
-static bool
-has_already(const struct lsp *lsp, const struct in6_addr *sid)
-{
-	return is_dynamic_of(lsp, sid) || specified_of(lsp, sid) != NULL;
-}
-
-/* NULL if the request will make it. */
-static const struct policy *
-policy_of(const struct request *request)
-{
-	if (request->lsp != NULL)
-		return request->lsp->candidate.policy;
-	return request->key.color != 0 ? policy_find(request->peer->pcc->policies, &request->key)
-	                               : NULL;
-}
-
-static bool
-check_removal(struct request *request, const struct pcep_binding *binding)
-{
-	const struct specified_sid *specified = specified_of(request->lsp, &binding->sid);
-	const char *why = NULL;
-
-	if (binding->empty)
-		why = "a removal names no binding SID";
-	else if (!has_already(request->lsp, &binding->sid))
-		why = "is not bound to the path";
-	else if (specified != NULL && specified->configured)
-		why = "is from the configuration";
-	return why == NULL || refuse_binding(request, binding, PCEP_ERR_BINDING_NOT_REMOVABLE, why);
-}
-
-/* With the draft's Specified-BSID-only flag, a SID that is taken keeps the path down instead. */
-static bool
-check_specified(struct request *request, const struct pcep_binding *binding)
-{
-	bool from_pce = request->item->lsp.pce_allocation;
-
-	switch (binding_check(request->peer->pcc->policies, policy_of(request), &binding->sid,
-	                      from_pce)) {
-	case BINDING_OUTSIDE:
-		return refuse_binding(request, binding, PCEP_ERR_BINDING_INVALID,
-		                      from_pce ? "is outside pce-binding-sid-range"
-		                               : "is not a SID of this head-end's locator");
-	case BINDING_TAKEN:
-		if (binding->specified_only && !request->peer->config->strict)
-			break;
-		return refuse_binding(
-		    request, binding, PCEP_ERR_BINDING_UNAVAILABLE,
-		    "belongs to another policy, another program or the PCE's range");
-	case BINDING_AVAILABLE:
-		break;
-	}
-	return true;
-}
-
-static const struct pcep_binding *
-first_empty(const struct pcep_lsp *lsp)
+asks_for(const struct pcep_lsp *lsp, const struct in6_addr *sid)
 {
 	for (size_t i = 0; i < lsp->binding_count; i++)
-		if (lsp->bindings[i].empty)
-			return &lsp->bindings[i];
-	return NULL;
-}
-
-/* The TLV by which the request needs a dynamic binding SID that does not exist yet, or NULL. */
-static const struct pcep_binding *
-needs_allocation(const struct request *request)
-{
-	const struct pcep_binding *empty = first_empty(&request->item->lsp);
-	const struct policy *policy = empty != NULL ? policy_of(request) : NULL;
-
-	return policy == NULL || !policy->has_dynamic ? empty : NULL;
-}
-
-static bool
-check_room(struct request *request, size_t count)
-{
-	const struct pcc *pcc = request->peer->pcc;
-	const struct pcep_binding *asking = needs_allocation(request);
-
-	if (asking == NULL || binding_can_allocate(pcc->policies, count))
-		return true;
-	return refuse_binding(request, asking, PCEP_ERR_BINDING_EXHAUSTED,
-	                      pcc->config->locator.prefix.address.family == AF_UNSPEC
-	                          ? "no locator is configured"
-	                          : "no binding SID of the range is free");
-}
-
-static bool
-repeats(const struct pcep_lsp *lsp, size_t index)
-{
-	const struct pcep_binding *binding = &lsp->bindings[index];
-
-	for (size_t i = 0; i < index; i++)
-		if (!lsp->bindings[i].empty && lsp->bindings[i].remove == binding->remove &&
-		    sid_equal(&lsp->bindings[i].sid, &binding->sid))
-			return true;
-	return false;
-}
-
-bool
-check_bindings(struct request *request)
-{
-	const struct pcep_lsp *lsp = &request->item->lsp;
-	const struct pcep_binding *added = NULL;
-	size_t count = request->lsp != NULL ? request->lsp->candidate.specified_count : 0;
-
-	if (lsp->binding_count > 0 && lsp->pce_allocation && !peer_has_pcecc(request->peer))
-		return refuse_binding(
-		    request, &lsp->bindings[0], PCEP_ERR_PCECC_NOT_ADVERTISED,
-		    "comes with the P flag, but both sides did not advertise PCECC");
-	for (size_t i = 0; i < lsp->binding_count; i++) {
-		const struct pcep_binding *binding = &lsp->bindings[i];
-
-		if (removes(request, binding)) {
-			if (!check_removal(request, binding))
-				return false;
-			count -=
-			    specified_of(request->lsp, &binding->sid) != NULL && !repeats(lsp, i);
-		} else if (binding->empty && lsp->pce_allocation) {
-			return refuse_binding(request, binding, PCEP_ERR_BINDING_INVALID,
-			                      "the P flag comes without a binding SID");
-		} else if (!binding->empty && !has_already(request->lsp, &binding->sid)) {
-			if (!check_specified(request, binding))
-				return false;
-			count += !repeats(lsp, i);
-			added = binding;
-		}
-	}
-	if (count > BINDINGS_MAX && added != NULL)
-		return refuse_binding(request, added, PCEP_ERR_BINDING_UNAVAILABLE,
-		                      "is more than one path can have");
-	return check_room(request, 1);
-}
-
-static bool
-claims(const struct request *request, const struct in6_addr *sid)
-{
-	const struct pcep_lsp *lsp = &request->item->lsp;
-
-	for (size_t i = 0; i < lsp->binding_count; i++)
-		if (!lsp->bindings[i].empty && !removes(request, &lsp->bindings[i]) &&
+		if (!lsp->bindings[i].empty && !lsp->bindings[i].remove &&
 		    sid_equal(&lsp->bindings[i].sid, sid))
 			return true;
 	return false;
 }
 
 static bool
-share_policy(const struct request *a, const struct request *b)
+is_dynamic(const struct binding_set *set, const struct in6_addr *sid)
 {
-	if (a->key.color == 0)
-		return a->lsp != NULL && a->lsp == b->lsp;
-	return a->key.color == b->key.color &&
-	       address_compare(&a->key.endpoint, &b->key.endpoint) == 0;
-}
-
-/*
- * What each request of a message may have alone, they may not be able to have together. `earlier`
- * are those before it that passed; `allocations` counts the dynamic SIDs that they all need.
- */
-bool
-check_bindings_together(struct request *request, const struct request *earlier, size_t count,
-                        size_t *allocations)
-{
-	const struct pcep_lsp *lsp = &request->item->lsp;
-	bool allocates = needs_allocation(request) != NULL;
-
-	for (const struct request *other = earlier; other < earlier + count; other++) {
-		if (share_policy(request, other)) {
-			allocates &= needs_allocation(other) == NULL;
-			continue;
-		}
-		for (size_t i = 0; i < lsp->binding_count; i++)
-			if (!lsp->bindings[i].empty && !removes(request, &lsp->bindings[i]) &&
-			    claims(other, &lsp->bindings[i].sid))
-				return refuse_binding(
-				    request, &lsp->bindings[i], PCEP_ERR_BINDING_UNAVAILABLE,
-				    "is also asked for another policy in this message");
-	}
-	return !allocates || check_room(request, ++*allocations);
+	return set->has_dynamic && sid_equal(&set->dynamic, sid);
 }
 
 /* A path that loses a binding SID to its PCE does not get another unasked. */
-static void
-remove_binding(struct pcc *pcc, struct lsp *lsp, const struct in6_addr *sid)
+static bool
+plan_removal(struct request *request, const struct binding_set *before,
+             const struct pcep_binding *binding)
 {
-	candidate_unspecify(pcc->policies, &lsp->candidate, sid);
-	lsp->candidate.refuses_dynamic = true;
-	if (is_dynamic_of(lsp, sid))
-		candidate_forgo_dynamic(pcc->policies, &lsp->candidate);
+	const struct specified_sid *specified = binding_set_find(before, &binding->sid);
+	struct binding_set *set = &request->bindings;
+	const char *why = NULL;
+
+	if (binding->empty)
+		why = "a removal names no binding SID";
+	else if (specified == NULL && !is_dynamic(before, &binding->sid))
+		why = "is not bound to the path";
+	else if (specified != NULL && specified->configured)
+		why = "is from the configuration";
+	if (why != NULL)
+		return refuse_binding(request, binding, PCEP_ERR_BINDING_NOT_REMOVABLE, why);
+	if (asks_for(&request->item->lsp, &binding->sid))
+		return true;
+	binding_set_remove(set, &binding->sid);
+	set->refuses_dynamic = true;
+	if (is_dynamic(set, &binding->sid))
+		set->has_dynamic = set->wants_dynamic = false;
+	return true;
 }
 
-static void
-request_dynamic(struct policy_db *db, struct lsp *lsp, const struct pcep_binding *binding)
+/* The bindings that an earlier request of the plan leaves, or NULL if it gave none. */
+static const struct binding_set *
+planned_by(const struct request *earlier)
 {
-	lsp->plain_dynamic = binding->type == BINDING_SID;
-	candidate_request_dynamic(db, &lsp->candidate);
+	return earlier->fault.error == PCEP_OK && earlier->draft.bindings == &earlier->bindings
+	           ? &earlier->bindings
+	           : NULL;
 }
 
-static void
-add_binding(const struct request *request, struct lsp *lsp, const struct pcep_binding *binding)
+static bool
+share_policy(const struct request *a, const struct request *b)
 {
-	struct policy_db *db = request->peer->pcc->policies;
-	const struct specified_sid *known = specified_of(lsp, &binding->sid);
+	return policy_key_compare(&a->draft.key, &b->draft.key) == 0;
+}
 
-	if (known == NULL && is_dynamic_of(lsp, &binding->sid)) {
-		request_dynamic(db, lsp, binding);
-		return;
+/* What the plan frees is not free yet: its route is still there. */
+static enum binding_verdict
+judge(struct request *request, const struct specified_sid *specified)
+{
+	enum binding_verdict verdict =
+	    binding_check(request->peer->pcc->policies, &request->draft.key, &specified->sid,
+	                  specified->from_pce);
+
+	for (struct request *earlier = request->plan->requests;
+	     earlier < request && verdict == BINDING_AVAILABLE; earlier++) {
+		const struct binding_set *set = planned_by(earlier);
+
+		if (set != NULL && binding_set_find(set, &specified->sid) != NULL &&
+		    !share_policy(request, earlier))
+			verdict = BINDING_TAKEN;
 	}
-	candidate_specify(
-	    db, &lsp->candidate,
-	    &(struct specified_sid){
-	        .sid = binding->sid,
-	        .only = binding->specified_only,
-	        .from_pce = known != NULL ? known->from_pce : request->item->lsp.pce_allocation,
-	        .plain = binding->type == BINDING_SID,
-	        .configured = known != NULL && known->configured,
-	    });
+	return verdict;
+}
+
+/* With the draft's Specified-BSID-only flag, a SID that is taken keeps the path down instead. */
+static bool
+may_wait(const struct request *request, const struct pcep_binding *binding)
+{
+	const struct lsp *lsp = request->draft.lsp;
+
+	return binding->specified_only && !request->peer->config->strict &&
+	       (lsp == NULL || lsp_obeys_shutdown(lsp));
+}
+
+static void
+want_dynamic(struct request *request, const struct pcep_binding *binding)
+{
+	request->bindings.wants_dynamic = true;
+	request->bindings.refuses_dynamic = false;
+	request->plain_dynamic = binding->type == BINDING_SID;
+}
+
+static bool
+plan_addition(struct request *request, const struct pcep_binding *binding)
+{
+	const struct specified_sid *known = binding_set_find(&request->bindings, &binding->sid);
+	struct specified_sid specified = { .sid = binding->sid,
+		                           .from_pce = request->item->lsp.pce_allocation };
+
+	if (known == NULL && is_dynamic(&request->bindings, &binding->sid)) {
+		want_dynamic(request, binding);
+		return true;
+	}
+	if (known != NULL)
+		specified = *known;
+	specified.only = may_wait(request, binding);
+	specified.plain = binding->type == BINDING_SID;
+
+	enum binding_verdict verdict = judge(request, &specified);
+
+	if (verdict == BINDING_OUTSIDE)
+		return refuse_binding(request, binding, PCEP_ERR_BINDING_INVALID,
+		                      specified.from_pce
+		                          ? "is outside pce-binding-sid-range"
+		                          : "is not a SID of this head-end's locator");
+	if (verdict == BINDING_TAKEN && !specified.only)
+		return refuse_binding(
+		    request, binding, PCEP_ERR_BINDING_UNAVAILABLE,
+		    "belongs to another policy, another program or the PCE's range");
+	return binding_set_put(&request->bindings, &specified) ||
+	       refuse_binding(request, binding, PCEP_ERR_BINDING_UNAVAILABLE,
+	                      "is more than one path can have");
+}
+
+static bool
+is_spoken_for(const struct plan *plan, const struct in6_addr *sid)
+{
+	for (size_t i = 0; i < plan->item_count; i++)
+		if (asks_for(&plan->items[i].lsp, sid))
+			return true;
+	return false;
+}
+
+/* Goes once round the free SIDs, past those that the message itself specifies. */
+static bool
+allocate(struct request *request, struct in6_addr *sid)
+{
+	struct plan *plan = request->plan;
+	struct in6_addr next;
+
+	do {
+		if (!binding_next_free(plan->peer->pcc->policies, &request->draft.key,
+		                       plan->has_allocated ? &plan->last_allocated : NULL, &next) ||
+		    (plan->has_allocated && sid_equal(&next, &plan->first_allocated)))
+			return false;
+		if (!plan->has_allocated)
+			plan->first_allocated = next;
+		plan->has_allocated = true;
+		plan->last_allocated = next;
+	} while (is_spoken_for(plan, &next));
+	*sid = next;
+	return true;
+}
+
+/* A policy has one dynamic SID for all of its paths. */
+static bool
+find_policys_dynamic(struct request *request, struct in6_addr *sid)
+{
+	for (struct request *earlier = request; earlier-- > request->plan->requests;) {
+		const struct binding_set *set = planned_by(earlier);
+
+		if (set != NULL && set->has_dynamic && share_policy(request, earlier)) {
+			*sid = set->dynamic;
+			return true;
+		}
+	}
+
+	const struct policy *policy =
+	    policy_find(request->peer->pcc->policies, &request->draft.key);
+	const struct binding *dynamic = policy != NULL ? policy_dynamic_binding(policy) : NULL;
+
+	if (dynamic != NULL)
+		*sid = dynamic->sid;
+	return dynamic != NULL;
+}
+
+static bool
+sibling_has(const struct request *request, const struct in6_addr *sid)
+{
+	struct draft siblings[SIBLINGS_MAX];
+
+	for (size_t i = plan_siblings(request, siblings); i-- > 0;) {
+		struct binding_set set = draft_bindings(&siblings[i]);
+
+		if (set.has_dynamic || binding_set_find(&set, sid) != NULL)
+			return true;
+	}
+	return false;
+}
+
+/* Asking for any SID while removing the dynamic one gives another, if the policy can change. */
+static bool
+plan_any(struct request *request, const struct binding_set *before,
+         const struct pcep_binding *binding)
+{
+	const struct locator_config *locator = &request->peer->pcc->config->locator;
+	struct binding_set *set = &request->bindings;
+
+	if (request->item->lsp.pce_allocation)
+		return refuse_binding(request, binding, PCEP_ERR_BINDING_INVALID,
+		                      "the P flag comes without a binding SID");
+	want_dynamic(request, binding);
+	if (set->has_dynamic)
+		return true;
+	set->has_dynamic = true;
+	if (find_policys_dynamic(request, &set->dynamic)) {
+		if (before->has_dynamic && !sibling_has(request, &set->dynamic))
+			allocate(request, &set->dynamic);
+		return true;
+	}
+	return allocate(request, &set->dynamic) ||
+	       refuse_binding(request, binding, PCEP_ERR_BINDING_EXHAUSTED,
+	                      locator->prefix.address.family == AF_UNSPEC
+	                          ? "no locator is configured"
+	                          : "no binding SID of the range is free");
 }
 
 /* Leaving a binding SID out withdraws nothing, so a dynamic one that the path has is kept. */
-void
-apply_bindings(const struct request *request, struct lsp *lsp)
+bool
+plan_bindings(struct request *request)
 {
-	const struct pcep_lsp *asked = &request->item->lsp;
+	const struct pcep_lsp *lsp = &request->item->lsp;
+	const struct pcep_binding *any = NULL;
+	bool anew = request->kind == REQUEST_CREATE;
 
-	if (asked->binding_count > 0 && lsp->candidate.has_dynamic)
-		lsp->candidate.wants_dynamic = true;
-	for (size_t i = 0; i < asked->binding_count; i++)
-		if (removes(request, &asked->bindings[i]))
-			remove_binding(request->peer->pcc, lsp, &asked->bindings[i].sid);
-	for (size_t i = 0; i < asked->binding_count; i++)
-		if (!asked->bindings[i].empty && !removes(request, &asked->bindings[i]))
-			add_binding(request, lsp, &asked->bindings[i]);
-}
+	if (lsp->binding_count == 0 && !(anew && request->draft.lsp != NULL))
+		return true;
+	if (lsp->binding_count > 0 && lsp->pce_allocation && !peer_has_pcecc(request->peer))
+		return refuse_binding(
+		    request, &lsp->bindings[0], PCEP_ERR_PCECC_NOT_ADVERTISED,
+		    "comes with the P flag, but both sides did not advertise PCECC");
 
-/* Comes after all of its message, which may specify the very SID that is next to be given out. */
-void
-apply_empty_binding(struct pcc *pcc, const struct pcep_item *item, struct lsp *lsp)
-{
-	const struct pcep_binding *empty = first_empty(&item->lsp);
+	struct binding_set before =
+	    anew ? (struct binding_set){ 0 } : draft_bindings(&request->draft);
 
-	if (empty != NULL && !lsp->candidate.withdrawn)
-		request_dynamic(pcc->policies, lsp, empty);
+	request->bindings = before;
+	request->bindings.wants_dynamic |= before.has_dynamic;
+	request->draft.bindings = &request->bindings;
+	for (size_t i = 0; i < lsp->binding_count; i++)
+		if (lsp->bindings[i].remove && !plan_removal(request, &before, &lsp->bindings[i]))
+			return false;
+	for (size_t i = 0; i < lsp->binding_count; i++) {
+		const struct pcep_binding *binding = &lsp->bindings[i];
+
+		if (binding->empty && any == NULL)
+			any = binding;
+		if (!binding->empty && !binding->remove && !plan_addition(request, binding))
+			return false;
+	}
+	return any == NULL || plan_any(request, &before, any);
 }

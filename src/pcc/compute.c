@@ -1,5 +1,5 @@
 /* Dynamic paths that are asked for by PCReq and given by PCRep: RFC 5440 §6.4 and §6.5. */
-#include "internal.h"
+#include "plan.h"
 
 #define RETRY_FIRST SECONDS(1)
 #define RETRY_MAX   SECONDS(60)
@@ -39,7 +39,8 @@ takes_requests(const struct peer *peer)
 		return false;
 	if (remote->policy_capability)
 		return remote->stateless;
-	return !peer_is_stateful(peer) || !remote->association || !peer_local(peer)->association;
+	return !peer_is_stateful(peer) || !remote->association || !peer_local(peer)->association ||
+	       peer->refusals.answer != PCEP_OK;
 }
 
 static struct peer *
@@ -130,6 +131,11 @@ ask(struct computation *computation, struct peer *peer)
 		        .id = computation->request_id },
 	};
 
+	if (peer_is_stateful(peer) && peer_sees(peer, lsp)) /* RFC 8231 §6.4 */
+		item.lsp = (struct pcep_lsp){ .present = true,
+			                      .plsp_id = lsp->plsp_id,
+			                      .administrative = true,
+			                      .name = name_of_kept(lsp->name) };
 	describe_ends(peer, lsp, &item.source, &item.destination);
 	describe_constraints(peer, lsp, &item);
 	if (peer_has_policies(peer))
@@ -292,11 +298,10 @@ check_reply(struct request *request)
 	if (item->rp.has_pst && item->rp.pst != PST_SRV6)
 		return refuse(request, PCEP_ERR_PST_MISMATCH, "the reply's setup type is %u, not 3",
 		              item->rp.pst);
-	request->fault = item->fault;
-	return item->fault.error == PCEP_OK && check_segments(request);
+	return check_path_bytes(request) && check_segments(request);
 }
 
-/* Several paths are alternatives, unless they come as the multipath draft's. */
+/* Several paths are alternatives, unless they come with PATH-ATTRIB objects. */
 static void
 take_reply(struct computation *computation, const struct pcep_item *item)
 {
@@ -357,6 +362,8 @@ computations_handle(struct peer *peer, const struct pcep_message *message)
 	for (size_t i = 0; i < message->item_count; i++) {
 		if (message->type == PCEP_PCREP)
 			handle_reply(peer, &message->items[i]);
+		else if (!message->items[i].rp.present)
+			refusals_note(peer, message->items[i].error);
 		else if ((computation = awaited(peer, &message->items[i].rp)) != NULL)
 			fail(computation, "the PCE answered its request with an error");
 	}

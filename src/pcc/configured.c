@@ -1,6 +1,24 @@
 /* Brings the LSPs of the configuration in line with it. What is the same is not touched. */
 #include "internal.h"
 
+/* Whether the file adds candidate paths to a policy that the PCEs have left no room in. */
+static bool
+overfills(struct pcc *pcc, const struct policy_config *config)
+{
+	const struct policy *policy =
+	    policy_find(pcc->policies, &(struct policy_key){ config->endpoint, config->color });
+	const struct candidate *candidate;
+	size_t now = 0, then = config->candidates.count;
+
+	if (policy == NULL)
+		return false;
+	SLIST_FOREACH (candidate, &policy->candidates, link) {
+		now += !candidate->withdrawn;
+		then += !candidate->withdrawn && lsp_of(candidate)->initiated;
+	}
+	return then > MAX(now, CANDIDATES_MAX);
+}
+
 char *
 pcc_check_config(struct pcc *pcc, const struct config *config)
 {
@@ -11,6 +29,11 @@ pcc_check_config(struct pcc *pcc, const struct config *config)
 		if (!session_check_config(pce, &error))
 			return error;
 	VEC_FOREACH (policy, &config->policies) {
+		if (pcc != NULL && overfills(pcc, policy))
+			return xasprintf(
+			    "policy %s: with those of the PCEs, it would have more than %d "
+			    "candidate paths",
+			    policy->name, CANDIDATES_MAX);
 		VEC_FOREACH (candidate, &policy->candidates) {
 			const struct lsp *lsp =
 			    pcc != NULL
@@ -39,9 +62,28 @@ id_of(const struct pcc *pcc, const struct candidate_config *config)
 	};
 }
 
-/* RFC 9862 §4.1 and §4.2: a path whose identifiers change is a new one. */
+/* A PCE can allocate a binding SID only for a delegated LSP: RFC 9604 §8. */
 static bool
-is_same_path(const struct pcc *pcc, const struct lsp *lsp, const struct policy_config *policy,
+is_local(const struct candidate_config *config)
+{
+	return config->kind != CANDIDATE_DELEGATED && !config->pce_allocation;
+}
+
+static bool
+changes_visibility(struct pcc *pcc, const struct lsp *lsp, const struct candidate_config *config)
+{
+	FOREACH_PEER (peer, pcc)
+		if (peer->hides_local && lsp->local != is_local(config))
+			return true;
+	return false;
+}
+
+/*
+ * RFC 9862 §4.1 and §4.2: a path whose identifiers change is a new one. So is one that a PCE is to
+ * lose sight of, which it can only be told as a removal.
+ */
+static bool
+is_same_path(struct pcc *pcc, const struct lsp *lsp, const struct policy_config *policy,
              const struct candidate_config *config)
 {
 	const struct policy_key *key = &lsp->candidate.policy->key;
@@ -49,7 +91,7 @@ is_same_path(const struct pcc *pcc, const struct lsp *lsp, const struct policy_c
 
 	return !lsp->initiated && key->color == policy->color &&
 	       address_compare(&key->endpoint, &policy->endpoint) == 0 &&
-	       candidate_id_equal(&lsp->candidate.id, &id);
+	       candidate_id_equal(&lsp->candidate.id, &id) && !changes_visibility(pcc, lsp, config);
 }
 
 static bool
@@ -77,24 +119,48 @@ lists_sid(const struct candidate_config *config, const struct in6_addr *sid)
 	return false;
 }
 
+/* The file's binding SIDs come first, so the latest of a PCE's gives way. */
 static void
-merge_bindings(struct policy_db *db, struct candidate *candidate,
-               const struct candidate_config *config)
+make_room(const struct lsp *lsp, struct binding_set *set, const struct candidate_config *config)
 {
-	for (size_t i = candidate->specified_count; i-- > 0;) {
-		struct specified_sid old = candidate->specified[i];
+	size_t last = set->count - 1;
 
-		if (old.configured && !lists_sid(config, &old.sid))
-			candidate_unspecify(db, candidate, &old.sid);
+	while (lists_sid(config, &set->specified[last].sid))
+		last--;
+	log_warning("policy", policy_label(lsp->candidate.policy).s,
+	            "path %s gives up binding SID %s for one from the configuration",
+	            name_escape(name_of_kept(lsp->name)).s, sid_text(&set->specified[last].sid).s);
+	binding_set_remove(set, &set->specified[last].sid);
+}
+
+static void
+merge_bindings(struct policy_db *db, struct lsp *lsp, const struct candidate_config *config)
+{
+	struct binding_set set = candidate_bindings(&lsp->candidate);
+	bool differs = false;
+
+	for (size_t i = set.count; i-- > 0;) {
+		if (set.specified[i].configured && !lists_sid(config, &set.specified[i].sid)) {
+			binding_set_remove(&set, &set.specified[i].sid);
+			differs = true;
+		}
 	}
 	VEC_FOREACH (sid, &config->binding_sids) {
-		const struct specified_sid *old = candidate_specified(candidate, sid);
+		const struct specified_sid *old = binding_set_find(&set, sid);
 
-		if (old == NULL || !old->configured)
-			candidate_specify(
-			    db, candidate,
-			    &(struct specified_sid){ .sid = *sid, .configured = true });
+		if (old != NULL && old->configured)
+			continue;
+		while (!binding_set_put(&set,
+		                        &(struct specified_sid){ .sid = *sid, .configured = true }))
+			make_room(lsp, &set, config);
+		differs = true;
 	}
+	for (size_t i = 0; i < set.count && !lsp_obeys_shutdown(lsp); i++) {
+		differs |= set.specified[i].only;
+		set.specified[i].only = false;
+	}
+	if (differs)
+		candidate_bind(db, &lsp->candidate, &set);
 }
 
 static bool
@@ -126,13 +192,18 @@ merge(struct pcc *pcc, struct lsp *lsp, const struct policy_config *policy,
 	else if (lsp->was_explicit && !explicit)
 		candidate_set_paths(pcc->policies, candidate, NULL, 0, false);
 	lsp->was_explicit = explicit;
+	lsp->local = is_local(config);
 	lsp->priority = policy->priority;
 	candidate->preference = config->preference;
 	candidate->refuses_dynamic |= config->pce_allocation;
 	lsp_set_shutdown(lsp, lsp->held_down);
+	if (candidate->drop_upon_invalid && !lsp_obeys_shutdown(lsp)) {
+		candidate->drop_upon_invalid = false;
+		differs = true;
+	}
 	differs |= merge_name(&candidate->name, config->name);
 	differs |= merge_name(&candidate->policy_name, policy->name);
-	merge_bindings(pcc->policies, candidate, config);
+	merge_bindings(pcc->policies, lsp, config);
 	if (explicit)
 		candidate_set_paths(pcc->policies, candidate, config->paths.at, config->paths.count,
 		                    false);
@@ -144,6 +215,24 @@ merge(struct pcc *pcc, struct lsp *lsp, const struct policy_config *policy,
 		computation_review(pcc, lsp, true);
 }
 
+/* RFC 9862 §4.1: a policy has one head-end, and a session cannot be told of another. */
+static void
+impose_headend(struct pcc *pcc, const struct policy *policy)
+{
+	const struct candidate *candidate;
+
+	SLIST_FOREACH (candidate, &policy->candidates, link) {
+		struct lsp *lsp = lsp_of(candidate);
+		struct address headend = lsp_headend(pcc, lsp);
+
+		if (candidate->withdrawn || address_compare(&headend, &pcc->config->headend) == 0)
+			continue;
+		lsp->extra->headend = (struct address){ .family = AF_UNSPEC };
+		notice_change(pcc, lsp);
+		peers_reopen(pcc, "a policy's head-end changed");
+	}
+}
+
 static struct lsp *
 create(struct pcc *pcc, const struct policy_config *policy, const struct candidate_config *config)
 {
@@ -152,6 +241,7 @@ create(struct pcc *pcc, const struct policy_config *policy, const struct candida
 
 	lsp->associated = true;
 	lsp->candidate.id = id_of(pcc, config);
+	impose_headend(pcc, lsp->candidate.policy);
 	return lsp;
 }
 

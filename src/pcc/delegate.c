@@ -9,22 +9,10 @@ lsp_delegate(struct pcc *pcc, const struct lsp *lsp)
 	return lsp->delegate != NO_PEER ? pcc->slots[lsp->delegate] : NULL;
 }
 
-/* A PCE can allocate a binding SID only for a delegated LSP: RFC 9604 §8. */
 bool
 lsp_is_delegable(const struct lsp *lsp)
 {
-	const struct candidate_config *config = lsp_config(lsp);
-
-	if (lsp->candidate.withdrawn)
-		return false;
-	return config == NULL || config->kind == CANDIDATE_DELEGATED || config->pce_allocation;
-}
-
-/* No PCE that is connected has it, so its state timeout runs. */
-bool
-lsp_is_unattended(struct pcc *pcc, const struct lsp *lsp)
-{
-	return lsp->delegate == NO_PEER || !lsp_delegate(pcc, lsp)->up;
+	return !lsp->candidate.withdrawn && !lsp->local;
 }
 
 bool
@@ -34,8 +22,15 @@ peer_takes_delegations(const struct peer *peer)
 	       peer_has_srv6(peer);
 }
 
-void
-lsp_count_out(struct pcc *pcc, const struct lsp *lsp)
+bool
+peer_has_room_for(const struct peer *peer, const struct lsp *lsp)
+{
+	return !lsp->initiated || (lsp->counted & peer_bit(peer)) != 0 ||
+	       peer->counted < peer->config->max_paths;
+}
+
+static void
+leave_delegate(struct pcc *pcc, const struct lsp *lsp)
 {
 	struct peer *peer = lsp_delegate(pcc, lsp);
 
@@ -46,14 +41,27 @@ lsp_count_out(struct pcc *pcc, const struct lsp *lsp)
 }
 
 void
+lsp_count_out(struct pcc *pcc, struct lsp *lsp)
+{
+	leave_delegate(pcc, lsp);
+	FOREACH_PEER (peer, pcc)
+		peer->counted -= (lsp->counted & peer_bit(peer)) != 0;
+	lsp->counted = 0;
+}
+
+void
 lsp_assign(struct pcc *pcc, struct lsp *lsp, struct peer *peer)
 {
-	lsp_count_out(pcc, lsp);
+	leave_delegate(pcc, lsp);
 	lsp->delegate = peer != NULL ? peer->slot : NO_PEER;
-	if (peer != NULL) {
-		peer->delegated++;
-		peer->initiated += lsp->initiated;
-		lsp->expires = NEVER;
+	if (peer == NULL)
+		return;
+	peer->delegated++;
+	peer->initiated += lsp->initiated;
+	lsp->expires = NEVER;
+	if (lsp->initiated && (lsp->counted & peer_bit(peer)) == 0) {
+		lsp->counted |= peer_bit(peer);
+		peer->counted++;
 	}
 }
 
@@ -84,8 +92,7 @@ is_willing(const struct peer *peer, const struct lsp *lsp)
 		return false;
 	if (lsp->delegate == peer->slot)
 		return true;
-	return !session_status(peer->session)->overloaded &&
-	       (!lsp->initiated || peer->initiated < peer->config->max_paths);
+	return !session_status(peer->session)->overloaded && peer_has_room_for(peer, lsp);
 }
 
 /*
@@ -171,17 +178,17 @@ void
 lsp_revert(struct pcc *pcc, struct lsp *lsp)
 {
 	struct candidate *candidate = &lsp->candidate;
+	struct binding_set set = candidate_bindings(candidate);
 
-	for (size_t i = candidate->specified_count; i-- > 0;) {
-		struct specified_sid specified = candidate->specified[i];
-
-		if (!specified.configured)
-			candidate_unspecify(pcc->policies, candidate, &specified.sid);
-	}
+	for (size_t i = set.count; i-- > 0;)
+		if (!set.specified[i].configured)
+			binding_set_remove(&set, &set.specified[i].sid);
+	set.wants_dynamic = false;
+	set.refuses_dynamic = lsp_config(lsp)->pce_allocation;
+	candidate_bind(pcc->policies, candidate, &set);
 	if (!lsp_has_own_segments(lsp))
 		candidate_set_paths(pcc->policies, candidate, NULL, 0, false);
-	candidate->drop_upon_invalid = candidate->wants_dynamic = false;
-	candidate->refuses_dynamic = lsp_config(lsp)->pce_allocation;
+	candidate->drop_upon_invalid = false;
 	lsp_set_shutdown(lsp, false);
 	lsp->expires = NEVER;
 	candidate_touch(pcc->policies, candidate);

@@ -19,6 +19,7 @@ struct answer {
 	STAILQ_ENTRY(answer) link;
 	uint32_t srp_id;
 	uint8_t slot;
+	bool granted; /* all that the request asked for */
 };
 
 /* What has become of an LSP since its last report. */
@@ -26,10 +27,11 @@ struct notice {
 	STAILQ_ENTRY(notice) link;
 	struct lsp *lsp;
 	STAILQ_HEAD(, answer) answers;
-	VEC(struct specified_sid) withdrawn;
-	bool unsaved; /* its record in the store is out of date */
-	bool changed; /* every PCE is to hear of it */
-	bool judged;  /* the policy has passed a new verdict, which is logged */
+	struct binding_set *former; /* once it loses a binding SID: all that a PCE may know of */
+	bool former_plain;          /* and its `plain_dynamic` then */
+	bool unsaved;               /* its record in the store is out of date */
+	bool changed;               /* every PCE is to hear of it */
+	bool judged;                /* the policy has passed a new verdict, which is logged */
 };
 
 /* LSPs by PLSP-ID. A page exists while it holds one. */
@@ -69,7 +71,8 @@ struct pcc {
 	bool can_resolve;
 
 	struct buffer record;
-	struct segment (*actual)[SEGMENTS_MAX]; /* room for the RROs of one report */
+	struct segment (*intended)[SEGMENTS_MAX]; /* room for the EROs of one report */
+	struct segment (*actual)[SEGMENTS_MAX];   /* and for its RROs */
 };
 
 #define FOREACH_PEER(peer, pcc)                                                                    \
@@ -77,32 +80,13 @@ struct pcc {
 #define FOREACH_LSP(lsp, pcc)                                                                      \
 	for (struct lsp *lsp = lsp_from(pcc, 1); lsp != NULL; lsp = lsp_from(pcc, lsp->plsp_id + 1))
 
-/* A request on its way through the checks. */
-struct request {
-	struct peer *peer;
-	const struct pcep_item *item;
-	enum request_kind {
-		REQUEST_CREATE,
-		REQUEST_UPDATE,
-		REQUEST_DELETE,
-		REQUEST_ADOPT,
-		REQUEST_RETURN,
-		REQUEST_CONTROL,
-		REQUEST_CONFIRM,
-	} kind;
-	struct lsp *lsp;      /* NULL for a new one, or for all */
-	struct lsp *replaced; /* an orphan whose name a new one takes */
-	struct policy_key key;
-	struct pcep_fault fault;
-	char why[320];
-};
-
 /* pcc.c */
 void pcc_advance(struct pcc *pcc);
 
 /* peer.c */
 void peers_configure(struct pcc *pcc);
 void peers_renegotiate(void *context);
+void peers_reopen(struct pcc *pcc, const char *why);
 void peers_free(struct pcc *pcc);
 struct peer *peer_find(struct pcc *pcc, struct name name);
 uint8_t peer_bit(const struct peer *peer);
@@ -112,10 +96,18 @@ bool peer_is_up(const struct peer *peer);
 bool peer_has_srv6(const struct peer *peer);
 bool peer_is_stateful(const struct peer *peer);
 bool peer_has_multipath(const struct peer *peer);
+bool peer_has_weights(const struct peer *peer);
 bool peer_has_pcecc(const struct peer *peer);
 bool peer_has_policies(const struct peer *peer); /* by RFC 9862, not by its draft */
+bool peer_sets_priority(const struct peer *peer);
+bool peer_sets_invalidation(const struct peer *peer);
+bool peer_sees(const struct peer *peer, const struct lsp *lsp);
+
+/* refusals.c */
+void refusals_note(struct peer *peer, enum pcep_error error);
 
 /* lsp.c */
+uint32_t lsp_free_id(const struct pcc *pcc, uint32_t after);
 struct lsp *lsp_new(struct pcc *pcc, uint32_t plsp_id, struct name name, struct policy_key key);
 void lsp_withdraw(struct pcc *pcc, struct lsp *lsp);
 void lsp_free(struct pcc *pcc, struct lsp *lsp);
@@ -124,6 +116,8 @@ struct lsp *lsp_from(struct pcc *pcc, uint32_t plsp_id); /* withdrawn ones too *
 struct lsp_extra *lsp_extra(struct lsp *lsp);
 void lsp_set_constraints(struct lsp *lsp, const struct constraints *constraints);
 void lsp_set_shutdown(struct lsp *lsp, bool held_down);
+bool lsp_obeys_shutdown(const struct lsp *lsp);
+bool lsp_drops(const struct pcc *pcc, const struct lsp *lsp);
 bool lsp_has_own_segments(const struct lsp *lsp);
 struct address lsp_headend(const struct pcc *pcc, const struct lsp *lsp);
 struct address lsp_destination(const struct lsp *lsp);
@@ -132,7 +126,7 @@ struct in6_addr originator_of(const struct address *address);
 /* notice.c */
 extern const struct policy_hooks notice_hooks;
 void notice_change(struct pcc *pcc, struct lsp *lsp);
-void notice_answer(struct peer *peer, struct lsp *lsp, uint32_t srp_id);
+void notice_answer(struct peer *peer, struct lsp *lsp, uint32_t srp_id, bool granted);
 void notices_forget_peer(struct peer *peer);
 void notices_deliver(struct pcc *pcc);
 void notices_free(struct pcc *pcc);
@@ -141,30 +135,21 @@ bool peer_can_catch_up(const struct peer *peer);
 void peer_catch_up(struct peer *peer);
 
 /* report.c */
-void report_lsp(struct peer *peer, const struct lsp *lsp, uint32_t srp_id);
+bool report_has_room_for(const struct pcep_paths *paths);
+void report_lsp(struct peer *peer, struct lsp *lsp, const struct answer *answer); /* or NULL */
 void report_nothing(struct peer *peer, uint32_t srp_id, bool remove);
 void describe_association(const struct peer *peer, const struct lsp *lsp, struct pcep_item *item);
 void describe_constraints(const struct peer *peer, const struct lsp *lsp, struct pcep_item *item);
 void describe_ends(const struct peer *peer, const struct lsp *lsp, struct address *source,
                    struct address *destination);
 
-/* check.c, bindings.c, request.c */
-PRINTF(3, 4) bool refuse(struct request *request, enum pcep_error error, const char *format, ...);
-struct address destination_of(const struct pcep_item *item);
-bool request_check(struct request *request, enum pcep_message_type type);
-bool check_segments(struct request *request);
-bool check_bindings(struct request *request);
-bool check_bindings_together(struct request *request, const struct request *earlier, size_t count,
-                             size_t *allocations);
-void apply_bindings(const struct request *request, struct lsp *lsp);
-void apply_empty_binding(struct pcc *pcc, const struct pcep_item *item, struct lsp *lsp);
+/* request.c */
 void send_refusal(struct peer *peer, const struct pcep_item *item, const struct pcep_fault *fault);
-void requests_handle(struct peer *peer, const struct pcep_message *message);
+size_t requests_handle(struct peer *peer, const struct pcep_message *message);
 
 /* delegate.c */
 bool lsp_is_delegable(const struct lsp *lsp);
-bool lsp_is_unattended(struct pcc *pcc, const struct lsp *lsp);
-void lsp_count_out(struct pcc *pcc, const struct lsp *lsp);           /* of the totals of its PCE */
+void lsp_count_out(struct pcc *pcc, struct lsp *lsp); /* of the totals of every PCE */
 void lsp_assign(struct pcc *pcc, struct lsp *lsp, struct peer *peer); /* and tells nobody */
 void lsp_set_delegate(struct pcc *pcc, struct lsp *lsp, struct peer *peer);
 void lsp_orphan(struct pcc *pcc, struct lsp *lsp, msec_t since);
@@ -175,6 +160,7 @@ void delegations_revoke(struct peer *peer);
 void delegations_retime(struct pcc *pcc, msec_t former_state_timeout);
 void delegations_expire(void *context);
 bool peer_takes_delegations(const struct peer *peer);
+bool peer_has_room_for(const struct peer *peer, const struct lsp *lsp);
 
 /* compute.c */
 void computation_review(struct pcc *pcc, struct lsp *lsp, bool afresh);

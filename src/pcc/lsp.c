@@ -51,10 +51,10 @@ lsp_from(struct pcc *pcc, uint32_t plsp_id)
 }
 
 /* Callers make sure that one is free. Going round keeps a PCE from mistaking new for old. */
-static uint32_t
-free_plsp_id(const struct pcc *pcc)
+uint32_t
+lsp_free_id(const struct pcc *pcc, uint32_t after)
 {
-	uint32_t id = pcc->last_plsp_id;
+	uint32_t id = after;
 
 	do
 		id = id % PLSP_ID_MAX + 1;
@@ -71,7 +71,7 @@ lsp_new(struct pcc *pcc, uint32_t plsp_id, struct name name, struct policy_key k
 	*lsp = (struct lsp){
 		.candidate.preference = DEFAULT_PREFERENCE,
 		.expires = NEVER,
-		.plsp_id = plsp_id != 0 ? plsp_id : free_plsp_id(pcc),
+		.plsp_id = plsp_id != 0 ? plsp_id : lsp_free_id(pcc, pcc->last_plsp_id),
 		.delegate = NO_PEER,
 		.priority = DEFAULT_PRIORITY,
 	};
@@ -172,12 +172,26 @@ lsp_set_constraints(struct lsp *lsp, const struct constraints *constraints)
 	    constrains(constraints) ? xmemdup(constraints, sizeof(*constraints)) : NULL;
 }
 
+/* RFC 8231 §7.3: whether a PCE may take it out of service, or have its policy drop traffic. */
+bool
+lsp_obeys_shutdown(const struct lsp *lsp)
+{
+	return !lsp_has_own_segments(lsp) || lsp_config(lsp)->pce_shutdown;
+}
+
 void
 lsp_set_shutdown(struct lsp *lsp, bool held_down)
 {
-	lsp->held_down = held_down;
+	lsp->held_down = held_down && lsp_obeys_shutdown(lsp);
 	lsp->candidate.shutdown =
-	    held_down || (lsp_config(lsp) != NULL && lsp_config(lsp)->shutdown);
+	    lsp->held_down || (lsp_config(lsp) != NULL && lsp_config(lsp)->shutdown);
+}
+
+bool
+lsp_drops(const struct pcc *pcc, const struct lsp *lsp)
+{
+	return lsp->candidate.drop_upon_invalid ||
+	       policy_options(pcc->policies, lsp->candidate.policy)->drop_upon_invalid;
 }
 
 bool

@@ -29,12 +29,12 @@ notice_change(struct pcc *pcc, struct lsp *lsp)
 }
 
 void
-notice_answer(struct peer *peer, struct lsp *lsp, uint32_t srp_id)
+notice_answer(struct peer *peer, struct lsp *lsp, uint32_t srp_id, bool granted)
 {
 	struct notice *notice = notice_of(peer->pcc, lsp);
 	struct answer *answer = xmalloc(sizeof(*answer));
 
-	*answer = (struct answer){ .srp_id = srp_id, .slot = peer->slot };
+	*answer = (struct answer){ .srp_id = srp_id, .slot = peer->slot, .granted = granted };
 	STAILQ_INSERT_TAIL(&notice->answers, answer, link);
 }
 
@@ -50,16 +50,18 @@ on_candidate_changed(void *context, struct candidate *candidate)
 	                   policy_options(pcc->policies, candidate->policy)->prefer_installed;
 }
 
+/* A PCE can know only of those that were there before the first loss, however many follow. */
 static void
-on_binding_withdrawn(void *context, struct candidate *candidate,
-                     const struct specified_sid *binding)
+on_binding_withdrawn(void *context, struct candidate *candidate)
 {
 	struct pcc *pcc = context;
 	struct notice *notice = notice_of(pcc, lsp_of(candidate));
-	struct specified_sid *old = VEC_ADD(&notice->withdrawn);
 
-	*old = *binding;
-	old->plain |= !binding->available && notice->lsp->plain_dynamic;
+	if (notice->former == NULL) {
+		notice->former = xmalloc(sizeof(*notice->former));
+		*notice->former = candidate_bindings(candidate);
+		notice->former_plain = notice->lsp->plain_dynamic;
+	}
 	notice->unsaved = true;
 	notice->changed = pcc->freeing = true;
 }
@@ -93,7 +95,7 @@ drop_first(struct pcc *pcc)
 	STAILQ_FOREACH_SAFE (answer, &notice->answers, link, next)
 		free(answer);
 	notice->lsp->notice = NULL;
-	free(notice->withdrawn.at);
+	free(notice->former);
 	free(notice);
 }
 
@@ -161,12 +163,12 @@ static void
 tell(struct peer *peer, const struct notice *notice)
 {
 	struct lsp *lsp = notice->lsp;
-	bool urgent = lsp->candidate.withdrawn || notice->withdrawn.count > 0, told = false;
+	bool urgent = lsp->candidate.withdrawn || notice->former != NULL, told = false;
 	const struct answer *answer;
 
 	STAILQ_FOREACH (answer, &notice->answers, link) {
 		if (answer->slot == peer->slot) {
-			report_lsp(peer, lsp, answer->srp_id);
+			report_lsp(peer, lsp, answer);
 			told = true;
 		}
 	}
@@ -177,7 +179,7 @@ tell(struct peer *peer, const struct notice *notice)
 		return;
 	}
 	if (!told)
-		report_lsp(peer, lsp, 0);
+		report_lsp(peer, lsp, NULL);
 	lsp->owed &= ~peer_bit(peer);
 }
 
@@ -205,6 +207,7 @@ notices_deliver(struct pcc *pcc)
 		struct lsp *lsp = notice->lsp;
 
 		log_notice_of(pcc, notice);
+		lsp->drop_reported = lsp_drops(pcc, lsp);
 		FOREACH_PEER (peer, pcc)
 			if (gets_reports(peer))
 				tell(peer, notice);
@@ -231,7 +234,7 @@ peer_catch_up(struct peer *peer)
 
 		peer->sweep_next = lsp != NULL ? lsp->plsp_id + 1 : 0;
 		if (lsp != NULL && (lsp->owed & peer_bit(peer)) != 0) {
-			report_lsp(peer, lsp, 0);
+			report_lsp(peer, lsp, NULL);
 			lsp->owed &= ~peer_bit(peer);
 		}
 	}

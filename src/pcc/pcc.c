@@ -24,6 +24,7 @@ pcc_new(const struct pcc_context *context, const struct config *config)
 	pcc->policies = context->policies;
 	pcc->store = context->store;
 	pcc->config = config;
+	pcc->intended = xreallocarray(NULL, LISTS_MAX, sizeof(*pcc->intended));
 	pcc->actual = xreallocarray(NULL, LISTS_MAX, sizeof(*pcc->actual));
 	STAILQ_INIT(&pcc->notices);
 	timer_init(&pcc->expiry, pcc->clock, delegations_expire, pcc);
@@ -52,19 +53,44 @@ pcc_free(struct pcc *pcc)
 	timer_stop(&pcc->store_retry);
 	timer_stop(&pcc->renegotiation);
 	buffer_free(&pcc->record);
+	free(pcc->intended);
 	free(pcc->actual);
 	free(pcc);
+}
+
+static bool
+same_structure(const struct locator_config *a, const struct locator_config *b)
+{
+	return a->prefix.length == b->prefix.length && a->block_bits == b->block_bits &&
+	       a->function_bits == b->function_bits;
+}
+
+/* A report also tells of settings that leave its path, and so its policy's verdict, as they are. */
+static void
+report_new_settings(struct pcc *pcc, const struct config *former)
+{
+	bool restructured = !same_structure(&former->locator, &pcc->config->locator);
+
+	FOREACH_LSP (lsp, pcc)
+		if (restructured || lsp->drop_reported != lsp_drops(pcc, lsp))
+			notice_change(pcc, lsp);
 }
 
 void
 pcc_configure(struct pcc *pcc, const struct config *config)
 {
-	msec_t former_state_timeout = pcc->config->state_timeout;
+	const struct config *former = pcc->config;
 
 	pcc->config = config;
-	delegations_retime(pcc, former_state_timeout);
+	delegations_retime(pcc, former->state_timeout);
 	peers_configure(pcc);
+
+	/* RFC 9862 §4.1: it is part of every policy's identifier, which lasts as long as a session.
+	 */
+	if (address_compare(&former->headend, &config->headend) != 0)
+		peers_reopen(pcc, "the head-end's address changed");
 	configured_merge(pcc);
+	report_new_settings(pcc, former);
 	timer_start(&pcc->renegotiation, 0);
 }
 
@@ -78,7 +104,7 @@ pcc_flush(struct pcc *pcc)
 static bool
 kernel_agrees(const struct pcc *pcc)
 {
-	return !policy_busy(pcc->policies) && kernel_settled(pcc->kernel);
+	return policy_settled(pcc->policies) && kernel_settled(pcc->kernel);
 }
 
 bool
@@ -92,7 +118,7 @@ void
 pcc_advance(struct pcc *pcc)
 {
 	policy_run(pcc->policies);
-	if (!policy_busy(pcc->policies) && kernel_busy(pcc->kernel))
+	if (policy_settled(pcc->policies) && kernel_busy(pcc->kernel))
 		kernel_run(pcc->kernel);
 	if (kernel_agrees(pcc) && !timer_running(&pcc->store_retry))
 		notices_deliver(pcc);
@@ -110,11 +136,13 @@ receive_from(struct peer *peer, size_t *budget)
 	const struct pcep_message *message;
 
 	while (*budget > 0 && (message = session_next(peer->session)) != NULL) {
-		*budget -= MIN(*budget, MAX(message->item_count, 1));
+		size_t work = message->item_count;
+
 		if (message->type == PCEP_PCINITIATE || message->type == PCEP_PCUPD)
-			requests_handle(peer, message);
+			work = requests_handle(peer, message);
 		else
 			computations_handle(peer, message);
+		*budget -= MIN(*budget, MAX(work, 1));
 	}
 }
 
@@ -154,7 +182,8 @@ pcc_run(struct pcc *pcc)
 	watch_capabilities(pcc);
 
 	bool settled = pcc_settled(pcc);
-	bool more = policy_busy(pcc->policies) || kernel_busy(pcc->kernel) ||
+	bool more = policy_busy(pcc->policies) ||
+	            (policy_settled(pcc->policies) && kernel_busy(pcc->kernel)) ||
 	            (kernel_agrees(pcc) && !STAILQ_EMPTY(&pcc->notices) &&
 	             !timer_running(&pcc->store_retry));
 

@@ -45,6 +45,12 @@ peer_has_multipath(const struct peer *peer)
 }
 
 bool
+peer_has_weights(const struct peer *peer)
+{
+	return peer_local(peer)->weights && peer_remote(peer)->weights;
+}
+
+bool
 peer_has_pcecc(const struct peer *peer)
 {
 	return peer_local(peer)->pcecc && peer_remote(peer)->pcecc;
@@ -55,6 +61,25 @@ peer_has_policies(const struct peer *peer)
 {
 	return peer_local(peer)->association && peer_remote(peer)->association &&
 	       peer_remote(peer)->policy_capability;
+}
+
+/* RFC 9862 §5.1: these TLVs count only under their flags. A draft peer has no flags to set. */
+bool
+peer_sets_priority(const struct peer *peer)
+{
+	return peer_remote(peer)->priority || !peer_remote(peer)->policy_capability;
+}
+
+bool
+peer_sets_invalidation(const struct peer *peer)
+{
+	return peer_remote(peer)->invalidation || !peer_remote(peer)->policy_capability;
+}
+
+bool
+peer_sees(const struct peer *peer, const struct lsp *lsp)
+{
+	return !peer->hides_local || !lsp->local;
 }
 
 struct peer *
@@ -113,6 +138,8 @@ outdated(struct peer *peer)
 	    name_compare((struct name){ now.speaker, now.speaker_length },
 	                 (struct name){ sent->speaker, sent->speaker_length }) != 0)
 		return "the configured capabilities changed";
+	if (peer->hides_local == peer->config->report_configured)
+		return "report-configured changed";
 	if (now.msd != sent->msd)
 		return "the MSD changed";
 	return now.nai_resolution != sent->nai_resolution ? "the N flag changed" : NULL;
@@ -130,6 +157,14 @@ peers_renegotiate(void *context)
 			session_reopen(peer->session, why);
 }
 
+void
+peers_reopen(struct pcc *pcc, const char *why)
+{
+	FOREACH_PEER (peer, pcc)
+		if (peer_is_up(peer))
+			session_reopen(peer->session, why);
+}
+
 static void
 on_up(void *context)
 {
@@ -138,6 +173,8 @@ on_up(void *context)
 
 	peer->up = true;
 	peer->sends_associations = false;
+	peer->hides_local = !peer->config->report_configured;
+	peer->refusals = (struct refusals){ 0 };
 	peer->synchronised = !peer_is_stateful(peer);
 	peer->sweep_next = peer->synchronised ? 0 : 1;
 	timer_stop(&peer->redelegation);
@@ -254,6 +291,8 @@ peers_configure(struct pcc *pcc)
 			peer->lost_at = pcc->clock->now;
 		delegations_revoke(peer);
 		notices_forget_peer(peer);
+		FOREACH_LSP (lsp, pcc)
+			lsp->counted &= ~peer_bit(peer);
 		peer_free(peer);
 	}
 	for (size_t i = 0; i < config->pces.count; i++)

@@ -349,6 +349,43 @@ struct restoration {
 	size_t unreadable;
 };
 
+/*
+ * A record of this format may hold up to 255 binding SIDs, as the limit was not always kept. Those
+ * of the file stay, and then the oldest.
+ */
+static void
+get_bindings(struct cursor *in, struct restoration *restoration, struct lsp *lsp)
+{
+	struct binding_set set = candidate_bindings(&lsp->candidate);
+	struct specified_sid stored[UINT8_MAX];
+	size_t count = cursor_u8(in), configured = 0, kept = 0;
+
+	for (size_t i = 0; i < count; i++) {
+		stored[i] = get_specified(in);
+		configured += stored[i].configured;
+	}
+	if (count == 0 || in->failed)
+		return;
+	for (size_t i = 0; i < count && kept < BINDINGS_MAX; i++) {
+		configured -= stored[i].configured;
+		if (!stored[i].configured && kept + configured >= BINDINGS_MAX)
+			continue;
+		if (stored[i].available)
+			binding_set_put(&set, &stored[i]);
+		else
+			*VEC_ADD(&restoration->waiting) = (struct waiting_sid){ lsp, stored[i] };
+		kept++;
+	}
+	candidate_bind(restoration->pcc->policies, &lsp->candidate, &set);
+	if (kept == count)
+		return;
+	log_warning(
+	    "store", NULL,
+	    "path %s had %zu binding SIDs, and a path may have %d: the latest %zu are given up",
+	    name_escape(name_of_kept(lsp->name)).s, count, BINDINGS_MAX, count - kept);
+	notice_change(restoration->pcc, lsp);
+}
+
 static void
 get_lsp(struct cursor *in, struct restoration *restoration, struct lsp *lsp)
 {
@@ -372,14 +409,7 @@ get_lsp(struct cursor *in, struct restoration *restoration, struct lsp *lsp)
 	candidate->policy_name = name_keep(get_name(in));
 	if (flags & STORED_EXTRA)
 		get_extra(in, lsp);
-	for (size_t count = cursor_u8(in); count > 0 && !in->failed; count--) {
-		struct specified_sid specified = get_specified(in);
-
-		if (specified.available)
-			candidate_specify(pcc->policies, candidate, &specified);
-		else
-			*VEC_ADD(&restoration->waiting) = (struct waiting_sid){ lsp, specified };
-	}
+	get_bindings(in, restoration, lsp);
 	while (in->left > 0 && !in->failed)
 		get_list(in, pcc->policies, candidate);
 }
@@ -455,8 +485,12 @@ persist_restore(struct pcc *pcc)
 
 	store_foreach(pcc->store, STORE_BINDINGS, restore_binding, &restoration);
 	store_foreach(pcc->store, STORE_PATHS, restore_lsp, &restoration);
-	VEC_FOREACH (waiting, &restoration.waiting)
-		candidate_specify(pcc->policies, &waiting->lsp->candidate, &waiting->specified);
+	VEC_FOREACH (waiting, &restoration.waiting) {
+		struct binding_set set = candidate_bindings(&waiting->lsp->candidate);
+
+		binding_set_put(&set, &waiting->specified);
+		candidate_bind(pcc->policies, &waiting->lsp->candidate, &set);
+	}
 	VEC_FREE(&restoration.waiting);
 	if (restoration.unreadable > 0)
 		store_set_aside(pcc->store, "some of its paths cannot be read");

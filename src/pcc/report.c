@@ -4,8 +4,11 @@
 /* One LSP is one path to a PCE however often it changes, so its LSP-ID never does. */
 #define LSP_ID 1
 
-/* Room for a path's binding SIDs, a request for one, and as many withdrawn. */
-#define REPORTED_BINDINGS_MAX (2 * BINDINGS_MAX + 3)
+/* Room for a path's binding SIDs, as many withdrawn, and a request for one. */
+#define REPORTED_BINDINGS_MAX (2 * (BINDINGS_MAX + 1) + 1)
+
+/* All of a report but its paths: three names, the binding SIDs, and under 512 bytes of the rest. */
+#define REPORT_OVERHEAD (3 * (NAME_MAX_LENGTH + 5) + 32 * REPORTED_BINDINGS_MAX + 512)
 
 struct report {
 	struct pcep_item item;
@@ -143,16 +146,17 @@ describe_policy(const struct peer *peer, const struct lsp *lsp, struct pcep_item
 		item->lsp.color = color;
 		return;
 	}
-	if (color != 0 && (peer_has_policies(peer) ||
-	                   (lsp->associated && (remote->association || peer->sends_associations))))
+
+	bool as_draft =
+	    peer->sends_associations || (remote->association && peer->refusals.answer == PCEP_OK);
+
+	if (color != 0 && (peer_has_policies(peer) || (lsp->associated && as_draft)))
 		describe_association(peer, lsp, item);
 
 	item->lsp.has_priority = remote->priority;
 	item->lsp.priority = lsp->priority;
 	item->lsp.dropping = candidate->state == CANDIDATE_DROPPING && !candidate->withdrawn;
-	item->lsp.drop_enabled =
-	    candidate->drop_upon_invalid ||
-	    policy_options(peer->pcc->policies, candidate->policy)->drop_upon_invalid;
+	item->lsp.drop_enabled = lsp_drops(peer->pcc, lsp);
 	item->lsp.has_invalidation =
 	    remote->policy_capability ? remote->invalidation : candidate->drop_upon_invalid;
 }
@@ -168,8 +172,6 @@ add_binding(const struct pcc *pcc, struct report *report, const struct in6_addr 
 	for (size_t i = 0; i < report->item.lsp.binding_count; i++)
 		if (sid_equal(&report->bindings[i].sid, sid))
 			return;
-	if (report->item.lsp.binding_count == REPORTED_BINDINGS_MAX)
-		return;
 	report->bindings[report->item.lsp.binding_count++] = (struct pcep_binding){
 		.type = plain ? BINDING_SID : BINDING_SID_STRUCTURE,
 		.remove = remove,
@@ -179,6 +181,20 @@ add_binding(const struct pcc *pcc, struct report *report, const struct in6_addr 
 		.structure.node = (uint8_t)(length - locator->block_bits),
 		.structure.function = fits ? locator->function_bits : (uint8_t)(128 - length),
 	};
+}
+
+/* Those that the path still has are in the report by now, and so are passed over. */
+static void
+withdraw_bindings(const struct pcc *pcc, const struct notice *notice, struct report *report)
+{
+	const struct binding_set *former = notice->former;
+
+	for (size_t i = 0; i < former->count; i++)
+		if (former->specified[i].available)
+			add_binding(pcc, report, &former->specified[i].sid,
+			            former->specified[i].plain, true);
+	if (former->has_dynamic)
+		add_binding(pcc, report, &former->dynamic, notice->former_plain, true);
 }
 
 static void
@@ -208,18 +224,41 @@ describe_bindings(const struct peer *peer, const struct lsp *lsp, struct report 
 		report->bindings[out->binding_count++] =
 		    (struct pcep_binding){ .type = BINDING_SID_STRUCTURE, .empty = true };
 	}
-	if (lsp->notice != NULL)
-		VEC_FOREACH (old, &lsp->notice->withdrawn)
-			add_binding(peer->pcc, report, &old->sid, old->plain, true);
+	if (lsp->notice != NULL && lsp->notice->former != NULL)
+		withdraw_bindings(peer->pcc, lsp->notice, report);
+}
+
+/* RFC 9603 §4.3.1: an unknown behavior is opaque. IANA reserves 0. */
+static struct segment
+as_reported(struct segment segment)
+{
+	if (segment.behavior == BEHAVIOR_UNSPECIFIED)
+		segment.behavior = BEHAVIOR_OPAQUE;
+	return segment;
+}
+
+/* RFC 10066 §4.1.1: a weight needs the W flag, and 1 is sent as none. */
+static uint32_t
+weight_for(const struct peer *peer, const struct segment_list *list)
+{
+	return peer_has_weights(peer) ? list->weight : 1;
+}
+
+static struct path
+intended_path(const struct peer *peer, const struct segment_list *list, struct segment *segments)
+{
+	for (size_t i = 0; i < list->count; i++)
+		segments[i] = as_reported(list->segments[i]);
+	return (struct path){ segments, list->count, weight_for(peer, list), list->id };
 }
 
 /* Exactly the SIDs in the header. One that stands as it was asked for keeps its description. */
 static struct path
-actual_path(struct pcc *pcc, const struct lsp *lsp, const struct segment_list *list,
+actual_path(const struct peer *peer, const struct lsp *lsp, const struct segment_list *list,
             struct segment *segments)
 {
 	struct in6_addr sids[SEGMENTS_MAX];
-	size_t count = list_header(pcc->policies, lsp->candidate.policy, list, sids);
+	size_t count = list_header(peer->pcc->policies, lsp->candidate.policy, list, sids);
 	size_t asked = list->skipped;
 
 	for (size_t i = 0; i < count; i++) {
@@ -228,7 +267,7 @@ actual_path(struct pcc *pcc, const struct lsp *lsp, const struct segment_list *l
 		while (match < list->count && !sid_equal(&list->segments[match].sid, &sids[i]))
 			match++;
 		if (match < list->count) {
-			segments[i] = list->segments[match];
+			segments[i] = as_reported(list->segments[match]);
 			asked = match + 1;
 		} else {
 			segments[i] =
@@ -237,7 +276,7 @@ actual_path(struct pcc *pcc, const struct lsp *lsp, const struct segment_list *l
 		segments[i].has_sid = true;
 		segments[i].verify = segments[i].loose = false;
 	}
-	return (struct path){ segments, count, list->weight, list->id };
+	return (struct path){ segments, count, weight_for(peer, list), list->id };
 }
 
 /* A PCE that takes one path gets the first that is valid, if any is. */
@@ -259,15 +298,18 @@ describe_paths(const struct peer *peer, const struct lsp *lsp, struct report *re
 		    state != OPERATIONAL_DOWN && report->intended_states[0] == OPERATIONAL_DOWN)
 			intended->count = 0;
 		if (!list->retiring && intended->count < room) {
+			struct path path =
+			    intended_path(peer, list, peer->pcc->intended[intended->count]);
+
 			report->intended_states[intended->count] = state;
-			report->intended[intended->count++] =
-			    (struct path){ list->segments, list->count, list->weight, list->id };
-			intended->attributes |= room > 1 && (intended->count > 1 || list->id != 0);
+			report->intended[intended->count++] = path;
+			intended->attributes |=
+			    room > 1 && (intended->count > 1 || path.id != 0 || path.weight != 1);
 		}
 		if (state == OPERATIONAL_ACTIVE && actual->count < room) {
 			report->actual_states[actual->count] = state;
 			report->actual[actual->count] =
-			    actual_path(peer->pcc, lsp, list, peer->pcc->actual[actual->count]);
+			    actual_path(peer, lsp, list, peer->pcc->actual[actual->count]);
 			actual->count++;
 		}
 	}
@@ -282,12 +324,38 @@ send_item(struct peer *peer, const struct pcep_item *item)
 	    &(struct pcep_message){ .type = PCEP_PCRPT, .items = item, .item_count = 1 });
 }
 
+bool
+report_has_room_for(const struct pcep_paths *paths)
+{
+	return pcep_paths_size(paths) <= PCEP_MESSAGE_MAX - REPORT_OVERHEAD;
+}
+
+/*
+ * RFC 8231 §6.1: a report needs its EROs, and can do without RROs. Only the file can give a path
+ * whose EROs alone are too long; its report has as many as fit, and an error to say so.
+ */
+static void
+send_report(struct peer *peer, struct pcep_item *item)
+{
+	if (send_item(peer, item))
+		return;
+	item->actual.count = 0;
+	while (!send_item(peer, item)) {
+		item->intended.count--;
+		if (item->lsp.error == LSP_ERROR_NONE)
+			item->lsp.error = LSP_ERROR_UNACCEPTABLE;
+	}
+}
+
 void
-report_lsp(struct peer *peer, const struct lsp *lsp, uint32_t srp_id)
+report_lsp(struct peer *peer, struct lsp *lsp, const struct answer *answer)
 {
 	const struct candidate *candidate = &lsp->candidate;
+	uint32_t srp_id = answer != NULL ? answer->srp_id : 0;
 	struct report report;
 
+	if (!peer_sees(peer, lsp))
+		return;
 	report.item = (struct pcep_item){
 		.srp = { .present = true, .remove = candidate->withdrawn && srp_id != 0,
 			 .has_pst = true, .pst = PST_SRV6, .id = srp_id },
@@ -311,13 +379,14 @@ report_lsp(struct peer *peer, const struct lsp *lsp, uint32_t srp_id)
 	if (!candidate->withdrawn)
 		describe_bindings(peer, lsp, &report);
 	describe_constraints(peer, lsp, &report.item);
+	describe_paths(peer, lsp, &report, peer_has_multipath(peer) ? LISTS_MAX : 1);
 
-	/* Many long lists do not fit into one message; a single one always does. */
-	for (size_t room = peer_has_multipath(peer) ? LISTS_MAX : 1; room > 0; room /= 2) {
-		describe_paths(peer, lsp, &report, room);
-		if (send_item(peer, &report.item))
-			break;
-	}
+	/* RFC 8231 §5.8.3. A more telling cause of the path's being down is not hidden. */
+	if (answer != NULL && !answer->granted && report.item.lsp.error <= LSP_ERROR_UNKNOWN)
+		report.item.lsp.error = LSP_ERROR_UNACCEPTABLE;
+	lsp->id_reported |= report.item.association.present;
+	peer->refusals.associations += report.item.association.present;
+	send_report(peer, &report.item);
 }
 
 /* PLSP-ID 0: the end of synchronisation, or the answer to a request for all LSPs that met none. */

@@ -1,7 +1,14 @@
-/* Carries out PCInitiate and PCUpd. Every request ends in a report or a PCErr with its SRP-ID. */
-#include "internal.h"
+/* Commits PCInitiate and PCUpd. Every request ends in a report or a PCErr with its SRP-ID. */
+#include "plan.h"
 
 #define CATCH_UP_TURNS 8
+
+/* Keeps a message that is full of requests for all LSPs from going through them for each. */
+struct sweeps {
+	uint32_t delete_from; /* no LSP below this PLSP-ID is the PCE's to delete */
+	bool control_requested;
+	size_t visited;
+};
 
 static void
 replace_name(uint8_t **kept, struct name name)
@@ -18,39 +25,32 @@ take_identity(const struct request *request, struct lsp *lsp)
 {
 	const struct pcep_association *association = &request->item->association;
 	struct candidate *candidate = &lsp->candidate;
-	struct peer *peer = request->peer;
 
-	peer->sends_associations |= association->present;
+	request->peer->sends_associations |= association->present;
 	if (!lsp->initiated)
 		return;
-	if (request->item->has_vendor_preference && !association->present)
+	lsp->associated = request->draft.associated;
+	candidate->id = request->draft.id;
+	candidate->shares_load = request->draft.shares_load;
+	if (association->present)
+		candidate->preference =
+		    association->has_preference ? association->preference : DEFAULT_PREFERENCE;
+	else if (request->item->has_vendor_preference)
 		candidate->preference = request->item->vendor_preference;
 	lsp_set_constraints(lsp, &request->item->constraints);
-	if (!association->present)
-		return;
-	if (!lsp->associated) {
-		lsp->associated = true;
-		candidate->id = association->id;
-		candidate->shares_load = !peer_remote(peer)->policy_capability;
-		if (address_compare(&association->headend, &peer->pcc->config->headend) != 0)
-			lsp_extra(lsp)->headend = association->headend;
-	}
-	candidate->preference =
-	    association->has_preference ? association->preference : DEFAULT_PREFERENCE;
 	replace_name(&candidate->name, association->candidate_name);
 	replace_name(&candidate->policy_name, association->policy_name);
 }
 
-/* RFC 9862 §5.1: these TLVs count only under their flags. A draft peer has no flags to set. */
 static void
 take_attributes(const struct request *request, struct lsp *lsp)
 {
-	const struct pcep_open *remote = peer_remote(request->peer);
 	const struct pcep_lsp *asked = &request->item->lsp;
 
-	if (lsp->initiated && (remote->priority || !remote->policy_capability))
+	if (lsp->initiated && peer_sets_priority(request->peer))
 		lsp->priority = asked->has_priority ? asked->priority : DEFAULT_PRIORITY;
-	if (asked->has_invalidation && (remote->invalidation || !remote->policy_capability))
+	if (asked->has_invalidation && peer_sets_invalidation(request->peer) &&
+	    lsp_obeys_shutdown(lsp))
 		lsp->candidate.drop_upon_invalid = asked->drop_enabled;
 	lsp_set_shutdown(lsp, !asked->administrative);
 }
@@ -63,33 +63,50 @@ update(const struct request *request, struct lsp *lsp)
 
 	take_identity(request, lsp);
 	take_attributes(request, lsp);
-	apply_bindings(request, lsp);
+	if (request->draft.bindings == &request->bindings) {
+		candidate_bind(pcc->policies, &lsp->candidate, &request->bindings);
+		lsp->plain_dynamic = request->plain_dynamic;
+	}
 	if (!lsp_has_own_segments(lsp))
 		candidate_set_paths(pcc->policies, &lsp->candidate, paths->at, paths->count, true);
 	candidate_touch(pcc->policies, &lsp->candidate);
 	notice_change(pcc, lsp);
 }
 
+/* RFC 8281 §5.3: what the request leaves out has its default, not the orphan's value. */
+static struct lsp *
+make_anew(struct lsp *lsp)
+{
+	struct candidate *candidate = &lsp->candidate;
+
+	free(candidate->name);
+	free(candidate->policy_name);
+	candidate->name = candidate->policy_name = NULL;
+	candidate->preference = DEFAULT_PREFERENCE;
+	candidate->drop_upon_invalid = false;
+	lsp->priority = DEFAULT_PRIORITY;
+	return lsp;
+}
+
 static struct lsp *
 create(const struct request *request)
 {
-	const struct pcep_item *item = request->item;
-	struct address destination = destination_of(item);
-	struct peer *peer = request->peer;
+	struct address destination = destination_of(request->item);
+	const struct draft *draft = &request->draft;
+	struct pcc *pcc = request->peer->pcc;
 
-	if (request->replaced != NULL)
-		lsp_withdraw(peer->pcc, request->replaced);
+	if (draft->lsp != NULL)
+		return make_anew(draft->lsp);
+	if (request->replaced.gone)
+		lsp_withdraw(pcc, request->replaced.lsp);
 
-	struct lsp *lsp = lsp_new(peer->pcc, 0, item->lsp.name, request->key);
+	struct lsp *lsp = lsp_new(pcc, draft->plsp_id, draft->name, draft->key);
 
 	lsp->initiated = true;
-	lsp->candidate.id = (struct candidate_id){
-		.origin = ORIGIN_PCEP,
-		.originator = originator_of(&peer->config->address),
-		.discriminator = lsp->plsp_id,
-	};
+	if (address_compare(&draft->headend, &pcc->config->headend) != 0)
+		lsp_extra(lsp)->headend = draft->headend;
 	if (!address_is_null(&destination) &&
-	    address_compare(&destination, &request->key.endpoint) != 0)
+	    address_compare(&destination, &draft->key.endpoint) != 0)
 		lsp_extra(lsp)->destination = destination;
 	return lsp;
 }
@@ -100,15 +117,16 @@ grant_control(struct peer *peer, struct lsp *lsp)
 {
 	lsp->declined &= ~peer_bit(peer);
 	if (lsp_is_delegable(lsp) && lsp->delegate == NO_PEER && peer_takes_delegations(peer) &&
-	    (!lsp->initiated || peer->initiated < peer->config->max_paths))
+	    peer_has_room_for(peer, lsp))
 		lsp_set_delegate(peer->pcc, lsp, peer);
 	else
 		lsp_redelegate(peer->pcc, lsp);
 }
 
 static void
-carry_out_for(const struct request *request, struct lsp *lsp)
+commit_for_one(const struct request *request, struct sweeps *sweeps)
 {
+	struct lsp *lsp = request->kind == REQUEST_CREATE ? create(request) : request->draft.lsp;
 	struct peer *peer = request->peer;
 	struct pcc *pcc = peer->pcc;
 
@@ -138,46 +156,67 @@ carry_out_for(const struct request *request, struct lsp *lsp)
 	case REQUEST_CONFIRM:
 		break;
 	}
-	notice_answer(peer, lsp, request->item->srp.id);
+	sweeps->delete_from = MIN(sweeps->delete_from, lsp->plsp_id);
+
+	bool granted = request_was_granted(request, lsp);
+
+	if (!granted)
+		log_notice("pce", peer->config->name,
+		           "path %s: not all of request %u can be granted; sent LSP error 4",
+		           name_escape(name_of_kept(lsp->name)).s, request->item->srp.id);
+	notice_answer(peer, lsp, request->item->srp.id, granted);
 }
 
-/* PLSP-ID 0: RFC 8281 §5.4 and RFC 8741 §3. */
-static void
-carry_out_for_all(const struct request *request)
+/* RFC 8281 §5.4. Gives whether an answer is on its way. */
+static bool
+delete_all(struct peer *peer, uint32_t srp_id, struct sweeps *sweeps)
 {
-	bool deletes = request->kind == REQUEST_DELETE, any = false;
-	struct peer *peer = request->peer;
+	bool any = peer->initiated > 0;
 
+	for (struct lsp *lsp;
+	     peer->initiated > 0 && (lsp = lsp_from(peer->pcc, sweeps->delete_from)) != NULL;
+	     sweeps->visited++) {
+		sweeps->delete_from = lsp->plsp_id + 1;
+		if (lsp->initiated && lsp->delegate == peer->slot && !lsp->candidate.withdrawn) {
+			lsp_withdraw(peer->pcc, lsp);
+			notice_answer(peer, lsp, srp_id, true);
+		}
+	}
+	sweeps->delete_from = PLSP_ID_MAX;
+	return any;
+}
+
+/* RFC 8741 §3. Those that it gets are answered, and of the others only the first. */
+static bool
+request_all(struct peer *peer, uint32_t srp_id, struct sweeps *sweeps)
+{
+	bool any = false;
+
+	if (sweeps->control_requested)
+		return false;
+	sweeps->control_requested = true;
 	FOREACH_LSP (lsp, peer->pcc) {
-		if (!lsp_is_delegable(lsp) ||
-		    (deletes ? !lsp->initiated || lsp->delegate != peer->slot
-		             : lsp->delegate == peer->slot))
+		sweeps->visited++;
+		if (!lsp_is_delegable(lsp) || lsp->delegate == peer->slot)
 			continue;
-		/* One answer that waits is enough: a flood of these must not multiply by the paths.
-		 */
-		if (!deletes && any && lsp->delegate != NO_PEER &&
-		    (lsp->declined & peer_bit(peer)) == 0)
-			continue;
-		carry_out_for(request, lsp);
+		grant_control(peer, lsp);
+		if (!any || lsp->delegate == peer->slot)
+			notice_answer(peer, lsp, srp_id, true);
 		any = true;
 	}
-	if (!any)
-		report_nothing(peer, request->item->srp.id, deletes);
+	return any;
 }
 
-/* Gives the LSP if it was created or updated. */
-static struct lsp *
-carry_out(const struct request *request)
+static void
+commit(const struct request *request, struct sweeps *sweeps)
 {
-	struct lsp *lsp = request->lsp;
+	bool deletes = request->kind == REQUEST_DELETE;
+	uint32_t srp_id = request->item->srp.id;
 
-	if (lsp == NULL && request->kind == REQUEST_CREATE)
-		lsp = create(request);
-	if (lsp != NULL)
-		carry_out_for(request, lsp);
-	else
-		carry_out_for_all(request);
-	return request->kind <= REQUEST_UPDATE ? lsp : NULL;
+	if (!request->for_all)
+		commit_for_one(request, sweeps);
+	else if (!(deletes ? delete_all : request_all)(request->peer, srp_id, sweeps))
+		report_nothing(request->peer, srp_id, deletes);
 }
 
 void
@@ -197,87 +236,80 @@ send_refusal(struct peer *peer, const struct pcep_item *item, const struct pcep_
 	}
 }
 
-static bool
-has_bindings(const struct pcep_item *item)
-{
-	return item->lsp.binding_count > 0 || item->fault.binding != NULL;
-}
-
-static void
-refuse_whole(const struct pcep_message *message, const struct request *culprit)
-{
-	struct pcep_fault fault = culprit->fault;
-
-	send_refusal(culprit->peer, culprit->item, &fault);
-	fault.why = "another request of its message has a binding SID that is refused";
-	for (size_t i = 0; i < message->item_count; i++)
-		if (&message->items[i] != culprit->item)
-			session_send_error(culprit->peer->session, &message->items[i], &fault);
-}
-
 /* RFC 9604 §5: one bad binding SID refuses the whole message. Gives whether it did. */
 static bool
-refuse_for_bindings(struct peer *peer, const struct pcep_message *message)
+refuse_for_bindings(const struct plan *plan)
 {
-	struct request *passed = xcalloc(message->item_count, sizeof(*passed));
-	size_t count = 0, allocations = 0;
-	bool refused = false;
+	const struct request *culprit = plan->requests, *end = culprit + plan->count;
 
-	for (size_t i = 0; i < message->item_count && !refused; i++) {
-		struct request *request = &passed[count];
+	while (culprit < end && culprit->fault.binding == NULL)
+		culprit++;
+	if (culprit == end)
+		return false;
 
-		if (!has_bindings(&message->items[i]))
-			continue;
-		*request = (struct request){ .peer = peer, .item = &message->items[i] };
-		if (request_check(request, message->type) && request->kind <= REQUEST_UPDATE &&
-		    check_bindings_together(request, passed, count, &allocations))
-			count++;
-		refused = request->fault.binding != NULL;
-		if (refused)
-			refuse_whole(message, request);
-	}
-	free(passed);
-	return refused;
+	struct pcep_fault fault = culprit->fault;
+
+	send_refusal(plan->peer, culprit->item, &fault);
+	fault.why = "another request of its message has a binding SID that is refused";
+	for (const struct request *request = plan->requests; request < end; request++)
+		if (request != culprit)
+			session_send_error(plan->peer->session, request->item, &fault);
+	return true;
 }
 
-void
+/* False if a refusal has ended the session. */
+static bool
+carry_out(struct plan *plan, enum pcep_message_type type, struct sweeps *sweeps)
+{
+	plan_make(plan, type);
+	if (refuse_for_bindings(plan))
+		return peer_is_up(plan->peer);
+	for (const struct request *request = plan->requests; request < plan->requests + plan->count;
+	     request++) {
+		if (request->fault.error == PCEP_OK) {
+			commit(request, sweeps);
+			continue;
+		}
+		send_refusal(plan->peer, request->item, &request->fault);
+		if (!peer_is_up(plan->peer))
+			return false;
+	}
+	return true;
+}
+
+static bool
+has_bindings(const struct pcep_message *message)
+{
+	for (size_t i = 0; i < message->item_count; i++)
+		if (message->items[i].lsp.binding_count > 0)
+			return true;
+	return false;
+}
+
+/* Requests stand or fall alone, unless their message has binding SIDs. Gives the work done. */
+size_t
 requests_handle(struct peer *peer, const struct pcep_message *message)
 {
+	bool binds = has_bindings(message), goes_on = true;
+	size_t together = binds ? message->item_count : 1;
+	struct request one,
+	    *requests = together > 1 ? xreallocarray(NULL, together, sizeof(one)) : &one;
+	struct sweeps sweeps = { .delete_from = 1 };
 	struct pcc *pcc = peer->pcc;
-	bool binds = false;
 
-	for (size_t i = 0; i < message->item_count; i++)
-		binds |= has_bindings(&message->items[i]);
-
-	/* A binding SID that an earlier message gave up is free only once that has been seen
-	 * through. */
+	/* What an earlier message gave up is free only once that has been seen through. */
 	if (binds && pcc->freeing)
 		for (int turn = 0; turn < CATCH_UP_TURNS && !pcc_settled(pcc); turn++)
 			pcc_advance(pcc);
-	if (binds && message->item_count > 1 && refuse_for_bindings(peer, message))
-		return;
+	for (size_t i = 0; i < message->item_count && goes_on; i += together) {
+		struct plan plan = { .peer = peer,
+			             .requests = requests,
+			             .items = &message->items[i],
+			             .item_count = together };
 
-	struct lsp **changed = binds ? xcalloc(message->item_count, sizeof(struct lsp *)) : NULL;
-
-	for (size_t i = 0; i < message->item_count; i++) {
-		struct request request;
-		struct lsp *lsp = NULL;
-
-		/* All but the room for a reason, which is rarely needed. */
-		memset(&request, 0, offsetof(struct request, why));
-		request.peer = peer;
-		request.item = &message->items[i];
-		if (request_check(&request, message->type))
-			lsp = carry_out(&request);
-		else
-			send_refusal(peer, request.item, &request.fault);
-		if (binds)
-			changed[i] = lsp;
-		if (!peer_is_up(peer) && request.fault.error != PCEP_OK)
-			break;
+		goes_on = carry_out(&plan, message->type, &sweeps);
 	}
-	for (size_t i = 0; binds && i < message->item_count; i++)
-		if (changed[i] != NULL)
-			apply_empty_binding(pcc, &message->items[i], changed[i]);
-	free(changed);
+	if (requests != &one)
+		free(requests);
+	return message->item_count + sweeps.visited;
 }

@@ -55,13 +55,14 @@ check_value(struct policy_db *db, const struct in6_addr *sid, bool from_pce)
 }
 
 enum binding_verdict
-binding_check(struct policy_db *db, const struct policy *policy, const struct in6_addr *sid,
+binding_check(struct policy_db *db, const struct policy_key *key, const struct in6_addr *sid,
               bool from_pce)
 {
 	enum binding_verdict verdict = check_value(db, sid, from_pce);
 	const struct binding *binding = binding_find(db, sid);
 
-	if (verdict == BINDING_AVAILABLE && binding != NULL && binding->policy != policy)
+	if (verdict == BINDING_AVAILABLE && binding != NULL &&
+	    policy_key_compare(&binding->policy->key, key) != 0)
 		return BINDING_TAKEN;
 	return verdict;
 }
@@ -78,11 +79,11 @@ is_in_use_elsewhere(struct policy_db *db, const struct in6_addr *sid)
 }
 
 /*
- * Goes round the dynamic range from `*function`, to the `count`th free SID. Going round leaves a
+ * Goes round the dynamic range from `*function`, to the next free SID. Going round leaves a
  * freed SID unused for as long as possible, while packets for its old policy may still come.
  */
 static bool
-find_free(struct policy_db *db, size_t count, uint32_t *function, struct in6_addr *sid)
+find_free(struct policy_db *db, uint32_t *function, struct in6_addr *sid)
 {
 	const struct locator_config *locator = &db->config->locator;
 	const struct function_range *range = &locator->dynamic;
@@ -103,19 +104,29 @@ find_free(struct policy_db *db, size_t count, uint32_t *function, struct in6_add
 			held = RB_NEXT(binding_tree, NULL, held);
 		if (held != NULL && sid_equal(&held->sid, sid))
 			continue;
-		if (is_in_use_elsewhere(db, sid) ? ++skips == FOREIGN_SKIPS_MAX : --count == 0)
+		if (!is_in_use_elsewhere(db, sid))
+			return true;
+		if (++skips == FOREIGN_SKIPS_MAX)
 			break;
 	}
-	return count == 0;
+	return false;
+}
+
+static uint32_t
+function_of(const struct policy_db *db, const struct in6_addr *sid)
+{
+	const struct locator_config *locator = &db->config->locator;
+
+	return (uint32_t)sid_bits(sid, locator->prefix.length, locator->function_bits);
 }
 
 bool
-binding_can_allocate(struct policy_db *db, size_t count)
+binding_next_free(struct policy_db *db, const struct policy_key *key, const struct in6_addr *after,
+                  struct in6_addr *sid)
 {
-	uint32_t function = db->next_function;
-	struct in6_addr sid;
+	uint32_t function = after != NULL ? function_of(db, after) : db->next_function;
 
-	return count == 0 || find_free(db, count, &function, &sid);
+	return find_free(db, &function, sid);
 }
 
 void
@@ -166,15 +177,13 @@ release(struct policy *policy, struct binding *binding)
 void
 binding_restore(struct policy_db *db, const struct policy_key *key, const struct in6_addr *sid)
 {
-	const struct locator_config *locator = &db->config->locator;
 	struct policy *policy = policy_get(db, key);
 
 	if (policy->has_dynamic)
 		return;
 	claim(policy, sid, true);
 	if (locator_contains(db, sid))
-		db->next_function =
-		    (uint32_t)sid_bits(sid, locator->prefix.length, locator->function_bits);
+		db->next_function = function_of(db, sid);
 }
 
 const struct binding *
@@ -190,6 +199,17 @@ candidate_dynamic_binding(const struct candidate *candidate)
 }
 
 static void
+claim_dynamic(struct policy *policy, const struct in6_addr *sid)
+{
+	struct policy_db *db = policy->db;
+
+	claim(policy, sid, true);
+	policy->starved = false;
+	db->next_function = function_of(db, sid);
+	db->hooks->dynamic_changed(db->context, sid, policy);
+}
+
+static void
 allocate_dynamic(struct policy *policy)
 {
 	struct policy_db *db = policy->db;
@@ -197,17 +217,15 @@ allocate_dynamic(struct policy *policy)
 
 	if (policy->has_dynamic || db->config->locator.prefix.address.family != AF_INET6)
 		return;
-	if (find_free(db, 1, &db->next_function, &sid)) {
-		claim(policy, &sid, true);
-		db->hooks->dynamic_changed(db->context, &sid, policy);
-	} else {
-		db->exhausted = true;
-		if (!policy->starved)
-			log_warning(
-			    "policy", policy_label(policy).s,
-			    "no binding SID is free; widen binding-sid-range or function-bits");
+	if (binding_next_free(db, &policy->key, NULL, &sid)) {
+		claim_dynamic(policy, &sid);
+		return;
 	}
-	policy->starved = !policy->has_dynamic;
+	db->exhausted = true;
+	if (!policy->starved)
+		log_warning("policy", policy_label(policy).s,
+		            "no binding SID is free; widen binding-sid-range or function-bits");
+	policy->starved = true;
 }
 
 const struct specified_sid *
@@ -254,7 +272,7 @@ review_specified(struct candidate *candidate, struct specified_sid *specified, b
 	struct policy *policy = candidate->policy;
 	struct policy_db *db = policy->db;
 	enum binding_verdict verdict =
-	    binding_check(db, policy, &specified->sid, specified->from_pce);
+	    binding_check(db, &policy->key, &specified->sid, specified->from_pce);
 	bool available = verdict == BINDING_AVAILABLE;
 
 	if (available)
@@ -265,53 +283,76 @@ review_specified(struct candidate *candidate, struct specified_sid *specified, b
 		            verdict == BINDING_OUTSIDE ? "it is outside the locator or its range"
 		                                       : "another policy or program has it");
 	if (specified->available && !available)
-		db->hooks->binding_withdrawn(db->context, candidate, specified);
+		db->hooks->binding_withdrawn(db->context, candidate);
 	candidate->changed |= specified->available != available;
 	specified->available = available;
 }
 
-void
-candidate_specify(struct policy_db *db, struct candidate *candidate,
-                  const struct specified_sid *sid)
+struct binding_set
+candidate_bindings(const struct candidate *candidate)
 {
-	const struct specified_sid *known = candidate_specified(candidate, &sid->sid);
-	size_t index =
-	    known != NULL ? (size_t)(known - candidate->specified) : candidate->specified_count;
-	bool available = known != NULL && known->available;
+	const struct binding *dynamic = candidate_dynamic_binding(candidate);
+	struct binding_set set = {
+		.count = candidate->specified_count,
+		.wants_dynamic = candidate->wants_dynamic,
+		.refuses_dynamic = candidate->refuses_dynamic,
+		.has_dynamic = dynamic != NULL,
+	};
 
-	if (known == NULL)
-		candidate->specified =
-		    xreallocarray(candidate->specified, ++candidate->specified_count,
-		                  sizeof(*candidate->specified));
-	candidate->specified[index] = *sid;
-	candidate->specified[index].available = available;
-	review_specified(candidate, &candidate->specified[index], known == NULL);
-	candidate_touch(db, candidate);
+	for (size_t i = 0; i < set.count; i++)
+		set.specified[i] = candidate->specified[i];
+	if (dynamic != NULL)
+		set.dynamic = dynamic->sid;
+	return set;
 }
 
-void
-candidate_unspecify(struct policy_db *db, struct candidate *candidate, const struct in6_addr *sid)
+static bool
+would_lose(const struct candidate *candidate, const struct binding_set *set)
 {
-	const struct specified_sid *known = candidate_specified(candidate, sid);
+	const struct binding *dynamic = candidate_dynamic_binding(candidate);
 
-	if (known == NULL)
-		return;
-
-	size_t index = (size_t)(known - candidate->specified);
-
-	if (known->available)
-		db->hooks->binding_withdrawn(db->context, candidate, known);
-	memmove(&candidate->specified[index], &candidate->specified[index + 1],
-	        (--candidate->specified_count - index) * sizeof(*candidate->specified));
-	candidate_touch(db, candidate);
+	for (size_t i = 0; i < candidate->specified_count; i++)
+		if (candidate->specified[i].available &&
+		    binding_set_find(set, &candidate->specified[i].sid) == NULL)
+			return true;
+	return dynamic != NULL && !(set->has_dynamic && sid_equal(&dynamic->sid, &set->dynamic));
 }
 
-void
-candidate_request_dynamic(struct policy_db *db, struct candidate *candidate)
+static void
+set_dynamic(struct policy *policy, const struct in6_addr *sid)
 {
-	candidate->wants_dynamic = true;
-	candidate->refuses_dynamic = false;
-	allocate_dynamic(candidate->policy);
+	if (policy->has_dynamic && !sid_equal(&policy_dynamic_binding(policy)->sid, sid))
+		release(policy, SLIST_FIRST(&policy->bindings));
+	if (!policy->has_dynamic)
+		claim_dynamic(policy, sid);
+}
+
+/* What it loses stays with its policy until that is judged, since another path may have it too. */
+void
+candidate_bind(struct policy_db *db, struct candidate *candidate, const struct binding_set *set)
+{
+	struct binding_set before = candidate_bindings(candidate);
+
+	if (would_lose(candidate, set))
+		db->hooks->binding_withdrawn(db->context, candidate);
+	free(candidate->specified);
+	candidate->specified =
+	    set->count > 0 ? xmemdup(set->specified, set->count * sizeof(*set->specified)) : NULL;
+	candidate->specified_count = set->count;
+	candidate->wants_dynamic = set->wants_dynamic;
+	candidate->refuses_dynamic = set->refuses_dynamic;
+	candidate->has_dynamic = set->has_dynamic;
+	if (set->has_dynamic)
+		set_dynamic(candidate->policy, &set->dynamic);
+	for (size_t i = 0; i < set->count; i++) {
+		const struct specified_sid *known =
+		    binding_set_find(&before, &set->specified[i].sid);
+
+		candidate->specified[i].available = known != NULL && known->available;
+	}
+	for (size_t i = 0; i < set->count; i++)
+		review_specified(candidate, &candidate->specified[i],
+		                 binding_set_find(&before, &set->specified[i].sid) == NULL);
 	candidate_touch(db, candidate);
 }
 
@@ -330,8 +371,7 @@ give_dynamic(struct candidate *candidate, bool has)
 	struct policy_db *db = candidate->policy->db;
 
 	if (before != NULL && !has && !holds(candidate, &before->sid))
-		db->hooks->binding_withdrawn(db->context, candidate,
-		                             &(struct specified_sid){ .sid = before->sid });
+		db->hooks->binding_withdrawn(db->context, candidate);
 	candidate->changed |= candidate->has_dynamic != has;
 	candidate->has_dynamic = has;
 }
@@ -368,16 +408,6 @@ review_dynamic(struct policy *policy)
 	SLIST_FOREACH (candidate, &policy->candidates, link)
 		if (!candidate->withdrawn && wants_dynamic(candidate))
 			give_dynamic(candidate, policy->has_dynamic);
-}
-
-/* Takes effect at once, so that a request for any SID that follows gets another. */
-void
-candidate_forgo_dynamic(struct policy_db *db, struct candidate *candidate)
-{
-	candidate->wants_dynamic = false;
-	candidate->refuses_dynamic = true;
-	review_dynamic(candidate->policy);
-	candidate_touch(db, candidate);
 }
 
 void

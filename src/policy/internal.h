@@ -97,7 +97,6 @@ struct policy_db {
 struct policy *policy_get(struct policy_db *db, const struct policy_key *key);
 struct policy *policy_after(struct policy *policy);
 struct policy *policy_first_at(struct policy_db *db, const struct address *endpoint);
-int policy_key_compare(const struct policy_key *a, const struct policy_key *b);
 void policy_touch(struct policy *policy);
 void policy_evaluate(struct policy *policy);
 bool policy_forwards(const struct policy *policy); /* or drops: it attracts traffic */

@@ -1,7 +1,7 @@
 # Whoever links this also supplies kernel.h and liveness.h: the unit tests bring doubles.
 policy = declare_dependency(
   link_with: static_library('policy',
-    'binding.c', 'candidate.c', 'compress.c', 'db.c', 'endpoint.c', 'group.c', 'header.c',
+    'binding.c', 'binding_set.c', 'candidate.c', 'compress.c', 'db.c', 'endpoint.c', 'group.c', 'header.c',
     'history.c', 'policy.c', 'reentry.c', 'select.c', 'service.c', 'siddb.c', 'steer.c',
     'subject.c', 'tunnel.c', 'validate.c', 'words.c',
     dependencies: base,
