@@ -56,6 +56,8 @@ struct segment_list {
 	bool unproven : 1;         /* no probe has returned, and one must */
 	bool dead : 1;             /* the last verdict of its probe */
 	bool begins_locally : 1;   /* at an End.X, a CSID or a binding SID of this router */
+	bool by_default : 1;       /* only a default route covers its first SID */
+	bool lost_route : 1;       /* and that had a route of its own before */
 	struct segment segments[]; /* a SID resolved from an NAI is here, with `has_sid` clear */
 };
 
@@ -139,6 +141,7 @@ enum withheld {
 	WITHHELD_LOCAL,
 	WITHHELD_FIRST_SID,
 	WITHHELD_NEXT_HOP,
+	WITHHELD_ON_LINK,
 	WITHHELD_PCE,
 	WITHHELD_NO_VRF,
 	WITHHELD_VRF_UNREACHABLE,
@@ -167,6 +170,7 @@ struct policy {
 	bool starved : 1;        /* of a dynamic binding SID */
 	bool begins_locally : 1; /* a list in use does */
 	bool wants_reentry : 1;
+	bool shuns_default : 1; /* it has a list by a default route, and a valid one without */
 };
 
 struct steer {

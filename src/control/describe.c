@@ -44,7 +44,7 @@ describe_route(const struct control_context *daemon, const struct route *route,
 		[WITHHELD_LOCAL] = "local",       [WITHHELD_FIRST_SID] = "first-sid",
 		[WITHHELD_NEXT_HOP] = "next-hop", [WITHHELD_PCE] = "pce",
 		[WITHHELD_NO_VRF] = "no-vrf",     [WITHHELD_VRF_UNREACHABLE] = "vrf-unreachable",
-		[WITHHELD_TOO_LONG] = "too-long",
+		[WITHHELD_TOO_LONG] = "too-long", [WITHHELD_ON_LINK] = "on-link",
 	};
 	json_t *record = json_object();
 	const char *reason = NULL;
@@ -160,7 +160,8 @@ warn_of_route(json_t *warnings, const char *what, const char *sid, const json_t 
 {
 	bool intended = text_is(route, "state", "withheld") &&
 	                !text_is(route, "cause", "first-sid") && !text_is(route, "cause", "pce") &&
-	                !text_is(route, "cause", "next-hop") && !text_is(route, "cause", "local");
+	                !text_is(route, "cause", "next-hop") && !text_is(route, "cause", "local") &&
+	                !text_is(route, "cause", "on-link");
 
 	if (get(route, "reason") != NULL && !intended)
 		append_text(warnings, "the route to %s %s is %s: %s", what, sid,
@@ -177,6 +178,11 @@ warn_of_lists(json_t *warnings, const struct candidate *active)
 
 	SLIST_FOREACH (list, &active->lists, link) {
 		forwarded_only |= list_forwarded_only(active, list) && list_in_use(active, list);
+		if (list->lost_route && list->cause == CAUSE_NONE)
+			append_text(warnings,
+			            "the route to first SID %s was withdrawn, and only a default "
+			            "route is left",
+			            sid_text(&list->segments[list->skipped].sid).s);
 		if (list->cause != CAUSE_NONE && list->cause != CAUSE_ZERO_WEIGHT)
 			append_text(warnings, "a segment list is out of use: %s",
 			            list_why(active->policy->db, list).s);

@@ -55,11 +55,18 @@ on_vrfs_changed(void *context)
 	db->vrfs_changed = true;
 }
 
+static void
+on_link_changed(void *context, uint32_t table, const struct prefix *prefix)
+{
+	captors_touch(context, table, prefix);
+}
+
 static const struct kernel_hooks kernel_hooks = {
 	.route_changed = on_route_changed,
 	.reach_changed = on_reach_changed,
 	.local_changed = on_local_changed,
 	.vrfs_changed = on_vrfs_changed,
+	.on_link_changed = on_link_changed,
 };
 
 struct policy_db *

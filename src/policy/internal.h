@@ -19,8 +19,9 @@ struct subject {
 	unsigned first_users, pces, adjacencies, exits; /* the reasons to guard it */
 	struct watch *watch;                            /* from when its reach is first asked for */
 	struct route *exit;                             /* a throw route */
-	bool in_nai;                                    /* an NAI begins at it */
-	bool guarded;                                   /* no route of ours may capture it */
+	bool had_route; /* longer than a default, while a list began at it */
+	bool in_nai;    /* an NAI begins at it */
+	bool guarded;   /* no route of ours may capture it */
 };
 
 struct dependency {
@@ -109,7 +110,7 @@ void policy_free_all(struct policy_db *db);
 void candidate_drop_retiring(struct candidate *candidate);
 
 /* validate.c */
-void candidate_validate(struct candidate *candidate);
+void policy_validate(struct policy *policy);
 bool candidate_specified_only(const struct candidate *candidate);
 
 /* select.c */
@@ -168,6 +169,7 @@ void subjects_touch_range(struct policy_db *db, const struct prefix *prefix);
 void subjects_touch_sid(struct policy_db *db, const struct in6_addr *sid);
 void subjects_touch_nais(struct policy_db *db);
 enum withheld subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix);
+void captors_touch(struct policy_db *db, uint32_t table, const struct prefix *prefix);
 void subjects_guard_pces(struct policy_db *db);
 void subjects_guard_next_hops(struct policy_db *db);
 void subjects_free_all(struct policy_db *db);

@@ -313,14 +313,12 @@ policy_evaluate(struct policy *policy)
 {
 	const struct candidate *was_active = policy->active;
 	enum policy_state was = policy->state;
-	struct candidate *candidate;
 	struct prefix failed;
 
 	struct dependency *old = dependencies_suspend(policy);
 
 	bindings_allocate(policy);
-	SLIST_FOREACH (candidate, &policy->candidates, link)
-		candidate_validate(candidate);
+	policy_validate(policy);
 	dependencies_drop(policy->db, old);
 
 	policy->active = policy_select(policy);

@@ -174,9 +174,10 @@ install(struct policy_db *db, struct steer *steer, enum route_action action, str
 
 /* What cannot enter a drop-upon-invalid policy is dropped, so that it does not leak. */
 static enum withheld
-route_into(struct policy_db *db, struct steer *steer, const struct policy *policy)
+route_into(struct policy_db *db, struct steer *steer, const struct policy *policy, bool cut_off)
 {
-	enum withheld why = steer->group->unreachable ? WITHHELD_VRF_UNREACHABLE : WITHHELD_NOT;
+	enum withheld why =
+	    cut_off || steer->group->unreachable ? WITHHELD_VRF_UNREACHABLE : WITHHELD_NOT;
 	struct encap *encap = group_encap(steer->group), *own = NULL;
 
 	if (why == WITHHELD_NOT && encap != NULL && steer->config.has_service_sid &&
@@ -197,8 +198,8 @@ steer_evaluate(struct policy_db *db, struct steer *steer)
 {
 	enum withheld why = objection(db, steer);
 
-	if (why == WITHHELD_NOT)
-		why = route_into(db, steer, steer->group->policy);
+	if (why == WITHHELD_NOT || why == WITHHELD_VRF_UNREACHABLE)
+		why = route_into(db, steer, steer->group->policy, why != WITHHELD_NOT);
 	else
 		steer_withdraw(db, steer);
 	if (why != steer->withheld && why >= WITHHELD_TAKEN)

@@ -72,17 +72,33 @@ touch_users(const struct subject *subject)
 		policy_touch(user->policy);
 }
 
-/* Whatever route of ours could cover the address. */
+/* Whatever route of ours could overlap the prefix. */
+void
+captors_touch(struct policy_db *db, uint32_t table, const struct prefix *prefix)
+{
+	struct steer_config key = { .table = table, .prefix = *prefix };
+	const struct steer *steer;
+
+	steers_touch_covering(db, table, &prefix->address);
+	while ((steer = steer_next(db, &key)) != NULL && steer->config.table == table &&
+	       prefix_contains(prefix, &steer->config.prefix.address)) {
+		key.prefix = steer->config.prefix;
+		steers_touch_covering(db, table, &key.prefix.address);
+	}
+	if (table != RT_TABLE_MAIN)
+		return;
+	for (struct policy *policy = policy_first_at(db, &prefix->address);
+	     policy != NULL && prefix_contains(prefix, &policy->key.endpoint);
+	     policy = policy_after(policy))
+		policy_touch(policy);
+}
+
 static void
 touch_captors(struct policy_db *db, const struct subject *subject)
 {
-	steers_touch_covering(db, subject->table, &subject->address);
-	if (subject->table != RT_TABLE_MAIN)
-		return;
-	for (struct policy *policy = policy_first_at(db, &subject->address);
-	     policy != NULL && address_compare(&policy->key.endpoint, &subject->address) == 0;
-	     policy = policy_after(policy))
-		policy_touch(policy);
+	struct prefix host = prefix_of_host(&subject->address);
+
+	captors_touch(db, subject->table, &host);
 }
 
 void
@@ -163,10 +179,12 @@ subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *pre
 			continue;
 		if (subject->pces > 0)
 			return WITHHELD_PCE;
+		if (reach->falls_through)
+			return WITHHELD_VRF_UNREACHABLE;
 		if (reach->usable)
 			return subject->adjacencies > 0 ? WITHHELD_NEXT_HOP : WITHHELD_FIRST_SID;
 	}
-	return WITHHELD_NOT;
+	return kernel_is_on_link(db->kernel, table, prefix) ? WITHHELD_ON_LINK : WITHHELD_NOT;
 }
 
 void

@@ -107,21 +107,37 @@ only_advances(const struct in6_addr *sid, const struct reach *reach)
 	return reach->own_address || behavior_has(reach->behavior, TRAIT_NODE);
 }
 
-/* Behind our own CSIDs comes the one that the packet is routed by. */
-static bool
-leads_on(struct policy *policy, struct in6_addr container, const struct reach *reach)
+/* Behind our own CSIDs comes the one that the packet is routed by. NULL if that is unreachable. */
+static struct subject *
+routed_by(struct policy *policy, struct subject *subject)
 {
 	struct policy_db *db = policy->db;
+	struct in6_addr container = subject->address.v6;
+	const struct reach *reach = subject_reach(db, subject);
 
 	while (behavior_has(reach->behavior, TRAIT_NEXT_CSID) && csid_pass_node(db, &container)) {
 		struct dependency *dependency = policy_depend(policy, &container);
 
-		reach = subject_reach(db, dependency->subject);
+		subject = dependency->subject;
+		reach = subject_reach(db, subject);
 		dependency_is_first(db, dependency);
 		if (!is_reachable(db, &container, reach))
-			return false;
+			return NULL;
 	}
-	return true;
+	return subject;
+}
+
+/* A default route may be a management port's, and covers a SID whether or not its node lives. */
+static bool
+is_ruled_out_by_default(const struct policy *policy, struct segment_list *list,
+                        struct subject *routed)
+{
+	enum tristate allowed = policy->db->config->resolve_via_default;
+
+	list->by_default = allowed != TRISTATE_ON && subject_reach(policy->db, routed)->length == 0;
+	list->lost_route = list->by_default && routed->had_route;
+	routed->had_route |= !list->by_default;
+	return list->by_default && (allowed == TRISTATE_OFF || policy->shuns_default);
 }
 
 static enum cause
@@ -131,8 +147,12 @@ judge_first(struct policy *policy, struct segment_list *list, struct dependency 
 	const struct reach *reach = subject_reach(policy->db, subject);
 
 	dependency_is_first(policy->db, dependency);
-	if (!is_reachable(policy->db, &subject->address.v6, reach) ||
-	    !leads_on(policy, subject->address.v6, reach))
+
+	struct subject *routed = is_reachable(policy->db, &subject->address.v6, reach)
+	                             ? routed_by(policy, subject)
+	                             : NULL;
+
+	if (routed == NULL || is_ruled_out_by_default(policy, list, routed))
 		return CAUSE_UNREACHABLE;
 	if (only_advances(&subject->address.v6, reach))
 		return ++list->skipped == list->count ? CAUSE_ALL_LOCAL : CAUSE_NONE;
@@ -205,6 +225,7 @@ judge_list(struct candidate *candidate, struct segment_list *list)
 	const struct kernel_status *kernel = kernel_status(candidate->policy->db->kernel);
 
 	list->skipped = 0;
+	list->by_default = list->lost_route = false;
 	list->begins_locally = false;
 	if (list->weight == 0)
 		return CAUSE_ZERO_WEIGHT;
@@ -312,7 +333,7 @@ cause_of_lists(const struct candidate *candidate)
 	return list != NULL ? list->cause : CAUSE_NO_PATH;
 }
 
-void
+static void
 candidate_validate(struct candidate *candidate)
 {
 	enum cause cause = CAUSE_NONE;
@@ -345,4 +366,33 @@ candidate_validate(struct candidate *candidate)
 	candidate->changed |=
 	    cause != (candidate->cause == CAUSE_KERNEL ? CAUSE_NONE : candidate->cause);
 	candidate->cause = cause;
+}
+
+/* Gives whether a list by a default route has a valid one beside it that does without. */
+static bool
+validate_candidates(struct policy *policy)
+{
+	bool by_default = false, by_own_route = false;
+	const struct segment_list *list;
+	struct candidate *candidate;
+
+	SLIST_FOREACH (candidate, &policy->candidates, link) {
+		candidate_validate(candidate);
+		SLIST_FOREACH (list, &candidate->lists, link) {
+			by_default |= list->by_default;
+			by_own_route |=
+			    !list->by_default && !list->retiring && list->cause == CAUSE_NONE;
+		}
+	}
+	return by_default && by_own_route;
+}
+
+/* The last verdict on default routes usually still holds, so that one pass is enough. */
+void
+policy_validate(struct policy *policy)
+{
+	if (validate_candidates(policy) == policy->shuns_default)
+		return;
+	policy->shuns_default = !policy->shuns_default;
+	validate_candidates(policy);
 }

@@ -83,6 +83,8 @@ withheld_why(enum withheld withheld)
 		[WITHHELD_LOCAL] = "it is an address of this router, or inside its locator",
 		[WITHHELD_FIRST_SID] = "the route would capture a first SID",
 		[WITHHELD_NEXT_HOP] = "the route would capture the next hop of a local End.X",
+		[WITHHELD_ON_LINK] =
+		    "the route would capture an on-link address, or another program's gateway",
 		[WITHHELD_PCE] = "the route would capture a PCE's address",
 		[WITHHELD_NO_VRF] = "the VRF does not exist",
 		[WITHHELD_VRF_UNREACHABLE] = "the VRF has no route to the first SID",
@@ -150,6 +152,12 @@ list_why(struct policy_db *db, const struct segment_list *list)
 {
 	const struct segment *segment = &list->segments[list->culprit];
 
+	if (list->cause == CAUSE_UNREACHABLE && list->by_default) {
+		struct words words = cause_words(list->cause, sid_text(&segment->sid).s);
+
+		words_add(&words, ": only a default route covers it");
+		return words;
+	}
 	if (list->cause == CAUSE_UNRESOLVED)
 		return cause_words(list->cause, nai_text(segment->nai).s);
 	return cause_words(list->cause, sid_text(&segment->sid).s);

@@ -31,6 +31,9 @@ fix_of_warning(const char *warning)
 		return strstr(warning, "VRF") != NULL
 		           ? "if they must, steer into the VRF's table by its number"
 		           : "configure a locator, and leave its last address free";
+	if (strstr(warning, "default route is left") != NULL)
+		return "restore that route, or configure \"resolve-via-default off\" to take such "
+		       "paths down";
 	if (strstr(warning, "out of use") != NULL)
 		return "see that list with srheadctl show policy NAME";
 	if (strstr(warning, "withheld") != NULL)
@@ -82,12 +85,7 @@ can_reach(struct doctor *doctor, const struct segment *segment, const char *vrf)
 	if (!segment->has_sid ||
 	    prefix_contains_sid(&doctor->config->locator.prefix, &segment->sid))
 		return true;
-	if (inspect_lookup(doctor->inspector, &query, &route) != 0)
-		return false;
-
-	/* What a VRF lacks is found in the main table, where the encapsulated packet does not look.
-	 */
-	return vrf == NULL || route.table == inspect_vrf_table(doctor->inspector, vrf);
+	return inspect_lookup(doctor->inspector, &query, &route) == 0;
 }
 
 static void

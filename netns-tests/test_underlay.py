@@ -1,0 +1,148 @@
+"""What a policy leaves alone on the router's links, and which routes lead to its first SID."""
+
+import pytest
+
+from lab import configuration, liveness, plan, wait_until
+from lab.policies import (
+    BINDING_SID, GOLD, VRF_TABLE, announce, candidate, fate, fates, policy, shown, shown_path,
+    shown_steer, steer, wait_active, wait_down, wait_fate, withdraw,
+)
+
+BOTH = [plan.NORTH_END, plan.TAIL_DT46]
+MANAGEMENT = "route add ::/0 via 2001:db8:10::2 dev pce"
+MAIN_AND_SPARE = policy("gold", candidate("main", plan.VIA_NORTH, "preference 200"),
+                        candidate("spare", plan.VIA_SOUTH))
+
+
+def start(daemon, *statements):
+    daemon.start(configuration("\n".join(statements), address=None))
+
+
+def wait_withheld(daemon, prefix, cause):
+    wait_until(lambda: shown_steer(daemon, prefix)["route"]["cause"] == cause,
+               f"{prefix} to have the cause {cause}")
+
+
+def test_an_endpoint_route_does_not_capture_a_neighbour(lab, daemon, session):
+    session.create("gold", plan.VIA_NORTH, **GOLD)
+    session.create("peer", plan.VIA_SOUTH, color=100, endpoint=plan.NORTH_TO_HEAD)
+    assert shown(daemon, "peer")["endpoint_route"]["cause"] == "on-link"
+    withdraw(lab, "north")
+    wait_down(session, "gold")
+    lab.head.ip(f"route add {plan.NORTH_LOCATOR} via {plan.NORTH_TO_HEAD} metric 20")
+    wait_active(session, "gold")
+    assert fate(lab, plan.TAIL) == plan.VIA_NORTH
+
+
+def test_steering_keeps_off_subnets_and_gateways_as_they_come_and_go(lab, daemon):
+    inside = ["2001:db8:15::/64", "2001:db8:15::/80", "10.0.15.128/25"]
+    subnet, gateways = "2001:db8:77::/80", ["2001:db8:78::/64", "10.78.0.1/32"]
+    start(daemon, policy("gold", candidate("a", BOTH)),
+          *map(steer, [*inside, subnet, *gateways, "2001:db8::/32"]))
+    assert {each["prefix"]: each["route"]["cause"] for each in daemon.json("show", "steer")
+            if each["route"]["cause"]}.keys() == set(inside)
+
+    changes = ["address {} 2001:db8:77::1/64 dev north nodad",
+               "route {} 10.79.0.0/16 via 10.78.0.1 dev north onlink"]
+    lab.head.ip(*(change.format("add") for change in changes))
+    wait_withheld(daemon, subnet, "on-link")
+    wait_until(lambda: not lab.head.route("10.78.0.1"), "the gateway to be freed")
+
+    # A part of the subnet that is routed elsewhere is not on the link.
+    lab.head.ip(f"route add 2001:db8:77::/72 via {plan.TAIL_TO_HEAD}")
+    wait_withheld(daemon, subnet, None)
+    lab.head.ip("route del 2001:db8:77::/72")
+    wait_withheld(daemon, subnet, "on-link")
+
+    lab.head.ip(*(change.format("del") for change in changes))
+    wait_withheld(daemon, subnet, None)
+    wait_until(lambda: lab.head.route("10.78.0.1"), "the former gateway to be steered")
+
+
+def test_an_unnumbered_neighbour_stays_a_gateway(lab, daemon):
+    gateway = "2001:db8:78::1"
+    lab.head.ip(f"route add 2001:db8:79::/64 via {gateway} dev north onlink")
+    start(daemon, policy("gold", candidate("a", BOTH), endpoint=gateway))
+    assert shown(daemon, "gold")["endpoint_route"]["cause"] == "on-link"
+    lab.head.ip(f"route add 2001:db8:7a::/64 via {gateway} dev north onlink")
+
+
+def test_local_sids_in_nexthop_objects_are_followed_without_compat_mode(lab, daemon):
+    def local_sids():
+        return {each["sid"]: each["behavior"] for each in daemon.json("show", "sid")}
+
+    end_x = f"encap seg6local action End.X nh6 {plan.NORTH_TO_HEAD} dev north"
+    lab.head.sysctl({"net.ipv4.nexthop_compat_mode": 0})
+    lab.head.ip(f"nexthop add id 8 {end_x}", f"route add {plan.HEAD_END_X_NORTH} nhid 8",
+                "nexthop add id 9 dev south", f"route add {plan.HEAD_END} nhid 9", ipv6=True)
+    daemon.start(configuration(liveness.policy([plan.HEAD_END_X_NORTH, plan.TAIL_DT6])))
+    liveness.wait_state(daemon, "alive")
+    assert local_sids() == {plan.HEAD_END_X_NORTH: "End.X"}
+
+    lab.head.ip("nexthop replace id 9 encap seg6local action End dev south", "nexthop del id 8",
+                ipv6=True)
+    wait_until(lambda: local_sids() == {plan.HEAD_END: "End"}, "the SIDs to follow their objects")
+
+
+def test_a_vrf_reaches_the_first_sid_by_falling_through_to_main(lab, daemon):
+    lab.head.ip(f"link add red up type vrf table {VRF_TABLE}", "link set client master red")
+    statements = [steer(prefix, "vrf red") for prefix in (plan.SERVER_NET, plan.SERVER_NET4)]
+    start(daemon, *statements, steer("::/0", "vrf red"), policy("gold", candidate("a", BOTH)))
+    wait_fate(lab, BOTH)
+    assert fates(lab) == [BOTH, BOTH]
+    assert {route.kind for route in lab.our_routes()} == {"unicast"}
+    wait_withheld(daemon, "::/0", "vrf-unreachable")  # It would stop the fall.
+
+    seal = f"unreachable ::/0 table {VRF_TABLE} metric 9999"
+    lab.head.ip(f"route add {seal}")
+    wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
+    lab.head.ip(f"route del {seal}")
+    wait_fate(lab, BOTH)
+
+    daemon.reload(configuration(
+        "".join(statements) + policy("gold", candidate("a", [BINDING_SID, plan.TAIL_DT46]))
+        + policy("inner", candidate("a", plan.VIA_SOUTH, f"binding-sid {BINDING_SID}"), color=7),
+        address=None))
+    wait_fate(lab, plan.VIA_SOUTH)
+
+
+def test_the_backup_takes_over_from_a_first_sid_that_has_only_a_default_route(lab, daemon):
+    lab.head.ip(MANAGEMENT)
+    start(daemon, MAIN_AND_SPARE)
+    withdraw(lab, "north")
+    wait_fate(lab, plan.VIA_SOUTH, plan.TAIL)
+    assert "only a default route" in shown(daemon, "gold")["candidates"][0]["reason"]
+    daemon.restart()
+    assert fate(lab, plan.TAIL) == plan.VIA_SOUTH
+    announce(lab, "north")
+    wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
+
+
+def test_a_router_with_nothing_but_a_default_route_keeps_its_paths(lab, daemon):
+    withdraw(lab, "north", "south", "tail")
+    lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}")
+    start(daemon, MAIN_AND_SPARE)
+    assert fate(lab, plan.TAIL) == plan.VIA_NORTH
+    record = shown(daemon, "gold")
+    assert [each["state"] for each in record["candidates"]] == ["active", "standby"]
+    assert not record["warnings"]
+
+
+def test_a_lone_path_that_falls_to_a_default_route_says_so(lab, daemon, session):
+    lab.head.ip(MANAGEMENT)
+    session.create("gold", plan.VIA_NORTH, **GOLD)
+    withdraw(lab, "north")
+    wait_until(lambda: "resolve-via-default off" in daemon.run("doctor", check=False).stdout,
+               "doctor to name the default route")
+
+    daemon.reload(configuration("resolve-via-default off"))
+    wait_down(session, "gold")
+    assert "only a default route" in shown_path(daemon, "gold")["reason"]
+
+
+@pytest.mark.parametrize("choice, segments", [("on", plan.VIA_NORTH), ("auto", plan.VIA_SOUTH)])
+def test_a_default_route_can_be_trusted_like_any_other(lab, daemon, choice, segments):
+    withdraw(lab, "north")
+    lab.head.ip(f"route add ::/0 via {plan.NORTH_TO_HEAD}")
+    start(daemon, MAIN_AND_SPARE, f"resolve-via-default {choice}")
+    assert fate(lab, plan.TAIL) == segments
