@@ -16,7 +16,8 @@
 #define DEFAULT_SOCKET      "/run/srhead/control.sock"
 #define DEFAULT_STATE_DIR   "/run/srhead"
 
-#define PCES_MAX 8
+#define PCES_MAX         8
+#define BGP_SESSIONS_MAX 8
 
 enum tristate {
 	TRISTATE_AUTO,
@@ -49,6 +50,21 @@ struct pce_config {
 	char *md5_key;          /* NULL for none */
 	struct tls_config *tls; /* NULL for none */
 	char *md5_key_file;     /* where `md5_key` was read from; NULL if it stood in the file */
+};
+
+struct bgp_config {
+	char *name;
+	uint32_t as; /* of both sides */
+	struct address address;
+	struct address source; /* AF_UNSPEC: the kernel chooses */
+	struct address router_id;
+	uint16_t port; /* the peer's, or ours if `passive` */
+	bool passive;
+	char vrf[IF_NAMESIZE];
+	uint16_t hold_time; /* seconds */
+	msec_t stale_time;
+	uint32_t max_routes;
+	char *md5_key, *md5_key_file; /* as a PCE's */
 };
 
 struct liveness_config {
@@ -157,6 +173,7 @@ struct config {
 	int log_level;        /* syslog's */
 	struct policy_options options;
 	VEC(struct pce_config) pces; /* most preferred first */
+	VEC(struct bgp_config) bgp_sessions;
 	VEC(struct policy_config) policies;
 	VEC(struct liveness_default) liveness_defaults; /* the first match holds */
 	VEC(struct steer_config) steers;

@@ -45,6 +45,14 @@ free_pce(struct pce_config *pce)
 	free(pce->name);
 }
 
+static void
+free_bgp(struct bgp_config *bgp)
+{
+	free(bgp->md5_key);
+	free(bgp->md5_key_file);
+	free(bgp->name);
+}
+
 void
 config_free(struct config *config)
 {
@@ -54,12 +62,15 @@ config_free(struct config *config)
 		free(*pattern);
 	VEC_FOREACH (pce, &config->pces)
 		free_pce(pce);
+	VEC_FOREACH (bgp, &config->bgp_sessions)
+		free_bgp(bgp);
 	VEC_FOREACH (policy, &config->policies)
 		free_policy(policy);
 	VEC_FOREACH (rule, &config->liveness_defaults)
 		VEC_FREE(&rule->liveness.return_segments);
 	VEC_FREE(&config->underlay_interfaces);
 	VEC_FREE(&config->pces);
+	VEC_FREE(&config->bgp_sessions);
 	VEC_FREE(&config->policies);
 	VEC_FREE(&config->liveness_defaults);
 	VEC_FREE(&config->steers);

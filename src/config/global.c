@@ -109,6 +109,7 @@ close_file(struct reader *reader, void *target)
 	finish_timeouts(reader, config);
 	finish_locators(reader);
 	finish_pces(reader);
+	finish_bgp(reader);
 	finish_policies(reader);
 	finish_liveness(reader);
 	VEC_TRIM(&config->steers);
@@ -120,6 +121,7 @@ static const struct statement statements[] = {
 	{ "steer", parse_steer, .repeats = true },
 	{ "sid", parse_sid_entry, .repeats = true },
 	{ "pce", .open = open_pce, .block = &pce_block, .repeats = true },
+	{ "bgp", .open = open_bgp, .block = &bgp_block, .repeats = true },
 	{ "liveness", .open = open_liveness_default, .block = &liveness_block, .repeats = true },
 	{ "include", parse_include, .repeats = true },
 	{ "headend", parse_address, .offset = AT(headend) },

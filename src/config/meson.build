@@ -11,6 +11,7 @@ lexer = custom_target('config-lexer',
 
 config = declare_dependency(
   link_with: static_library('config', grammar, lexer,
+    'bgp.c',
     'candidate.c', 'claims.c', 'config.c', 'dynamic.c', 'encoding.c', 'entries.c', 'error.c',
     'global.c', 'liveness.c', 'locator.c', 'pce.c', 'policy.c', 'print.c', 'source.c',
     'statement.c', 'values.c', 'words.c',

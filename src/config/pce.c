@@ -100,37 +100,43 @@ static const struct statement tls_statements[] = {
 
 static const struct block tls_block = { "in a tls block", tls_statements, 0, close_tls };
 
-static void
-take_inline_key(struct reader *reader, struct pce_config *pce)
+static char *
+take_inline_key(struct reader *reader)
 {
 	const char *key = take_word(reader, "the key");
 
 	if (key == NULL)
-		return;
-	pce->md5_key = xstrdup(key);
+		return NULL;
 	if (more(reader) || reader->words.at[reader->next - 1].touches_comment)
 		fail(reader, "a key with a space, a quote or one of \"#;{}\" must be in quotes");
+	return xstrdup(key);
 }
 
 /* No message here shows a word, since any of them may be the key. */
+void
+take_md5_key(struct reader *reader, char **key, char **file)
+{
+	reader->secret = reader->words.at[reader->words.count - 1].at;
+	if (take_if(reader, "key")) {
+		*key = take_inline_key(reader);
+	} else if (take_if(reader, "key-file")) {
+		*file = take_file_name(reader);
+		if (more(reader))
+			fail(reader, "a file name with a space must be in quotes");
+		*key = read_key_file(reader, *file);
+	} else {
+		fail(reader, "expected \"key\" or \"key-file\" after tcp-md5");
+	}
+	if (*key != NULL && strlen(*key) > MD5_KEY_MAX)
+		fail(reader, "a TCP-MD5 key has at most %d bytes", MD5_KEY_MAX);
+}
+
 static void
 parse_tcp_md5(struct reader *reader, void *field)
 {
 	struct pce_config *pce = field;
 
-	reader->secret = reader->words.at[reader->words.count - 1].at;
-	if (take_if(reader, "key")) {
-		take_inline_key(reader, pce);
-	} else if (take_if(reader, "key-file")) {
-		pce->md5_key_file = take_file_name(reader);
-		if (more(reader))
-			fail(reader, "a file name with a space must be in quotes");
-		pce->md5_key = read_key_file(reader, pce->md5_key_file);
-	} else {
-		fail(reader, "expected \"key\" or \"key-file\" after tcp-md5");
-	}
-	if (pce->md5_key != NULL && strlen(pce->md5_key) > MD5_KEY_MAX)
-		fail(reader, "a TCP-MD5 key has at most %d bytes", MD5_KEY_MAX);
+	take_md5_key(reader, &pce->md5_key, &pce->md5_key_file);
 }
 
 static void

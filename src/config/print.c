@@ -180,6 +180,15 @@ print_tls(const struct tls_config *tls, FILE *out)
 }
 
 static void
+print_md5_key(const char *key, const char *file, FILE *out)
+{
+	if (file != NULL)
+		word_line(out, 1, "tcp-md5 key-file", file);
+	else if (key != NULL)
+		line(out, 1, "tcp-md5 key \"(hidden)\"");
+}
+
+static void
 print_pce(const struct pce_config *pce, FILE *out)
 {
 	open_named(out, 0, "\npce", pce->name);
@@ -202,12 +211,28 @@ print_pce(const struct pce_config *pce, FILE *out)
 	line(out, 1, "pce-allocation %s", switch_names[pce->pce_allocation]);
 	line(out, 1, "report-configured %s", switch_names[pce->report_configured]);
 	line(out, 1, "strict %s", switch_names[pce->strict]);
-	if (pce->md5_key_file != NULL)
-		word_line(out, 1, "tcp-md5 key-file", pce->md5_key_file);
-	else if (pce->md5_key != NULL)
-		line(out, 1, "tcp-md5 key \"(hidden)\"");
+	print_md5_key(pce->md5_key, pce->md5_key_file, out);
 	if (pce->tls != NULL)
 		print_tls(pce->tls, out);
+	line(out, 0, "}");
+}
+
+static void
+print_bgp(const struct bgp_config *bgp, FILE *out)
+{
+	open_named(out, 0, "\nbgp", bgp->name);
+	line(out, 1, "as %u", bgp->as);
+	line(out, 1, "address %s", address_text(&bgp->address).s);
+	line(out, 1, "port %u", bgp->port);
+	if (bgp->source.family != AF_UNSPEC)
+		line(out, 1, "source-address %s", address_text(&bgp->source).s);
+	line(out, 1, "passive %s", switch_names[bgp->passive]);
+	word_line(out, 1, "vrf", bgp->vrf[0] != '\0' ? bgp->vrf : NULL);
+	line(out, 1, "router-id %s", address_text(&bgp->router_id).s);
+	line(out, 1, "hold-time %u", bgp->hold_time);
+	line(out, 1, "stale-time %lld", seconds(bgp->stale_time));
+	line(out, 1, "max-routes %u", bgp->max_routes);
+	print_md5_key(bgp->md5_key, bgp->md5_key_file, out);
 	line(out, 0, "}");
 }
 
@@ -391,6 +416,8 @@ config_print(const struct config *config, FILE *out)
 	print_globals(config, out);
 	for (size_t i = 0; i < config->pces.count; i++)
 		print_pce(&config->pces.at[i], out);
+	for (size_t i = 0; i < config->bgp_sessions.count; i++)
+		print_bgp(&config->bgp_sessions.at[i], out);
 	for (size_t i = 0; i < config->liveness_defaults.count; i++)
 		print_liveness_default(&config->liveness_defaults.at[i], out);
 	for (size_t i = 0; i < config->policies.count; i++)

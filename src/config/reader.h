@@ -19,7 +19,7 @@
 #define LIVENESS_MAX      256  /* top-level `liveness` statements */
 #define MD5_KEY_MAX       80   /* the kernel's TCP_MD5SIG_MAXKEYLEN */
 #define BLOCK_DEPTH_MAX   4    /* the file, policy, candidate, dynamic */
-#define STATEMENTS_MAX    32   /* kinds of statement in one block */
+#define STATEMENTS_MAX    48   /* kinds of statement in one block */
 
 struct reader;
 
@@ -76,6 +76,8 @@ struct frame {
 enum claim_kind {
 	CLAIM_PCE_NAME,
 	CLAIM_PCE_ADDRESS,
+	CLAIM_BGP_NAME,
+	CLAIM_BGP_ADDRESS,
 	CLAIM_POLICY_NAME,
 	CLAIM_POLICY_KEY,
 	CLAIM_SYMBOLIC_NAME,
@@ -249,8 +251,8 @@ const struct claim *claim(struct reader *reader, enum claim_kind kind, const voi
 void claims_free(struct claims *claims);
 
 /* The statements, by subject. */
-extern const struct block file_block, pce_block, policy_block, candidate_block, dynamic_block,
-    liveness_block;
+extern const struct block file_block, pce_block, bgp_block, policy_block, candidate_block,
+    dynamic_block, liveness_block;
 extern const struct statement option_statements[];
 extern const char *const switch_names[], *const tristate_names[], *const log_level_names[];
 extern const char *const steer_clauses[], *const sid_clauses[];
@@ -264,6 +266,10 @@ void finish_locators(struct reader *reader);
 
 void *open_pce(struct reader *reader, void *config);
 void finish_pces(struct reader *reader);
+void take_md5_key(struct reader *reader, char **key, char **file); /* what follows `tcp-md5` */
+
+void *open_bgp(struct reader *reader, void *config);
+void finish_bgp(struct reader *reader);
 
 void *open_policy(struct reader *reader, void *config);
 void take_binding_sids(struct reader *reader, struct in6_addr *sids, size_t *count);

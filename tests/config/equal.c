@@ -56,6 +56,15 @@ pce_equal(const struct pce_config *a, const struct pce_config *b)
 }
 
 static bool
+bgp_equal(const struct bgp_config *a, const struct bgp_config *b)
+{
+	return SAME_STRING(name) && SAME(as) && SAME_ADDRESS(address) && SAME_ADDRESS(source) &&
+	       SAME_ADDRESS(router_id) && SAME(port) && SAME(passive) && SAME_BYTES(vrf) &&
+	       SAME(hold_time) && SAME(stale_time) && SAME(max_routes) &&
+	       (a->md5_key == NULL) == (b->md5_key == NULL) && SAME_STRING(md5_key_file);
+}
+
+static bool
 liveness_equal(const struct liveness_config *a, const struct liveness_config *b)
 {
 	return SAME(interval) && SAME(multiplier) && SAME(hold_time) && SAME(max_hold_time) &&
@@ -161,7 +170,7 @@ config_equal(const struct config *a, const struct config *b)
 	       SAME_VEC(underlay_interfaces, pattern_equal) && SAME(nai_resolution) &&
 	       SAME(redelegation_timeout) && SAME(state_timeout) && SAME(igp_hold_time) &&
 	       SAME(icmp_relay) && SAME(log_level) && SAME_BYTES(options) &&
-	       SAME_VEC(pces, pce_equal) && SAME_VEC(policies, policy_equal) &&
-	       SAME_VEC(liveness_defaults, rule_equal) && SAME_VEC(steers, steer_equal) &&
-	       SAME_VEC(sids, sid_config_equal);
+	       SAME_VEC(pces, pce_equal) && SAME_VEC(bgp_sessions, bgp_equal) &&
+	       SAME_VEC(policies, policy_equal) && SAME_VEC(liveness_defaults, rule_equal) &&
+	       SAME_VEC(steers, steer_equal) && SAME_VEC(sids, sid_config_equal);
 }
