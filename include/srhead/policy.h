@@ -8,6 +8,7 @@
 
 #include <time.h>
 
+#include "srhead/igp.h"
 #include "srhead/kernel.h"
 #include "srhead/liveness.h"
 #include "srhead/text.h"
@@ -216,6 +217,7 @@ void policy_db_configure(struct policy_db *db, const struct config *config);
 void policy_db_flush(struct policy_db *db); /* forgets the file's and srheadctl's entries */
 void policy_db_free(struct policy_db *db);  /* after the candidates, and the last kernel_run() */
 const struct policy_totals *policy_db_totals(const struct policy_db *db);
+const struct locators *policy_db_locators(const struct policy_db *db); /* as they are in force */
 
 void policy_run(struct policy_db *db); /* a few milliseconds of work */
 bool policy_busy(const struct policy_db *db);
@@ -315,6 +317,22 @@ const struct sid_entry *sid_next(struct policy_db *db, const struct in6_addr *af
 bool sid_resolve(struct policy_db *db, const struct nai *nai, struct sid_config *found);
 bool sid_can_resolve(struct policy_db *db); /* there is something to resolve from */
 
+/* The entries learned from the IGP, by prefix. Learning replaces one of the same prefix. */
+struct igp_totals {
+	size_t entries, kinds[IGP_LOST_LOCATOR + 1];
+};
+
+void igp_learn(struct policy_db *db, const struct igp_entry *entry);
+void igp_forget(struct policy_db *db, const struct prefix *prefix);
+const struct igp_entry *igp_find(struct policy_db *db, const struct in6_addr *sid);
+const struct igp_entry *igp_locator(struct policy_db *db,
+                                    const struct in6_addr *sid); /* around it */
+const struct igp_entry *igp_next(struct policy_db *db, const struct prefix *after);
+const struct igp_totals *igp_totals(const struct policy_db *db);
+
+/* With the behavior and structure that the SID database and the locators' format give it. */
+struct segment segment_described(struct policy_db *db, const struct segment *segment);
+
 /* BGP gives this service SID, so it passes verification. Counted: each hold needs its release. */
 void sid_hold_service(struct policy_db *db, const struct in6_addr *sid);
 void sid_release_service(struct policy_db *db, const struct in6_addr *sid);
@@ -344,7 +362,11 @@ struct words candidate_why(struct policy_db *db,
 struct words candidate_segments(struct policy_db *db,
                                 const struct candidate *candidate);           /* in use */
 struct words list_why(struct policy_db *db, const struct segment_list *list); /* invalid */
-const char *cause_name(enum cause cause); /* a word for programs */
+struct words list_why_unpacked(struct policy_db *db, const struct policy *policy,
+                               const struct segment_list *list); /* by `compress`; may be empty */
+struct words igp_place(struct policy_db *db,
+                       const struct in6_addr *sid); /* "north to tail", or empty */
+const char *cause_name(enum cause cause);           /* a word for programs */
 const char *withheld_why(enum withheld withheld);
 const char *policy_state_name(enum policy_state state);
 const char *candidate_state_name(enum candidate_state state);

@@ -26,8 +26,8 @@ opens_container(const struct segment *segment, enum behavior_trait flavor)
 	       sid_structure_bits(&segment->structure) == 128;
 }
 
-static bool
-same_block(const struct segment *a, const struct segment *b)
+bool
+segments_share_block(const struct segment *a, const struct segment *b)
 {
 	struct address address = address_of_sid(&a->sid);
 	struct prefix block = prefix_make(&address, a->structure.block);
@@ -51,7 +51,7 @@ pack_next(const struct segment *segments, size_t count, struct in6_addr *contain
 	size_t taken = 1;
 
 	*container = segments[0].sid;
-	while (taken < count && same_block(&segments[0], &segments[taken])) {
+	while (taken < count && segments_share_block(&segments[0], &segments[taken])) {
 		const struct segment *segment = &segments[taken];
 		bool continues = opens_container(segment, TRAIT_NEXT_CSID);
 		unsigned bits = csid_bits(segment) + (continues ? 0 : segment->structure.argument);
@@ -83,7 +83,7 @@ pack_replace(const struct segment *segments, size_t count, struct in6_addr *sids
 	sids[(*length)++] = segments[0].sid;
 	if (bits != 16 && bits != 32)
 		return taken;
-	while (taken < count && same_block(&segments[0], &segments[taken]) &&
+	while (taken < count && segments_share_block(&segments[0], &segments[taken]) &&
 	       is_bare(&segments[taken]) &&
 	       memcmp(&segments[0].structure, &segments[taken].structure,
 	              sizeof(struct sid_structure)) == 0) {

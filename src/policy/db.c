@@ -109,6 +109,7 @@ policy_db_configure(struct policy_db *db, const struct config *config)
 {
 	db->config = config;
 	forget_policy_configs(db);
+	locators_configure(db);
 	VEC_FOREACH (wanted, &config->policies) {
 		struct policy_key key = { .endpoint = wanted->endpoint, .color = wanted->color };
 
@@ -136,6 +137,7 @@ policy_db_free(struct policy_db *db)
 		return;
 	steers_remove_all(db);
 	sids_remove_all(db);
+	igp_forget_all(db);
 	subjects_free_all(db);
 	bindings_free_all(db);
 	policy_free_all(db);
@@ -159,6 +161,7 @@ take_up_news(struct policy_db *db)
 	}
 	if (db->locals_changed) {
 		sids_review_locals(db);
+		locators_review(db);
 		bindings_have_room(db);
 	}
 	if (db->feed_starved)

@@ -1,24 +1,6 @@
 /* What a valid segment list looks like on the wire, for traffic and for probes. */
 #include "internal.h"
 
-/* The SID database fills in what the source of the list left out. */
-static struct segment
-described(struct policy_db *db, const struct segment *segment)
-{
-	const struct sid_entry *entry = sid_find(db, &segment->sid);
-	struct segment whole = *segment;
-
-	if (entry == NULL)
-		return whole;
-	if (behavior_name(whole.behavior) == NULL)
-		whole.behavior = entry->config.behavior;
-	if (!whole.has_structure) {
-		whole.has_structure = entry->config.has_structure;
-		whole.structure = entry->config.structure;
-	}
-	return whole;
-}
-
 static bool
 may_replace(const struct policy_db *db, const struct segment_list *list)
 {
@@ -37,7 +19,7 @@ list_unpackable(struct policy_db *db, const struct segment_list *list)
 	if (!may_replace(db, list))
 		return list->count;
 	for (size_t i = 0; i < count; i++)
-		whole[i] = described(db, &list->segments[list->skipped + i]);
+		whole[i] = segment_described(db, &list->segments[list->skipped + i]);
 	return list->skipped + segments_unpackable(whole, count);
 }
 
@@ -56,7 +38,7 @@ list_header(const struct policy_db *db, const struct policy *policy,
 		return count;
 	}
 	for (size_t i = 0; i < count; i++)
-		whole[i] = described(policy->db, &segments[i]);
+		whole[i] = segment_described(policy->db, &segments[i]);
 	return (compress ? segments_compress : segments_pack_replacing)(whole, count, sids);
 }
 
@@ -119,7 +101,7 @@ list_probe_path(struct policy_db *db, const struct policy *policy, const struct 
 	struct probe_path path = {
 		.sids = sids,
 		.count = list_header(db, policy, list, sids),
-		.last_behavior = described(db, &list->segments[list->count - 1]).behavior,
+		.last_behavior = segment_described(db, &list->segments[list->count - 1]).behavior,
 		.reduced = policy_options(db, policy)->reduced,
 	};
 

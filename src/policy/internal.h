@@ -54,6 +54,13 @@ struct reentry {
 	bool configured;
 };
 
+struct igp {
+	RB_HEAD(learned_tree, learned) entries;
+	RB_HEAD(alias_tree, alias) aliases; /* by NAI */
+	size_t lengths[129];                /* how many prefixes there are of each */
+	struct igp_totals totals;
+};
+
 struct history;
 
 struct policy_db {
@@ -78,6 +85,8 @@ struct policy_db {
 	TAILQ_HEAD(, steer) steer_queue;
 	bool vrfs_changed, locals_changed;
 
+	struct locators locators;
+	struct igp igp;
 	struct reentry reentry;
 	struct subject *pces[PCES_MAX];
 	VEC(struct subject *) next_hops;
@@ -88,6 +97,7 @@ struct policy_db {
 	bool exhausted;     /* the dynamic range was full, and nothing has left it since */
 	bool feed_starved;  /* now something has */
 	bool has_local_sid; /* an End or End.X */
+	bool has_resolved;  /* the kernel or the IGP has had SIDs, now or earlier */
 	struct policy_totals totals;
 	struct history *history;
 	time_t now;
@@ -128,6 +138,7 @@ struct candidate *policy_select(struct policy *policy);
 struct candidate *policy_best(const struct policy *policy); /* valid or not */
 
 /* compress.c */
+bool segments_share_block(const struct segment *a, const struct segment *b);
 size_t segments_compress(const struct segment *segments, size_t count, struct in6_addr *sids);
 
 /*
@@ -208,6 +219,28 @@ bool sid_contradicts(struct policy_db *db, const struct in6_addr *sid, const str
 void sids_review_locals(struct policy_db *db);
 void sids_configure(struct policy_db *db);
 void sids_remove_all(struct policy_db *db);
+
+/* igp.c */
+const struct igp_entry *igp_resolve(struct policy_db *db, const struct nai *nai);
+bool igp_is_named(const struct igp_entry *entry, const struct nai *nai);
+void igp_depend(struct policy *policy, const struct nai *nai);
+void igp_touch_users(struct policy_db *db, const struct in6_addr *sid); /* also by its NAIs */
+void igp_forget_all(struct policy_db *db);
+
+/* advertised.c */
+enum igp_verdict {
+	IGP_CANNOT_KNOW,
+	IGP_CONFIRMS,
+	IGP_REFUTES,
+};
+
+enum igp_verdict igp_verify(struct policy_db *db, struct policy *user, const struct in6_addr *sid,
+                            const struct igp_entry **culprit);
+bool igp_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct nai *nai);
+
+/* locator.c */
+void locators_configure(struct policy_db *db);
+void locators_review(struct policy_db *db);
 
 /* service.c */
 bool sid_is_service(struct policy_db *db, const struct in6_addr *sid);

@@ -118,8 +118,8 @@ find_local(struct policy_db *db, const struct nai *nai, const struct in6_addr *s
 }
 
 /* Of a node's SIDs, the lowest that a packet can pass through; else the lowest. */
-bool
-sid_resolve(struct policy_db *db, const struct nai *nai, struct sid_config *found)
+static bool
+resolve_given(struct policy_db *db, const struct nai *nai, struct sid_config *found)
 {
 	struct sid_entry first = { .config.nai = *nai };
 	const struct sid_entry *best = NULL;
@@ -144,6 +144,22 @@ sid_resolve(struct policy_db *db, const struct nai *nai, struct sid_config *foun
 	if (local != NULL)
 		*found = (struct sid_config){ local->prefix.address.v6, *nai, local->behavior };
 	return local != NULL;
+}
+
+/* Our own interface IDs are the kernel's, and it has spoken. */
+bool
+sid_resolve(struct policy_db *db, const struct nai *nai, struct sid_config *found)
+{
+	if (resolve_given(db, nai, found))
+		return true;
+
+	const struct igp_entry *learned = igp_resolve(db, nai);
+
+	if (learned == NULL || (nai->type == NAI_LINK_LOCAL && is_ours(db, &nai->local)))
+		return false;
+	*found = (struct sid_config){ learned->prefix.address.v6, *nai, learned->behavior,
+		                      learned->has_structure, learned->structure };
+	return true;
 }
 
 /*
@@ -171,15 +187,18 @@ sid_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct n
 		return nai_compare(&entry->config.nai, nai) != 0;
 	if (entry != NULL && names_another_router(&entry->config.nai, nai))
 		return true;
+	if (entry == NULL && find_local(db, nai, sid) == NULL && igp_contradicts(db, sid, nai))
+		return true;
 	if (local_sid_covering(db, sid) != NULL && !is_ours(db, &nai->local))
 		return true;
-	return find_local(db, nai, sid) == NULL && sid_resolve(db, nai, &found);
+	return find_local(db, nai, sid) == NULL && resolve_given(db, nai, &found);
 }
 
+/* It does not follow the IGP's restarts, since each change closes the PCEP sessions. */
 bool
 sid_can_resolve(struct policy_db *db)
 {
-	return db->has_local_sid || !RB_EMPTY(&db->sids);
+	return db->has_resolved || !RB_EMPTY(&db->sids);
 }
 
 void
@@ -190,6 +209,7 @@ sids_review_locals(struct policy_db *db)
 	while (local != NULL && !behavior_has(local->behavior, TRAIT_NODE | TRAIT_ADJACENCY))
 		local = kernel_next_local_sid(db->kernel, &local->prefix);
 	db->has_local_sid = local != NULL;
+	db->has_resolved |= db->has_local_sid;
 	subjects_touch_nais(db);
 	subjects_guard_next_hops(db);
 }
@@ -199,6 +219,7 @@ touch_users(struct policy_db *db, const struct sid_entry *entry)
 {
 	subjects_touch_sid(db, &entry->config.sid);
 	subjects_touch_sid(db, &entry->config.nai.local);
+	igp_touch_users(db, &entry->config.sid);
 }
 
 static void

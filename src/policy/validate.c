@@ -161,11 +161,18 @@ judge_first(struct policy *policy, struct segment_list *list, struct dependency 
 }
 
 static enum cause
-verify(struct policy_db *db, const struct segment *segment, struct subject *subject)
+verify(struct policy *policy, const struct segment *segment, struct subject *subject)
 {
+	struct policy_db *db = policy->db;
+	const struct igp_entry *culprit;
+	enum igp_verdict verdict = igp_verify(db, policy, &segment->sid, &culprit);
+
+	if (verdict == IGP_REFUTES)
+		return CAUSE_UNKNOWN_SID;
 	if (segment->nai != NULL && sid_contradicts(db, &segment->sid, segment->nai))
 		return CAUSE_CONTRADICTS_NAI;
-	if (sid_find(db, &segment->sid) != NULL || sid_is_service(db, &segment->sid))
+	if (verdict == IGP_CONFIRMS || sid_find(db, &segment->sid) != NULL ||
+	    sid_is_service(db, &segment->sid))
 		return CAUSE_NONE;
 
 	const struct reach *reach = subject_reach(db, subject);
@@ -196,8 +203,10 @@ judge_segment(struct candidate *candidate, struct segment_list *list, size_t ind
 	bool verified = segment->has_sid && (segment->verify || options->verify_all);
 	bool first = index == list->skipped;
 
-	if (segment->nai != NULL && (verified || !segment->has_sid))
+	if (segment->nai != NULL && (verified || !segment->has_sid)) {
 		policy_depend(policy, &segment->nai->local)->subject->in_nai = true;
+		igp_depend(policy, segment->nai);
+	}
 	if (!segment->has_sid && !resolve(candidate, segment))
 		return CAUSE_UNRESOLVED;
 
@@ -214,7 +223,7 @@ judge_segment(struct candidate *candidate, struct segment_list *list, size_t ind
 		return judge_binding(policy, binding, index + 1 == list->count);
 	}
 
-	enum cause cause = verified ? verify(db, segment, dependency->subject) : CAUSE_NONE;
+	enum cause cause = verified ? verify(policy, segment, dependency->subject) : CAUSE_NONE;
 
 	return cause == CAUSE_NONE && first ? judge_first(policy, list, dependency) : cause;
 }

@@ -17,8 +17,7 @@ static const struct {
 	[CAUSE_UNREACHABLE] = { "unreachable", "first SID ", " is unreachable" },
 	[CAUSE_ALL_LOCAL] = { "all-local", "it ends on this router, at ", "" },
 	[CAUSE_UNKNOWN_SID] = { "unknown-sid", "verification failed: SID ",
-	                        " is not in the SID database, and no route but a default covers "
-	                        "it" },
+	                        " is not in the SID database" },
 	[CAUSE_CONTRADICTS_NAI] = { "contradicts-nai", "verification failed: SID ",
 	                            " contradicts its NAI in the SID database" },
 	[CAUSE_UNPACKABLE] = { "unpackable", "REPLACE-CSID ",
@@ -147,6 +146,23 @@ policy_label(const struct policy *policy)
 	return words;
 }
 
+static struct words
+why_unknown(struct policy_db *db, const struct in6_addr *sid)
+{
+	struct words words = cause_words(CAUSE_UNKNOWN_SID, sid_text(sid).s);
+	const struct igp_entry *locator;
+
+	if (igp_verify(db, NULL, sid, &locator) != IGP_REFUTES)
+		words_add(&words, ", and no route but a default covers it");
+	else if (locator->kind == IGP_LOST_LOCATOR)
+		words_add(&words, ": router %s is gone from IS-IS, or has withdrawn its locator %s",
+		          locator->router.name, prefix_text(&locator->prefix).s);
+	else
+		words_add(&words, ": router %s has the locator %s, and does not advertise it",
+		          locator->router.name, prefix_text(&locator->prefix).s);
+	return words;
+}
+
 struct words
 list_why(struct policy_db *db, const struct segment_list *list)
 {
@@ -158,6 +174,8 @@ list_why(struct policy_db *db, const struct segment_list *list)
 		words_add(&words, ": only a default route covers it");
 		return words;
 	}
+	if (list->cause == CAUSE_UNKNOWN_SID)
+		return why_unknown(db, &segment->sid);
 	if (list->cause == CAUSE_UNRESOLVED)
 		return cause_words(list->cause, nai_text(segment->nai).s);
 	return cause_words(list->cause, sid_text(&segment->sid).s);
