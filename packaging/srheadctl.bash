@@ -42,7 +42,7 @@ _srheadctl_operands()
 
 	shift 2
 	case $command in
-	"") echo show explain doctor ping traceroute monitor trace metrics steer sid reload reset flush ;;
+	"") echo show explain doctor ping traceroute monitor trace metrics steer sid reload reset flush help ;;
 	show) echo pce policy steer sid kernel config ;;
 	steer | sid) echo add delete ;;
 	reset) echo pce ;;

@@ -109,10 +109,16 @@ struct candidate_config {
 	bool shutdown;
 	bool pce_shutdown;   /* a PCE may shut it although it is explicit */
 	bool pce_allocation; /* asks the PCE for a binding SID */
+	uint8_t lone_sids;   /* how many of its `segments` statements have a single segment */
 	VEC(struct path) paths;
 	VEC(struct in6_addr) binding_sids; /* its own, or else the policy's */
 	struct constraints constraints;
 };
+
+/* Other routers take a list as one SID a line. Here each line is a list. */
+#define LONE_SIDS_WARNING                                                                          \
+	"each \"segments\" line is a list of its own, and the lists share the load; write one "    \
+	"list on one line"
 
 struct policy_config {
 	char *name;
@@ -178,6 +184,7 @@ struct config {
 	VEC(struct liveness_default) liveness_defaults; /* the first match holds */
 	VEC(struct steer_config) steers;
 	VEC(struct sid_config) sids;
+	VEC(char *) warnings; /* "FILE:LINE:COLUMN: text", of what is valid but likely not meant */
 };
 
 /*

@@ -70,7 +70,7 @@ close_segment_list(struct reader *reader, void *target)
 }
 
 static const struct statement list_statements[] = {
-	{ "segments", parse_list_segments },
+	{ "segments", parse_list_segments, .twice = "; write the whole list on one line" },
 	{ "weight", parse_u32, .offset = offsetof(struct path, weight), .max = UINT32_MAX },
 	{ NULL },
 };
@@ -79,9 +79,15 @@ static const struct block list_block = { "in a segment-list block", list_stateme
 	                                 close_segment_list };
 
 static void
-parse_segments(struct reader *reader, void *candidate)
+parse_segments(struct reader *reader, void *field)
 {
-	parse_list_segments(reader, open_segment_list(reader, candidate));
+	struct candidate_config *candidate = field;
+	struct location at = last_at(reader);
+	struct path *path = open_segment_list(reader, candidate);
+
+	parse_list_segments(reader, path);
+	if (path->count == 1 && ++candidate->lone_sids == 2)
+		warn_at(reader, at, LONE_SIDS_WARNING);
 }
 
 static void

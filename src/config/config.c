@@ -68,6 +68,9 @@ config_free(struct config *config)
 		free_policy(policy);
 	VEC_FOREACH (rule, &config->liveness_defaults)
 		VEC_FREE(&rule->liveness.return_segments);
+	VEC_FOREACH (warning, &config->warnings)
+		free(*warning);
+	VEC_FREE(&config->warnings);
 	VEC_FREE(&config->underlay_interfaces);
 	VEC_FREE(&config->pces);
 	VEC_FREE(&config->bgp_sessions);

@@ -4,8 +4,9 @@
 
 #include "reader.h"
 
-#define SHOWN_MAX   64
-#define GUESSED_MAX 40
+#define SHOWN_MAX    64
+#define GUESSED_MAX  40
+#define WARNINGS_MAX 20
 
 static char *
 printable(const char *message)
@@ -22,24 +23,46 @@ printable(const char *message)
 	return result;
 }
 
+PRINTF(2, 0)
+static char *
+message_at(struct location at, const char *format, va_list arguments)
+{
+	char cause[2 * WORD_LENGTH_MAX];
+
+	vsnprintf(cause, sizeof(cause), format, arguments);
+	if (at.file == NULL)
+		return printable(cause);
+
+	char *placed = xasprintf("%s:%u:%u: %s", at.file, at.line, at.column, cause);
+	char *message = printable(placed);
+
+	free(placed);
+	return message;
+}
+
 void
 fail_at(struct reader *reader, struct location at, const char *format, ...)
 {
-	char cause[2 * WORD_LENGTH_MAX], *message;
 	va_list arguments;
 
 	if (reader->error != NULL)
 		return;
 	va_start(arguments, format);
-	vsnprintf(cause, sizeof(cause), format, arguments);
+	reader->error = message_at(at, format, arguments);
 	va_end(arguments);
+}
 
-	if (at.file == NULL)
-		message = xstrdup(cause);
-	else
-		message = xasprintf("%s:%u:%u: %s", at.file, at.line, at.column, cause);
-	reader->error = printable(message);
-	free(message);
+/* An entry from srheadctl is part of no configuration, and gets none. */
+void
+warn_at(struct reader *reader, struct location at, const char *format, ...)
+{
+	va_list arguments;
+
+	if (reader->config == NULL || reader->config->warnings.count == WARNINGS_MAX)
+		return;
+	va_start(arguments, format);
+	*VEC_ADD(&reader->config->warnings) = message_at(at, format, arguments);
+	va_end(arguments);
 }
 
 struct location

@@ -11,10 +11,9 @@ lexer = custom_target('config-lexer',
 
 config = declare_dependency(
   link_with: static_library('config', grammar, lexer,
-    'bgp.c',
-    'candidate.c', 'claims.c', 'config.c', 'dynamic.c', 'encoding.c', 'entries.c', 'error.c',
-    'global.c', 'liveness.c', 'locator.c', 'pce.c', 'policy.c', 'print.c', 'source.c',
-    'statement.c', 'values.c', 'words.c',
+    'bgp.c', 'candidate.c', 'claims.c', 'config.c', 'dynamic.c', 'encoding.c', 'entries.c',
+    'error.c', 'global.c', 'hints.c', 'liveness.c', 'locator.c', 'pce.c', 'policy.c', 'print.c',
+    'source.c', 'statement.c', 'values.c', 'words.c',
     dependencies: base,
   ),
   dependencies: base,

@@ -54,6 +54,7 @@ struct statement {
 	const char *unit;
 	const char *const *choices; /* ends with NULL */
 	bool repeats;
+	const char *twice; /* ends the message for one that is repeated; may be NULL */
 };
 
 struct block {
@@ -168,9 +169,14 @@ struct phrase {
 
 PRINTF(3, 4) void fail_at(struct reader *reader, struct location at, const char *format, ...);
 #define fail(reader, ...) fail_at(reader, last_at(reader), __VA_ARGS__)
+PRINTF(3, 4) void warn_at(struct reader *reader, struct location at, const char *format, ...);
 struct location last_at(const struct reader *reader);  /* of the word taken last */
 struct phrase last_shown(const struct reader *reader); /* in quotes, unless it may be a key */
 struct phrase earlier(struct location first, struct location now); /* "line 3" or "FILE:3" */
+
+/* hints.c */
+const char *foreign_hint(const char *keyword); /* to end a message with, or NULL */
+bool is_bare_hex(const char *text);            /* as other routers write a SID's function */
 
 /* Offer it every word that would do; `best` is then the likely one, or NULL. */
 struct guess {

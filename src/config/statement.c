@@ -119,7 +119,7 @@ explain_unknown(struct reader *reader, const char *keyword)
 	const struct block *block = block_current(reader)->block;
 	struct guess guess = { keyword };
 	struct address address;
-	const char *hint = NULL;
+	const char *hint = foreign_hint(keyword);
 
 	if (explain_misplaced(reader, keyword))
 		return;
@@ -162,8 +162,8 @@ select_statement(struct reader *reader)
 	}
 
 	if (seen->line != 0 && !statement->repeats) {
-		fail(reader, "%s is given twice; the first is at %s", statement->keyword,
-		     earlier(*seen, word->at).s);
+		fail(reader, "%s is given twice; the first is at %s%s", statement->keyword,
+		     earlier(*seen, word->at).s, statement->twice != NULL ? statement->twice : "");
 		return NULL;
 	}
 	if (seen->line == 0)

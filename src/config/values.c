@@ -37,8 +37,9 @@ take_number(struct reader *reader, uint32_t min, uint32_t max, const char *unit)
 		return min;
 	if (number_parse(text, &number) && number >= min && number <= max)
 		return (uint32_t)number;
-	fail(reader, "expected a whole number%s%s from %" PRIu32 " to %" PRIu32 ", not %s",
-	     unit != NULL ? " of " : "", unit != NULL ? unit : "", min, max, last_shown(reader).s);
+	fail(reader, "expected a whole number%s%s from %" PRIu32 " to %" PRIu32 ", not %s%s",
+	     unit != NULL ? " of " : "", unit != NULL ? unit : "", min, max, last_shown(reader).s,
+	     is_bare_hex(text) && unit == NULL ? "; a hexadecimal number begins with 0x" : "");
 	return min;
 }
 
@@ -137,6 +138,15 @@ take_ipv6(struct reader *reader)
 struct in6_addr
 take_sid(struct reader *reader)
 {
+	if (more(reader) && is_bare_hex(reader->words.at[reader->next].text)) {
+		reader->next++;
+		fail(reader,
+		     "expected a SID, not %s; write all of it, with the locator before the "
+		     "function, "
+		     "as in fc00:0:1:e000::",
+		     last_shown(reader).s);
+	}
+
 	struct address address = take_any_address(reader, "a SID");
 
 	check_address(reader, &address, "a SID", true);
@@ -238,6 +248,10 @@ take_vrf(struct reader *reader, char vrf[IF_NAMESIZE])
 		     "%s cannot name a VRF: a device name has at most %d bytes, "
 		     "and no space, slash or colon",
 		     last_shown(reader).s, IF_NAMESIZE - 1);
+	else if (strcmp(text, "default") == 0)
+		warn_at(
+		    reader, last_at(reader),
+		    "Linux has no VRF \"default\", so the main table is used; leave \"vrf\" out");
 	else
 		snprintf(vrf, IF_NAMESIZE, "%s", text);
 }

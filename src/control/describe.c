@@ -130,6 +130,16 @@ describe_paths(const struct encap *encap)
 }
 
 static json_t *
+describe_weights(const struct encap *encap)
+{
+	json_t *weights = json_array();
+
+	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++)
+		json_array_append_new(weights, json_integer(encap_list(encap, i).weight));
+	return weights;
+}
+
+static json_t *
 describe_bindings(struct client *client, const struct policy *policy, bool count)
 {
 	json_t *bindings = json_array();
@@ -196,11 +206,22 @@ warn_of_lists(json_t *warnings, const struct candidate *active)
 		                      "it begins at a local SID");
 }
 
+static void
+warn_of_lone_sids(json_t *warnings, const struct policy_config *config)
+{
+	VEC_FOREACH (candidate, &config->candidates)
+		if (candidate->lone_sids > 1)
+			append_text(warnings, "in candidate %s, " LONE_SIDS_WARNING,
+			            name_escape(name_of_string(candidate->name)).s);
+}
+
 static json_t *
 describe_warnings(const struct policy *policy, const json_t *record)
 {
 	json_t *warnings = json_array(), *bindings = get(record, "binding_sids");
 
+	if (policy->config != NULL)
+		warn_of_lone_sids(warnings, policy->config);
 	if (policy->state == POLICY_DOWN)
 		return warnings;
 	warn_of_route(warnings, "endpoint", get_text(record, "endpoint", ""),
@@ -270,6 +291,7 @@ describe_policy(struct client *client, const struct policy *policy, enum depth d
 	put_name(record, "active",
 	         up && policy->active != NULL ? symbolic_name(policy->active) : (struct name){ 0 });
 	put(record, "paths", describe_paths(up ? policy->encap : NULL));
+	put(record, "weights", describe_weights(up ? policy->encap : NULL));
 	put_text(record, "encapsulation",
 	         policy_options(daemon->policies, policy)->reduced ? "reduced" : "full");
 	put(record, "endpoint_route",

@@ -297,6 +297,12 @@ parse_arguments(struct ctl *ctl, int argc, char **argv)
 	ctl->general = json_object();
 
 	enum status status = parse_options(ctl, argc, argv);
+
+	if (optind < argc && strcmp(argv[optind], "help") == 0) {
+		put_flag(ctl->general, "help", true);
+		optind++;
+	}
+
 	bool asks = get_flag(ctl->general, "help") || get_flag(ctl->general, "version");
 
 	ctl->socket = get_text(ctl->general, "socket", DEFAULT_SOCKET);
@@ -356,6 +362,7 @@ print_help(const struct ctl *ctl, FILE *out)
 		for (size_t i = 0; i < COUNT_OF(subcommands); i++)
 			fprintf(out, "  %-23s%s\n", synopsis(&subcommands[i]).s,
 			        subcommands[i].summary);
+		fprintf(out, "  %-23s%s\n", "help [COMMAND]", "print this, or a command's options");
 	}
 	fputs("\nOptions:\n", out);
 	for (size_t i = 0; command != NULL && i < COUNT_OF(flags); i++)

@@ -100,7 +100,7 @@ print_rule(struct output *out, const json_t *rule, const json_t *policy)
 		          get_number(candidate, "preference"));
 	ARRAY_FOREACH(path, get(policy, "paths"))
 	{
-		char *sids = join(path, " ");
+		char *sids = path_text(policy, path_index);
 
 		say_field(out, 1, path_index == 0 ? "segments" : "", TONE_PLAIN, "%s", sids);
 		free(sids);

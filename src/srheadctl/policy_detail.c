@@ -16,6 +16,27 @@ policy_title(const json_t *policy)
 	return words;
 }
 
+/* One list under another must not look like one long list. */
+char *
+path_text(const json_t *policy, size_t index)
+{
+	const json_t *weights = get(policy, "weights");
+	char *sids = join(json_array_get(get(policy, "paths"), index), " ");
+	double total = 0;
+
+	if (json_array_size(weights) < 2 || index >= json_array_size(weights))
+		return sids;
+	ARRAY_FOREACH(weight, weights)
+	total += json_number_value(weight);
+
+	char *text =
+	    xasprintf("list %zu, %.0f%%: %s", index + 1,
+	              100 * json_number_value(json_array_get(weights, index)) / total, sids);
+
+	free(sids);
+	return text;
+}
+
 struct words
 route_words(const json_t *route)
 {
@@ -271,7 +292,7 @@ print_policy(struct output *out, const json_t *policy)
 	say_field(out, 1, "warning", TONE_WARN, "%s", json_string_value(warning));
 	ARRAY_FOREACH(path, get(policy, "paths"))
 	{
-		char *sids = join(path, " ");
+		char *sids = path_text(policy, path_index);
 
 		say_field(out, 1,
 		          path_index > 0                                ? ""

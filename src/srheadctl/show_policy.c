@@ -17,7 +17,7 @@ add_rows(struct ctl *ctl, json_t *policy, void *table)
 	size_t rows = MAX(MAX(json_array_size(paths), json_array_size(bindings)), 1);
 
 	for (size_t i = 0; i < rows; i++) {
-		char *segments = join(json_array_get(paths, i), " ");
+		char *segments = path_text(policy, i);
 		const char *binding = get_text(json_array_get(bindings, i), "sid", NULL);
 
 		if (i == 0)

@@ -88,13 +88,25 @@ parse_options(int argc, char *argv[])
 
 /* NULL, after saying why, if the file or a certificate that it names cannot be used. */
 static struct config *
+with_warnings(const struct options *options, struct config *config)
+{
+	VEC_FOREACH (warning, &config->warnings) {
+		if (options->check_only)
+			fprintf(stderr, "warning: %s\n", *warning);
+		else
+			log_warning("config", NULL, "%s", *warning);
+	}
+	return config;
+}
+
+static struct config *
 load(const struct options *options)
 {
 	char *error = NULL;
 	struct config *config = config_load(options->config_file, &error);
 
 	if (config != NULL && (error = pcc_check_config(NULL, config)) == NULL)
-		return config;
+		return with_warnings(options, config);
 	if (options->check_only)
 		fprintf(stderr, "%s\n", error);
 	else

@@ -374,11 +374,60 @@ a_bad_entry_gives_only_the_cause(void **state)
 	check_error(error, "expected a SID", "multicast");
 }
 
+static void
+the_words_of_other_routers_get_a_hint_at_ours(void **state)
+{
+	static const struct mistake mistakes[] = {
+		{ HEAD "^msd 10", "\"max-sids NUMBER\"" },
+		{ IN_PCE("^msd 10"), "\"max-sids NUMBER\", at the top level" },
+		{ "^router-id 192.0.2.1", "\"headend ADDRESS\"" },
+		{ IN_PCE("^password secret"), "\"tcp-md5 key-file FILE\"" },
+		{ IN_POLICY("^candidate-path preference 1"), "\"candidate NAME { ... }\"" },
+		{ IN_POLICY("^bfd"), "\"liveness\"" },
+		{ IN_CANDIDATE("^index 10 sid fc00::1"), "\"segments SID SID ...\"" },
+		{ IN_CANDIDATE("segment-list { segments fc00::1; ^segments fc00::2 }"),
+		  "on one line" },
+		{ IN_POLICY("binding-sid ^e000"), "the locator before the function" },
+		{ HEAD LOCATOR "binding-sid-range ^e000 efff", "begins with 0x" },
+	};
+
+	CHECK_ALL(mistakes);
+}
+
+static void
+what_is_valid_but_likely_not_meant_draws_a_warning(void **state)
+{
+	static const char *const cases[][2] = {
+		{ IN_CANDIDATE("segments fc00::1; segments fc00::2"), "a list of its own" },
+		{ IN_CANDIDATE("segments fc00::1 fc00::2; segments fc00::2"), NULL },
+		{ IN_CANDIDATE(
+		      "segment-list { segments fc00::1 }; segment-list { segments fc00::2 }"),
+		  NULL },
+		{ HEAD "steer 10.0.0.0/8 color 1 vrf default", "the main table is used" },
+	};
+
+	for (size_t i = 0; i < COUNT_OF(cases); i++) {
+		char *error = NULL;
+		struct config *config =
+		    config_parse("file", cases[i][0], strlen(cases[i][0]), &error);
+
+		assert_non_null(config);
+		assert_int_equal(config->warnings.count, cases[i][1] != NULL);
+		VEC_FOREACH (warning, &config->warnings)
+			assert_non_null(strstr(*warning, cases[i][1]));
+		VEC_FOREACH (steer, &config->steers)
+			assert_string_equal(steer->vrf, "");
+		config_free(config);
+	}
+}
+
 int
 main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(broken_syntax_is_named),
+		cmocka_unit_test(the_words_of_other_routers_get_a_hint_at_ours),
+		cmocka_unit_test(what_is_valid_but_likely_not_meant_draws_a_warning),
 		cmocka_unit_test(a_typo_gets_the_likely_word),
 		cmocka_unit_test(a_bad_value_is_named),
 		cmocka_unit_test(a_duplicate_says_where_the_first_is),
