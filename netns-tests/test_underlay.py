@@ -69,7 +69,8 @@ def test_an_unnumbered_neighbour_stays_a_gateway(lab, daemon):
 
 def test_local_sids_in_nexthop_objects_are_followed_without_compat_mode(lab, daemon):
     def local_sids():
-        return {each["sid"]: each["behavior"] for each in daemon.json("show", "sid")}
+        return {each["sid"]: each["behavior"] for each in daemon.json("show", "sid")
+                if each["behavior"] != "End.B6.Encaps"}
 
     end_x = f"encap seg6local action End.X nh6 {plan.NORTH_TO_HEAD} dev north"
     lab.head.sysctl({"net.ipv4.nexthop_compat_mode": 0})

@@ -223,7 +223,13 @@ takes_subnet(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 	if (subnet == NULL)
 		return false;
 
-	unsigned routed = consult(kernel, subnet, &prefix->address);
+	/* The first address may be the subnet's anycast address, which has a route of its own. */
+	struct address middle = prefix->address;
+
+	if (prefix->length < 8 * address_size(middle.family))
+		middle.bytes[prefix->length / 8] |= 0x80 >> prefix->length % 8;
+
+	unsigned routed = consult(kernel, subnet, &middle);
 
 	/* A longer route may lead this part of the subnet elsewhere. */
 	return routed <= subnet->prefix.length || routed > prefix->length;
