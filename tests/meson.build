@@ -18,6 +18,7 @@ subdir('liveness')
 subdir('policy')
 subdir('relay')
 subdir('pcc')
+subdir('sequence')
 subdir('control')
 
 foreach unit : unit_tests

@@ -17,7 +17,7 @@ parse(const struct rig *rig, const char *rest, const char *pce)
 {
 	char *error, *text = xasprintf("headend " RIG_HEADEND "\n%s\n"
 	                               "pce main { address 127.0.0.1; port %u\n%s\n}\n",
-	                               rest, rig->port, pce);
+	                               rest, rig->ends[0].port, pce);
 	struct config *config = config_parse(NULL, text, strlen(text), &error);
 
 	if (config == NULL)
@@ -27,18 +27,19 @@ parse(const struct rig *rig, const char *rest, const char *pce)
 }
 
 static void
-listen_on_loopback(struct rig *rig)
+listen_on_loopback(struct rig_end *end)
 {
 	struct sockaddr_in address = { .sin_family = AF_INET,
 		                       .sin_addr = { htonl(INADDR_LOOPBACK) } };
 	socklen_t length = sizeof(address);
 
-	rig->listener = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0);
-	if (bind(rig->listener, (struct sockaddr *)&address, length) != 0 ||
-	    listen(rig->listener, 8) != 0 ||
-	    getsockname(rig->listener, (struct sockaddr *)&address, &length) != 0)
+	end->listener = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0);
+	if (bind(end->listener, (struct sockaddr *)&address, length) != 0 ||
+	    listen(end->listener, 8) != 0 ||
+	    getsockname(end->listener, (struct sockaddr *)&address, &length) != 0)
 		fatal("cannot listen: %m");
-	rig->port = ntohs(address.sin_port);
+	end->fd = -1;
+	end->port = ntohs(address.sin_port);
 }
 
 static void
@@ -64,20 +65,28 @@ reset_connection(int fd)
 }
 
 static void
-hang_up(struct rig *rig)
+hang_up(struct rig_end *end)
 {
-	if (rig->pce >= 0)
-		reset_connection(rig->pce);
-	rig->pce = -1;
-	rig->input.length = 0;
+	if (end->fd >= 0)
+		reset_connection(end->fd);
+	end->fd = -1;
+	end->input.length = 0;
+}
+
+/* Also one that waits to be accepted, whose Open may be out of date. */
+static void
+hang_up_all(struct rig_end *end)
+{
+	hang_up(end);
+	for (int fd; (fd = accept(end->listener, NULL, NULL)) >= 0;)
+		reset_connection(fd);
 }
 
 static void
 stop(struct rig *rig)
 {
-	hang_up(rig);
-	for (int fd; (fd = accept(rig->listener, NULL, NULL)) >= 0;)
-		reset_connection(fd);
+	for (struct rig_end *end = rig->ends; end < rig->ends + RIG_PCES; end++)
+		hang_up_all(end);
 	pcc_free(rig->pcc);
 	policy_db_free(rig->policies);
 	liveness_free(rig->liveness);
@@ -92,11 +101,11 @@ rig_new(const char *config, const char *pce)
 	*rig = (struct rig){
 		.loop = ev_loop_new(EVBACKEND_POLL),
 		.directory = "/tmp/srhead-rig-XXXXXX",
-		.pce = -1,
 		.decoder = pcep_decoder_new(),
 	};
 	log_set_level(getenv("SRHEAD_TEST_LOG") != NULL ? LOG_DEBUG : LOG_CRIT);
-	listen_on_loopback(rig);
+	for (struct rig_end *end = rig->ends; end < rig->ends + RIG_PCES; end++)
+		listen_on_loopback(end);
 	if (mkdtemp(rig->directory) == NULL)
 		fatal("cannot make a directory: %m");
 	if ((rig->store = store_open(rig->directory, &error)) == NULL)
@@ -120,26 +129,35 @@ rig_free(struct rig *rig)
 	kernel_close(rig->kernel);
 	store_close(rig->store);
 	nftw(rig->directory, remove_entry, 1, FTW_DEPTH | FTW_PHYS);
-	close(rig->listener);
+	for (struct rig_end *end = rig->ends; end < rig->ends + RIG_PCES; end++) {
+		close(end->listener);
+		buffer_free(&end->input);
+	}
 	config_free(rig->config);
 	pcep_decoder_free(rig->decoder);
-	buffer_free(&rig->input);
 	ev_loop_destroy(rig->loop);
 	free(rig);
 }
 
-void
+bool
 rig_reload(struct rig *rig, const char *config, const char *pce)
 {
-	struct config *old = rig->config;
+	struct config *old = rig->config, *new = parse(rig, config, pce);
+	char *refusal = pcc_check_config(rig->pcc, new);
 
-	rig->config = parse(rig, config, pce);
+	if (refusal != NULL) {
+		free(refusal);
+		config_free(new);
+		return false;
+	}
+	rig->config = new;
 	kernel_configure(rig->kernel, rig->config);
 	liveness_configure(rig->liveness, rig->config);
 	policy_db_configure(rig->policies, rig->config);
 	pcc_configure(rig->pcc, rig->config);
 	config_free(old);
 	rig_settle(rig);
+	return true;
 }
 
 void
@@ -166,9 +184,9 @@ rig_reset(struct rig *rig)
 
 /* All that the daemon sends must decode. */
 static void
-deliver(struct rig *rig)
+deliver(struct rig *rig, struct rig_end *end)
 {
-	struct cursor rest = cursor_over(rig->input.data, rig->input.length);
+	struct cursor rest = cursor_over(end->input.data, end->input.length);
 
 	for (;;) {
 		struct cursor header = rest;
@@ -185,34 +203,35 @@ deliver(struct rig *rig)
 			fprintf(stderr, "the daemon sent a malformed message: %s\n", why);
 			abort();
 		}
+		rig->hearer = (size_t)(end - rig->ends);
 		if (rig->on_message != NULL)
 			rig->on_message(rig->context, message);
 	}
-	buffer_consume(&rig->input, rig->input.length - rest.left);
+	buffer_consume(&end->input, end->input.length - rest.left);
 }
 
 /* Gives whether anything came. */
 static bool
-receive(struct rig *rig)
+receive(struct rig *rig, struct rig_end *end)
 {
 	uint8_t bytes[16384];
-	ssize_t length = rig->pce >= 0 ? recv(rig->pce, bytes, sizeof(bytes), MSG_DONTWAIT) : 0;
+	ssize_t length = end->fd >= 0 ? recv(end->fd, bytes, sizeof(bytes), MSG_DONTWAIT) : 0;
 
 	if (length > 0) {
-		buffer_put(&rig->input, bytes, (size_t)length);
-		deliver(rig);
+		buffer_put(&end->input, bytes, (size_t)length);
+		deliver(rig, end);
 	} else if (length == 0 || errno != EAGAIN) {
-		hang_up(rig);
+		hang_up(end);
 	}
 	return length > 0;
 }
 
 static bool
-has_unsent(const struct rig *rig)
+has_unsent(const struct rig_end *end)
 {
 	int unsent = 0;
 
-	return rig->pce >= 0 && ioctl(rig->pce, SIOCOUTQNSD, &unsent) == 0 && unsent > 0;
+	return end->fd >= 0 && ioctl(end->fd, SIOCOUTQNSD, &unsent) == 0 && unsent > 0;
 }
 
 /* A message can take a few quiet turns to pass through the socket and the session's hooks. */
@@ -229,7 +248,9 @@ rig_settle(struct rig *rig)
 
 		bool busy = pcc_run(rig->pcc);
 
-		quiet = receive(rig) || busy || has_unsent(rig) ? 0 : quiet + 1;
+		for (struct rig_end *end = rig->ends; end < rig->ends + RIG_PCES; end++)
+			busy |= receive(rig, end) || has_unsent(end);
+		quiet = busy ? 0 : quiet + 1;
 	}
 }
 
@@ -248,23 +269,26 @@ rig_wait(struct rig *rig, msec_t time)
 void
 rig_accept(struct rig *rig)
 {
-	hang_up(rig);
-	for (int step = 0; (rig->pce = accept(rig->listener, NULL, NULL)) < 0; step++) {
+	struct rig_end *end = &rig->ends[rig->speaker];
+
+	hang_up(end);
+	for (int step = 0; (end->fd = accept(end->listener, NULL, NULL)) < 0; step++) {
 		if (step == 1000)
 			fatal("the daemon does not connect");
 		rig_wait(rig, 100);
 	}
-	setsockopt(rig->pce, IPPROTO_TCP, TCP_NODELAY, &(int){ 1 }, sizeof(int));
+	setsockopt(end->fd, IPPROTO_TCP, TCP_NODELAY, &(int){ 1 }, sizeof(int));
 	rig_settle(rig);
 }
 
 void
 rig_write(struct rig *rig, const void *data, size_t length)
 {
+	struct rig_end *end = &rig->ends[rig->speaker];
 	struct cursor rest = cursor_over(data, length);
 
-	while (rest.left > 0 && rig->pce >= 0) {
-		ssize_t sent = send(rig->pce, rest.at, rest.left, MSG_DONTWAIT | MSG_NOSIGNAL);
+	while (rest.left > 0 && end->fd >= 0) {
+		ssize_t sent = send(end->fd, rest.at, rest.left, MSG_DONTWAIT | MSG_NOSIGNAL);
 
 		cursor_take(&rest, (size_t)MAX(sent, 0));
 		rig_settle(rig);
@@ -303,6 +327,17 @@ rig_full_open(void)
 	};
 }
 
+struct peer *
+rig_peer(struct rig *rig, size_t end)
+{
+	struct peer *peer;
+
+	for (size_t i = 0; (peer = pcc_peer(rig->pcc, i)) != NULL; i++)
+		if (peer->config->port == rig->ends[end].port)
+			break;
+	return peer;
+}
+
 void
 rig_connect(struct rig *rig, const struct pcep_open *open)
 {
@@ -314,13 +349,14 @@ rig_connect(struct rig *rig, const struct pcep_open *open)
 	pcep_encode(&out, &(struct pcep_message){ .type = PCEP_KEEPALIVE });
 	rig_write(rig, out.data, out.length);
 	buffer_free(&out);
-	if (!pcc_peer(rig->pcc, 0)->synchronised)
-		fatal("no session: %s", session_status(pcc_peer(rig->pcc, 0)->session)->why_down);
+	if (!rig_peer(rig, rig->speaker)->synchronised)
+		fatal("no session: %s",
+		      session_status(rig_peer(rig, rig->speaker)->session)->why_down);
 }
 
 void
 rig_disconnect(struct rig *rig)
 {
-	hang_up(rig);
+	hang_up_all(&rig->ends[rig->speaker]);
 	rig_settle(rig);
 }

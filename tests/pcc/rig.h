@@ -11,6 +11,15 @@
 
 #define RIG_HEADEND "2001:db8::1"
 
+#define RIG_PCES 2
+
+/* A PCE's end of its connection. */
+struct rig_end {
+	int listener, fd; /* `fd` is -1 without a connection */
+	uint16_t port;
+	struct buffer input;
+};
+
 struct rig {
 	struct ev_loop *loop;
 	struct clock clock;
@@ -22,9 +31,9 @@ struct rig {
 	struct pcc *pcc;
 
 	char directory[32];
-	int listener, pce; /* `pce` is -1 without a connection */
-	uint16_t port;
-	struct buffer input;
+	struct rig_end ends[RIG_PCES]; /* the first is "main"; a test may configure the other */
+	size_t speaker;                /* the end that connects, writes and disconnects */
+	size_t hearer;                 /* the end that `on_message` is called for */
 	struct pcep_decoder *decoder;
 	void (*on_message)(void *context, const struct pcep_message *message); /* may be NULL */
 	void *context;
@@ -33,10 +42,11 @@ struct rig {
 /* A configuration is given without the head-end; `pce` is what goes into the PCE's block. */
 struct rig *rig_new(const char *config, const char *pce);
 void rig_free(struct rig *rig);
-void rig_reload(struct rig *rig, const char *config, const char *pce);
+bool rig_reload(struct rig *rig, const char *config, const char *pce); /* false if refused */
 void rig_restart(struct rig *rig); /* the store and the routes stay; the session does not */
 void rig_reset(struct rig *rig);   /* as after a reboot, but quicker than a new rig */
 
+struct peer *rig_peer(struct rig *rig, size_t end); /* NULL if it is not configured */
 void rig_accept(struct rig *rig); /* a connection on which the PCE has said nothing */
 void rig_connect(struct rig *rig, const struct pcep_open *open);
 void rig_disconnect(struct rig *rig);

@@ -225,7 +225,8 @@ kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid)
 bool
 kernel_is_own_address(struct kernel *kernel, const struct address *address)
 {
-	return address_compare(address, &kernel->config->headend) == 0;
+	return address_compare(address, &kernel->config->headend) == 0 ||
+	       address_compare(address, &kernel->config->tunnel_source) == 0;
 }
 
 bool
