@@ -17,11 +17,13 @@ install_data('srheadctl.bash',
 )
 
 if libsystemd.found()
-  configure_file(
-    input: 'srhead.service.in',
-    output: 'srhead.service',
-    configuration: {'sbindir': prefix / get_option('sbindir'), 'config': config_file},
-    install_dir: 'lib/systemd/system',
-  )
+  foreach unit : ['srhead.service', 'srhead-isis.service']
+    configure_file(
+      input: unit + '.in',
+      output: unit,
+      configuration: {'sbindir': prefix / get_option('sbindir'), 'config': config_file},
+      install_dir: 'lib/systemd/system',
+    )
+  endforeach
   install_data('srhead.sysusers', rename: 'srhead.conf', install_dir: 'lib/sysusers.d')
 endif

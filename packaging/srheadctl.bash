@@ -42,10 +42,11 @@ _srheadctl_operands()
 
 	shift 2
 	case $command in
-	"") echo show explain doctor ping traceroute monitor trace metrics steer sid reload reset flush help ;;
+	"") echo show explain doctor ping traceroute monitor trace metrics steer sid follow reload reset flush help ;;
 	show) echo pce policy steer sid kernel config ;;
 	steer | sid) echo add delete ;;
 	reset) echo pce ;;
+	follow) echo isis ;;
 	"show pce" | "reset pce" | trace) _srheadctl_names "$program" pce "$@" ;;
 	"show policy" | ping | traceroute) _srheadctl_names "$program" policy "$@" ;;
 	"steer add") echo color endpoint color-only table vrf service-sid ;;
@@ -68,7 +69,7 @@ _srheadctl()
 		*)
 			case $command in
 			"") command=$word ;;
-			show | steer | sid | reset) command+=" $word" ;;
+			show | steer | sid | reset | follow) command+=" $word" ;;
 			esac
 			;;
 		esac
@@ -81,7 +82,7 @@ _srheadctl()
 		return
 		;;
 	--state) choices=$(_srheadctl_states "$command") ;;
-	--topic) choices="daemon config pce policy kernel store control" ;;
+	--topic) choices="daemon config pce policy kernel store control igp" ;;
 	-t | --timeout | --color | --endpoint | --source | --interface | --vrf | --mark | --dscp | \
 		--candidate | --count | --interval | --wait | --size) choices="" ;;
 	*)

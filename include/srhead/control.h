@@ -45,6 +45,9 @@ void control_close(struct control *control); /* takes NULL */
 /* Adds the stored run-time steering and SID entries again. */
 void control_restore(const struct control_context *context);
 
+/* And what the follower had sent. */
+void control_restore_igp(struct control *control);
+
 /* A reload, whoever asked for it, was applied (NULL) or refused. */
 void control_reloaded(struct control *control, const char *error);
 

@@ -49,6 +49,16 @@ struct client {
 	uint64_t settling_since; /* a turn, or 0 */
 };
 
+/* The follower of the IGP. Times are NEVER until they have happened. */
+struct igp_feed {
+	uint32_t serial;   /* changes with the entries */
+	msec_t contact_at; /* its last request */
+	msec_t heard_at;   /* the last with an answer from the IGP */
+	msec_t stored_at;  /* the last of those that the store has */
+	struct timer expiry;
+	struct words trouble;
+};
+
 struct control {
 	const struct control_context *daemon;
 	char *path;
@@ -61,6 +71,8 @@ struct control {
 	bool hurry; /* a command has made work for the daemon */
 
 	uint64_t reloads_applied, reloads_refused;
+
+	struct igp_feed igp;
 
 	size_t monitors, tracers;
 	struct pcep_decoder *decoder;
@@ -120,12 +132,19 @@ struct policy_walk {
 struct policy *policy_walk(struct policy_walk *walk, struct policy_db *policies); /* the next */
 bool policy_is_shown(const struct policy *policy);
 
+/* igp.c */
+void igp_feed_init(struct control *control);
+void igp_feed_configure(struct control *control);
+void igp_feed_flush(struct control *control);
+bool is_igp_key(struct cursor key); /* in STORE_SIDS */
+
 /* entries.c */
 void forget_displaced(const struct control_context *daemon);
 
 extern const struct command show_pce_command, reset_pce_command, show_policy_command,
     show_steer_command, show_sid_command, show_kernel_command, show_config_command,
     steer_add_command, steer_delete_command, sid_add_command, sid_delete_command, reload_command,
-    flush_command, monitor_command, trace_command, metrics_command, explain_command, probe_command;
+    flush_command, monitor_command, trace_command, metrics_command, explain_command, probe_command,
+    igp_update_command, show_igp_command;
 
 #endif

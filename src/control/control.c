@@ -133,6 +133,7 @@ control_open(const char *path, const struct control_context *context, char **err
 		.daemon = context, .path = xstrdup(path), .identity = identity, .turn = 1
 	};
 	TAILQ_INIT(&control->clients);
+	igp_feed_init(control);
 	timer_init(&control->resume, context->clock, resume_accepting, control);
 	ev_io_init(&control->acceptor, on_connection, fd, EV_READ);
 	control->acceptor.data = control;
@@ -154,6 +155,7 @@ control_close(struct control *control)
 	    status.st_ino == control->identity.st_ino)
 		unlink(control->path);
 	timer_stop(&control->resume);
+	timer_stop(&control->igp.expiry);
 	ev_io_stop(control->daemon->loop, &control->acceptor);
 	close(control->acceptor.fd);
 	free(control->path);

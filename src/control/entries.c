@@ -182,6 +182,10 @@ static void
 restore_entry(void *context, struct cursor key, struct cursor value)
 {
 	struct sweep *sweep = context;
+
+	if (sweep->table == STORE_SIDS && is_igp_key(key))
+		return;
+
 	char *text = xasprintf("%.*s", (int)MIN(value.left, ENTRY_LENGTH_MAX + 1),
 	                       value.left > 0 ? (const char *)value.at : "");
 	struct entry entry;
@@ -205,6 +209,8 @@ forget_entry(void *context, struct cursor key, struct cursor value)
 	struct policy_db *policies = sweep->daemon->policies;
 	bool runtime;
 
+	if (sweep->table == STORE_SIDS && is_igp_key(key))
+		return;
 	if (sweep->table == STORE_STEERING) {
 		struct steer_config wanted = steer_of(key);
 		const struct steer *steer = steer_find(policies, &wanted);

@@ -2,8 +2,8 @@
 control = declare_dependency(
   link_with: static_library('control',
     'client.c', 'control.c', 'describe.c', 'describe_candidate.c', 'describe_relay.c', 'entries.c',
-    'entry.c', 'explain.c', 'listen.c', 'metrics.c', 'pce.c', 'probe.c', 'record.c', 'reload.c',
-    'request.c', 'show.c', 'show_config.c',
+    'entry.c', 'explain.c', 'igp.c', 'igp_record.c', 'listen.c', 'metrics.c', 'pce.c', 'probe.c',
+    'record.c', 'reload.c', 'request.c', 'show.c', 'show_config.c',
     dependencies: [pcc, relay, config, jansson, libev],
   ),
   dependencies: [pcc, relay, config, jansson, libev],

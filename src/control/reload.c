@@ -34,6 +34,7 @@ control_reloaded(struct control *control, const char *error)
 	} else {
 		control->reloads_applied++;
 		forget_displaced(control->daemon);
+		igp_feed_configure(control);
 	}
 	TAILQ_FOREACH (client, &control->clients, link) {
 		enum stage *stage = client->progress;
@@ -53,6 +54,7 @@ flush(struct client *client)
 
 	if (*stage == STAGE_NEW) {
 		*stage = STAGE_APPLIED;
+		igp_feed_flush(client->control);
 		client->daemon->flush(client->daemon->daemon);
 	}
 	return client_settled(client) ? STEP_DONE : STEP_WAIT;

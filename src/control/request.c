@@ -11,6 +11,7 @@ enum kind {
 	KIND_NUMBER,
 	KIND_FLAG,
 	KIND_ENTRIES,
+	KIND_OBJECTS,
 };
 
 struct member {
@@ -48,6 +49,8 @@ static const struct member members[] = {
 	MEMBER(brief, KIND_FLAG),
 	MEMBER(summary, KIND_FLAG),
 	MEMBER(entries, KIND_ENTRIES),
+	MEMBER(changes, KIND_OBJECTS),
+	MEMBER(trouble, KIND_TEXT),
 };
 
 bool
@@ -64,10 +67,10 @@ word_among(const char *word, const char *words)
 }
 
 static bool
-are_entries(const json_t *value)
+is_array_of(const json_t *value, json_type type)
 {
 	ARRAY_FOREACH(entry, value)
-	if (!json_is_string(entry))
+	if (json_typeof(entry) != type)
 		return false;
 	return json_is_array(value) && json_array_size(value) <= CONTROL_ENTRIES_MAX;
 }
@@ -100,9 +103,11 @@ read_member(const struct member *member, json_t *value, void *place)
 		*(bool *)place = json_is_true(value);
 		break;
 	case KIND_ENTRIES:
-		if (!are_entries(value))
-			return xasprintf("%s must be an array of at most %d strings", member->name,
-			                 CONTROL_ENTRIES_MAX);
+	case KIND_OBJECTS:
+		if (!is_array_of(value, member->kind == KIND_ENTRIES ? JSON_STRING : JSON_OBJECT))
+			return xasprintf("%s must be an array of at most %d %s", member->name,
+			                 CONTROL_ENTRIES_MAX,
+			                 member->kind == KIND_ENTRIES ? "strings" : "objects");
 		*(json_t **)place = value;
 		break;
 	}

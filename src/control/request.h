@@ -9,11 +9,12 @@
 struct request {
 	json_t *json; /* owns the strings and the entries */
 	const char *command;
-	const char *name, *state, *topic, *vrf, *interface;
+	const char *name, *state, *topic, *vrf, *interface, *trouble;
 	struct address endpoint, address, source;
 	int64_t color, serial, plsp_id, list, segments, size, wait, mark, dscp;
 	bool detail, brief, summary;
 	json_t *entries; /* an array of strings */
+	json_t *changes; /* an array of objects */
 };
 
 /* Each gives NULL, or an allocated cause. The request is to be freed either way. */

@@ -38,6 +38,8 @@ static const struct subcommand subcommands[] = {
 	{ "sid add", "entry", false, "", "add to the SID database: SID node ADDRESS ...",
 	  run_entries },
 	{ "sid delete", "entry", false, "", "undo that: SID", run_entries },
+	{ "follow isis", "vty-socket", false, "",
+	  "feed the SID database from FRR's isisd, until stopped", run_follow_isis },
 	{ "reload", NULL, false, "", "apply the configuration file again", run_order },
 	{ "reset pce", "name", false, "name", "reopen the session with one PCE, or all",
 	  run_order },
@@ -85,6 +87,7 @@ static const struct flag {
 	{ "size", "BYTES", "of the outer packet", VALUE_NUMBER, 0, 0, PING_SIZE_MAX },
 	{ "mtu", NULL, "find the largest size that returns", VALUE_NONE },
 	{ "topic", "TOPIC", "only events of this topic, such as policy", VALUE_TEXT },
+	{ "vty-socket", "PATH", "isisd's socket", VALUE_TEXT },
 	{ "hex", NULL, "print the bytes too", VALUE_NONE },
 	{ "summary", NULL, "leave out the series of single policies", VALUE_NONE },
 };
@@ -157,7 +160,9 @@ set_option(struct ctl *ctl, const struct flag *flag, const char *text)
 			return fail(ctl, STATUS_USAGE, "the %s is empty", flag->name);
 		/* A path stays as it is, whatever its bytes: it is never sent. */
 		put(options, flag->name,
-		    flag->letter != 0 ? json_string_nocheck(text) : printable(text));
+		    flag->letter != 0 || string_equal(flag->argument, "PATH")
+		        ? json_string_nocheck(text)
+		        : printable(text));
 		break;
 	case VALUE_ADDRESS:
 		if (!address_parse(text, &address))

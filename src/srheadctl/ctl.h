@@ -90,6 +90,7 @@ enum status run_trace(struct ctl *ctl);
 enum status run_metrics(struct ctl *ctl);
 enum status run_entries(struct ctl *ctl);
 enum status run_order(struct ctl *ctl);
+enum status run_follow_isis(struct ctl *ctl);
 enum status run_flush(struct ctl *ctl);
 
 #endif

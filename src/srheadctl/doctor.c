@@ -191,6 +191,7 @@ run_doctor(struct ctl *ctl)
 		{ "headend", check_headend, true, true },
 		{ "tunnel-source", check_tunnel_source, true, true },
 		{ "locator", check_locator, true, true },
+		{ "igp", check_igp },
 		{ "policy", check_policies, true, true },
 		{ "steering", check_steering, true, true },
 		{ "routes", check_routes, false, true },

@@ -70,6 +70,9 @@ void check_steering(struct doctor *doctor);
 void check_locator(struct doctor *doctor);
 void check_routes(struct doctor *doctor);
 
+/* doctor_igp.c */
+void check_igp(struct doctor *doctor);
+
 /* doctor_pce.c */
 void check_certificates(struct doctor *doctor);
 void check_pces(struct doctor *doctor);

@@ -169,6 +169,7 @@ open_modules(struct daemon *daemon, char **error)
 	                                   modules->policies, modules->store },
 	            config);
 	control_restore(modules);
+	control_restore_igp(daemon->control);
 	return true;
 }
 
