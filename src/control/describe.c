@@ -139,6 +139,25 @@ describe_weights(const struct encap *encap)
 	return weights;
 }
 
+/* For each SID of the headers that the IGP knows, its routers. */
+static json_t *
+describe_places(struct policy_db *policies, const struct encap *encap)
+{
+	json_t *places = json_object();
+
+	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++) {
+		struct encap_list list = encap_list(encap, i);
+
+		for (size_t k = 0; k < list.count && igp_totals(policies)->entries > 0; k++) {
+			struct words place = igp_place(policies, &list.sids[k]);
+
+			if (place.s[0] != '\0')
+				put_text(places, sid_text(&list.sids[k]).s, place.s);
+		}
+	}
+	return places;
+}
+
 static json_t *
 describe_bindings(struct client *client, const struct policy *policy, bool count)
 {
@@ -229,6 +248,9 @@ describe_warnings(const struct policy *policy, const json_t *record)
 	ARRAY_FOREACH(binding, bindings)
 	warn_of_route(warnings, "binding SID", get_text(binding, "sid", ""), get(binding, "route"));
 	warn_of_path_mtu(warnings, get(record, "path_mtu"));
+	if (policy->starved)
+		append_text(warnings, "it has no binding SID, since none is free in its locator; "
+		                      "widen binding-sid-range, or raise function-bits");
 	if (policy->state == POLICY_UP && policy->active != NULL)
 		warn_of_lists(warnings, policy->active);
 	return warnings;
@@ -292,6 +314,7 @@ describe_policy(struct client *client, const struct policy *policy, enum depth d
 	         up && policy->active != NULL ? symbolic_name(policy->active) : (struct name){ 0 });
 	put(record, "paths", describe_paths(up ? policy->encap : NULL));
 	put(record, "weights", describe_weights(up ? policy->encap : NULL));
+	put(record, "via", describe_places(daemon->policies, up ? policy->encap : NULL));
 	put_text(record, "encapsulation",
 	         policy_options(daemon->policies, policy)->reduced ? "reduced" : "full");
 	put(record, "endpoint_route",

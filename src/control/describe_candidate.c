@@ -5,18 +5,20 @@
 static uint16_t
 behavior_of(const struct control_context *daemon, const struct segment *segment)
 {
+	uint16_t known = segment_described(daemon->policies, segment).behavior;
+
 	if (segment->behavior != BEHAVIOR_UNSPECIFIED && segment->behavior != BEHAVIOR_OPAQUE)
-		return segment->behavior;
+		return igp_find(daemon->policies, &segment->sid) != NULL ? known
+		                                                         : segment->behavior;
 	if (binding_find(daemon->policies, &segment->sid) != NULL)
 		return BEHAVIOR_END_B6_ENCAPS;
 
-	const struct sid_entry *entry = sid_find(daemon->policies, &segment->sid);
 	const struct local_sid *local = kernel_next_local_sid(
 	    daemon->kernel, &(struct prefix){ .address = address_of_sid(&segment->sid) });
 
 	if (local != NULL && prefix_contains_sid(&local->prefix, &segment->sid))
 		return local->behavior;
-	return entry != NULL ? entry->config.behavior : BEHAVIOR_UNSPECIFIED;
+	return known;
 }
 
 static json_t *
@@ -30,6 +32,7 @@ describe_segment(const struct control_context *daemon, const struct segment *seg
 	put(record, "behavior", describe_behavior(behavior_of(daemon, segment)));
 	put(record, "structure",
 	    segment->has_structure ? describe_structure(&segment->structure) : NULL);
+	put_text(record, "via", known ? igp_place(daemon->policies, &segment->sid).s : NULL);
 	put_flag(record, "verify", segment->verify);
 	put_flag(record, "loose", segment->loose);
 	return record;
@@ -91,6 +94,8 @@ describe_list(const struct control_context *daemon, const struct candidate *cand
 	put_text(record, "cause", valid ? NULL : cause_name(list->cause));
 	put_text(record, "reason", valid ? NULL : list_why(daemon->policies, list).s);
 	put_number_if(record, "culprit", has_culprit(list), list->culprit);
+	put_text(record, "unpacked",
+	         list_why_unpacked(daemon->policies, candidate->policy, list).s);
 	put_flag(record, "retiring", list->retiring);
 	put_flag(record, "forwarded_only", list_forwarded_only(candidate, list));
 

@@ -69,6 +69,7 @@ launch(struct client *client, const struct policy *policy, const struct segment_
 		ping.return_count = liveness->return_segments.count;
 	}
 	put_sid(progress->record, "sid", &sids[ping.path.count - 1]);
+	put_text(progress->record, "via", igp_place(policies, &sids[ping.path.count - 1]).s);
 	progress->ping = ping_start(client->daemon->liveness, &ping, on_result, progress);
 	return STEP_WAIT;
 }

@@ -114,10 +114,13 @@ struct sid_progress {
 };
 
 static json_t *
-sid_record(const struct in6_addr *sid, const char *source, uint16_t behavior)
+sid_record(struct client *client, const struct in6_addr *sid, const char *source, uint16_t behavior)
 {
+	const struct igp_entry *owner = igp_find(client->daemon->policies, sid);
 	json_t *record = json_object();
 
+	if (owner == NULL)
+		owner = igp_locator(client->daemon->policies, sid);
 	put_sid(record, "sid", sid);
 	put_number(record, "length", 128);
 	put_text(record, "source", source);
@@ -128,6 +131,8 @@ sid_record(const struct in6_addr *sid, const char *source, uint16_t behavior)
 	put(record, "device", NULL);
 	put(record, "protocol", NULL);
 	put(record, "policy", NULL);
+	put_text(record, "router", owner != NULL ? owner->router.name : NULL);
+	put_text(record, "neighbor", owner != NULL ? owner->neighbor.name : NULL);
 	return record;
 }
 
@@ -142,7 +147,7 @@ show_local_sid(struct client *client, struct sid_progress *progress)
 		return false;
 	progress->last = local->prefix;
 
-	json_t *record = sid_record(&local->prefix.address.v6, "kernel", local->behavior);
+	json_t *record = sid_record(client, &local->prefix.address.v6, "kernel", local->behavior);
 
 	put_number(record, "length", local->prefix.length);
 	put_text(record, "protocol", route_protocol_name(local->protocol).s);
@@ -165,13 +170,37 @@ show_sid_entry(struct client *client, struct sid_progress *progress)
 		return false;
 
 	const struct sid_config *config = &entry->config;
-	json_t *record = sid_record(&config->sid, entry->runtime ? "runtime" : "configuration",
-	                            config->behavior);
+	json_t *record = sid_record(client, &config->sid,
+	                            entry->runtime ? "runtime" : "configuration", config->behavior);
 
 	progress->last.address = address_of_sid(&config->sid);
 	put_text(record, "nai", nai_text(&config->nai).s);
 	if (config->has_structure)
 		put(record, "structure", describe_structure(&config->structure));
+	client_record(client, record);
+	return true;
+}
+
+/* The operator's entry for the same SID stands in its place. */
+static bool
+show_learned_sid(struct client *client, struct sid_progress *progress)
+{
+	const struct igp_entry *entry = igp_next(client->daemon->policies, &progress->last);
+	struct nai nais[IGP_NAIS_MAX];
+
+	if (entry == NULL)
+		return false;
+	progress->last = entry->prefix;
+	if (!igp_is_sid(entry) ||
+	    sid_find(client->daemon->policies, &entry->prefix.address.v6) != NULL)
+		return true;
+
+	json_t *record = sid_record(client, &entry->prefix.address.v6, "isis", entry->behavior);
+
+	if (igp_entry_nais(entry, nais) > 0)
+		put_text(record, "nai", nai_text(&nais[0]).s);
+	if (entry->has_structure)
+		put(record, "structure", describe_structure(&entry->structure));
 	client_record(client, record);
 	return true;
 }
@@ -185,7 +214,8 @@ show_binding_sids(struct client *client, struct sid_progress *progress)
 	if (policy == NULL)
 		return false;
 	SLIST_FOREACH (binding, &policy->bindings, link) {
-		json_t *record = sid_record(&binding->sid, "binding", BEHAVIOR_END_B6_ENCAPS);
+		json_t *record =
+		    sid_record(client, &binding->sid, "binding", BEHAVIOR_END_B6_ENCAPS);
 
 		put_name(record, "policy", policy_shown_name(policy));
 		client_record(client, record);
@@ -199,6 +229,7 @@ show_sid(struct client *client)
 	static bool (*const sources[])(struct client *, struct sid_progress *) = {
 		show_local_sid,
 		show_sid_entry,
+		show_learned_sid,
 		show_binding_sids,
 	};
 	struct sid_progress *progress = client->progress;
@@ -208,6 +239,23 @@ show_sid(struct client *client)
 	return progress->source < COUNT_OF(sources) ? STEP_MORE : STEP_DONE;
 }
 
+static json_t *
+describe_locators(const struct locators *locators)
+{
+	json_t *records = json_array();
+
+	VEC_FOREACH (locator, locators) {
+		json_t *record = append_object(records);
+		bool has_range = locator->dynamic.last != 0;
+
+		put_text(record, "prefix", prefix_text(&locator->prefix).s);
+		put_flag(record, "usid", locator->format == FORMAT_USID);
+		put_number_if(record, "first_function", has_range, locator->dynamic.first);
+		put_number_if(record, "last_function", has_range, locator->dynamic.last);
+	}
+	return records;
+}
+
 static enum step
 show_kernel(struct client *client)
 {
@@ -215,7 +263,7 @@ show_kernel(struct client *client)
 
 	const struct config *config = client->daemon->config;
 	const struct kernel_status *status = kernel_status(client->daemon->kernel);
-	const struct prefix *locator = &config->locator.prefix;
+	const struct locators *locators = policy_db_locators(client->daemon->policies);
 	bool has_source = !IN6_IS_ADDR_UNSPECIFIED(&status->tunnel_source);
 	json_t *record = json_object();
 	struct utsname system;
@@ -230,7 +278,8 @@ show_kernel(struct client *client)
 	put_flag(record, "reduced", status->reduced);
 	put_sid(record, "tunnel_source", has_source ? &status->tunnel_source : NULL);
 	put_text(record, "locator",
-	         locator->address.family != AF_UNSPEC ? prefix_text(locator).s : NULL);
+	         locators->count > 0 ? prefix_text(&locators->at[0].prefix).s : NULL);
+	put(record, "locators", describe_locators(locators));
 	put_text(record, "device", ROUTE_DEVICE);
 	put_number(record, "protocol", status->protocol);
 	put_number(record, "routes", (int64_t)status->routes);

@@ -20,7 +20,7 @@ hop_words(const json_t *hop)
 	struct words words = words_of("");
 
 	if (text_is(hop, "kind", "local-sid"))
-		words_add(&words, " %s", get_text(hop, "behavior", "local SID"));
+		words_add(&words, " %s", behavior_words(hop, "local SID").s);
 	else if (!text_is(hop, "kind", "plain"))
 		words_add(&words, " %s",
 		          text_is(hop, "kind", "encap")           ? "H.Encaps"

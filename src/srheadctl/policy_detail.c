@@ -16,12 +16,34 @@ policy_title(const json_t *policy)
 	return words;
 }
 
+/* The SIDs of a header, each with its routers if they are known. */
+static char *
+sids_text(const json_t *policy, const json_t *path)
+{
+	json_t *items = json_array();
+
+	ARRAY_FOREACH(sid, path)
+	{
+		const char *via = get_text(get(policy, "via"), json_string_value(sid), NULL);
+
+		if (via != NULL)
+			append_text(items, "%s (%s)", json_string_value(sid), via);
+		else
+			json_array_append(items, sid);
+	}
+
+	char *text = join(items, " ");
+
+	json_decref(items);
+	return text;
+}
+
 /* One list under another must not look like one long list. */
 char *
 path_text(const json_t *policy, size_t index)
 {
 	const json_t *weights = get(policy, "weights");
-	char *sids = join(json_array_get(get(policy, "paths"), index), " ");
+	char *sids = sids_text(policy, json_array_get(get(policy, "paths"), index));
 	double total = 0;
 
 	if (json_array_size(weights) < 2 || index >= json_array_size(weights))
@@ -35,6 +57,21 @@ path_text(const json_t *policy, size_t index)
 
 	free(sids);
 	return text;
+}
+
+/* Routers call the NEXT-CSID flavors by names of their own. */
+struct words
+behavior_words(const json_t *record, const char *otherwise)
+{
+	const char *name = get_text(record, "behavior", otherwise);
+	struct words words = words_of("");
+	uint16_t behavior;
+
+	if (behavior_parse(name, &behavior) && behavior_usid_name(behavior).s[0] != '\0')
+		words_add(&words, "%s (%s)", behavior_usid_name(behavior).s, name);
+	else
+		words_add(&words, "%s", name);
+	return words;
 }
 
 struct words
@@ -118,8 +155,10 @@ segment_words(const json_t *segment, int sid_width)
 	const json_t *structure = get(segment, "structure");
 	struct words words = words_of(""), notes = words_of("");
 
+	if (get(segment, "via") != NULL)
+		words_add(&notes, ", %s", get_text(segment, "via", ""));
 	if (get(segment, "behavior") != NULL)
-		words_add(&notes, ", %s", get_text(segment, "behavior", ""));
+		words_add(&notes, ", %s", behavior_words(segment, "").s);
 	if (get(segment, "nai") != NULL)
 		words_add(&notes, ", %s", get_text(segment, "nai", ""));
 	ARRAY_FOREACH(bits, structure)
@@ -187,6 +226,8 @@ print_segment_list(struct output *out, const json_t *list, size_t number, bool a
 		          guilty ? TONE_BAD : TONE_PLAIN, "%s%s", segment_words(segment, width).s,
 		          guilty ? "  <- at fault" : "");
 	}
+	if (get(list, "unpacked") != NULL)
+		say_field(out, 2, "not packed", TONE_PLAIN, "%s", get_text(list, "unpacked", ""));
 	if (get_flag(list, "forwarded_only"))
 		say_field(out, 2, "", TONE_WARN, "for forwarded packets only");
 	if (get(list, "liveness") != NULL)

@@ -30,6 +30,7 @@ probe_once(struct target *target, int64_t segments, int64_t size)
 	echo.overhead = get_number(record, "overhead");
 	echo.segments = get_number(record, "segments");
 	snprintf(echo.sid.s, sizeof(echo.sid.s), "%s", get_text(record, "sid", ""));
+	echo.via = words_of(get_text(record, "via", ""));
 	if (echo.outcome >= OUTCOME_TOO_BIG)
 		put_text(target->result, "error", get_text(record, "reason", "it cannot be sent"));
 	json_decref(record);

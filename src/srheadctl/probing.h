@@ -19,6 +19,7 @@ struct echo {
 	int64_t rtt_usec, size, overhead;
 	int64_t segments; /* of the whole header */
 	struct address_text sid;
+	struct words via;
 };
 
 struct target {

@@ -37,8 +37,11 @@ print_kernel(struct output *out, const json_t *kernel)
 	print_relay(out, get(kernel, "icmp_relay"));
 	say_field(out, 1, "tunnel source", TONE_PLAIN, "%s",
 	          get_text(kernel, "tunnel_source", "none: the kernel chooses"));
-	say_field(out, 1, "locator", TONE_PLAIN, "%s",
-	          get_text(kernel, "locator", "none: no binding SIDs"));
+	if (get(kernel, "locator") == NULL)
+		say_field(out, 1, "locator", TONE_PLAIN, "none: no binding SIDs");
+	ARRAY_FOREACH(locator, get(kernel, "locators"))
+	say_field(out, 1, locator_index == 0 ? "locator" : "", TONE_PLAIN, "%s%s",
+	          get_text(locator, "prefix", ""), get_flag(locator, "usid") ? ", uSID" : "");
 	say_field(out, 1, "routes", TONE_PLAIN, "%s of protocol %s on %s%s", NUMBER("routes"),
 	          NUMBER("protocol"), get_text(kernel, "device", ""),
 	          get_flag(kernel, "settled") ? "" : ", changing");

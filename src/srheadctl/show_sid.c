@@ -8,10 +8,23 @@ static const struct column columns[] = {
 };
 
 static struct words
+router_words(const json_t *sid)
+{
+	struct words words = words_of(get_text(sid, "router", ""));
+
+	if (get(sid, "neighbor") != NULL)
+		words_add(&words, " to %s", get_text(sid, "neighbor", ""));
+	if (words.s[0] != '\0' && (get(sid, "nai") != NULL || !text_is(sid, "source", "isis")))
+		words_add(&words, ": ");
+	return words;
+}
+
+static struct words
 meaning_words(const json_t *sid)
 {
-	struct words words = words_of(get_text(sid, "nai", ""));
+	struct words words = router_words(sid);
 
+	words_add(&words, "%s", get_text(sid, "nai", ""));
 	if (get(sid, "policy") != NULL)
 		words_add(&words, "policy %s", get_text(sid, "policy", ""));
 	else if (get(sid, "next_hop") != NULL)
@@ -35,10 +48,11 @@ add_row(struct ctl *ctl, json_t *sid, void *table)
 	if (text_is(sid, "source", "kernel"))
 		words_add(&source, "kernel (%s)", get_text(sid, "protocol", "?"));
 	else
-		source = words_of(text_is(sid, "source", "runtime")         ? "run time"
-		                  : text_is(sid, "source", "configuration") ? "file"
-		                                                            : "binding");
-	table_row(table, (const char *[]){ address.s, get_text(sid, "behavior", NULL), source.s,
+		source = words_of(text_is(sid, "source", "runtime") ? "run time"
+		                  : text_is(sid, "source", "configuration")
+		                      ? "file"
+		                      : get_text(sid, "source", ""));
+	table_row(table, (const char *[]){ address.s, behavior_words(sid, "").s, source.s,
 	                                   meaning_words(sid).s });
 	return true;
 }

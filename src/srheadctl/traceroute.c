@@ -16,6 +16,8 @@ print_hop(struct output *out, int64_t number, const json_t *hop)
 		say(out, TONE_BAD, "no answer");
 	if (get(hop, "mtu") != NULL)
 		say(out, TONE_PLAIN, ", MTU %" PRId64, get_number(hop, "mtu"));
+	if (get(hop, "via") != NULL)
+		say(out, TONE_PLAIN, "  (%s)", get_text(hop, "via", ""));
 	say(out, TONE_PLAIN, "\n");
 	fflush(out->file);
 }
@@ -59,6 +61,7 @@ trace_list(struct target *target)
 		total = echo.segments;
 		answering = returned ? (size_t)number : answering;
 		put_text(hop, "sid", echo.sid.s);
+		put_text(hop, "via", echo.via.s);
 		put_flag(hop, "ok", returned);
 		put_number_if(hop, "rtt_usec", returned, echo.rtt_usec);
 		put_number_if(hop, "mtu", mtu > 0, mtu);
