@@ -174,17 +174,31 @@ struct policy {
 	bool shuns_default : 1; /* it has a list by a default route, and a valid one without */
 };
 
+/* The routing daemon's route behind the entry of a colored route. The entry's maker keeps it. */
+struct steer_basis {
+	uint32_t table;
+	uint16_t metric;
+	uint8_t hops;
+	bool plain : 1; /* it has no service SID */
+	bool seen : 1;  /* by the running survey */
+	bool missed : 1;
+};
+
 struct steer {
 	RB_ENTRY(steer) node;
 	LIST_ENTRY(steer) link;
 	TAILQ_ENTRY(steer) queue;
 	struct steer_config config;
+	struct steer_basis basis;
+	uint8_t withheld;
+	bool runtime : 1; /* from srheadctl, not from the file */
+	bool colored : 1; /* from neither: see colored.h */
+	bool queued : 1, stale : 1, refused : 1;
+	bool contested : 1; /* another entry waits for its route */
+	bool news : 1;      /* if colored: what becomes of it is yet to be logged */
+	bool counted : 1;   /* in `colored_steered` */
 	struct steer_group *group;
 	struct route *route;
-	uint8_t withheld;
-	bool runtime; /* from srheadctl, not from the file */
-	bool queued, stale, refused;
-	bool contested; /* another entry waits for its route */
 };
 
 struct sid_entry {
@@ -206,6 +220,7 @@ struct policy_hooks {
 struct policy_totals {
 	size_t policies[POLICY_DROPPING + 1]; /* by state */
 	size_t steers, sids, bindings;
+	size_t colored, colored_steered; /* entries of colored routes, and those not withheld */
 	uint64_t changes;
 };
 

@@ -125,6 +125,7 @@ take_notification(void *context, const struct nlmsghdr *message)
 		foreign_deleted(kernel, &info);
 	else
 		foreign_added(kernel, &info, message->nlmsg_flags);
+	foreign_notified(kernel, &info, message);
 }
 
 /*
@@ -384,6 +385,7 @@ kernel_close(struct kernel *kernel)
 	onlinks_free(kernel);
 	watches_free(kernel);
 	VEC_FREE(&kernel->strays);
+	VEC_FREE(&kernel->foreign.tables);
 	netlink_close(kernel->writer);
 	netlink_close(kernel->monitor);
 	inspect_close(kernel->inspector);
@@ -396,6 +398,7 @@ doubt_foreign_routes(struct kernel *kernel)
 {
 	device_barrier(kernel->inspector);
 	watches_doubt(kernel, NULL);
+	foreign_doubt(kernel);
 	routes_retry_troubled(kernel);
 	locals_verify(kernel);
 	if (kernel->relink) {

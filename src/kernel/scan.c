@@ -38,6 +38,7 @@ take_foreign(struct scan *scan, const struct route_info *info)
 		rival_seen(kernel, info, same_place(&scan->cursor, &place));
 		local_seen(kernel, info);
 		onlink_seen(kernel, info);
+		foreign_listed(kernel, info);
 	}
 }
 
@@ -184,6 +185,7 @@ begin(struct scan *scan)
 		rivals_begin_scan(kernel);
 		locals_begin_scan(kernel);
 		onlinks_begin_scan(kernel);
+		foreign_begin_scan(kernel);
 	}
 
 	int error = netlink_dump_routes(scan->netlink, scan->ours ? kernel->status.protocol : 0);
@@ -241,6 +243,7 @@ judge_foreign(struct scan *scan)
 	rivals_end_scan(scan->kernel, scan->disturbed);
 	locals_end_scan(scan->kernel, scan->disturbed);
 	onlinks_end_scan(scan->kernel, scan->disturbed);
+	foreign_end_scan(scan->kernel);
 	if (!scan->requested)
 		scan->kernel->locator_unscanned = false;
 	finish(scan, 0);

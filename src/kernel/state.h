@@ -9,6 +9,7 @@
  *   local.c    local SIDs, and other programs' routes inside the locator
  *   onlink.c   the links' subnets, and other programs' gateways
  *   watch.c    reachability
+ *   foreign.c  other programs' routes, for whoever listens
  *   scan.c     dumps, for when notifications were lost
  *   audit.c    when to dump although none were
  *   kernel.c   the sockets and the events
@@ -19,6 +20,7 @@
 #include <ev.h>
 
 #include "inspector.h"
+#include "srhead/foreign.h"
 #include "srhead/log.h"
 
 #define TOPIC "kernel"
@@ -127,6 +129,18 @@ struct scan {
 	struct place cursor;    /* the last of our routes that was read, or judged */
 };
 
+struct foreign_table {
+	uint32_t number;
+	bool seen;
+};
+
+struct foreign {
+	const struct foreign_hooks *hooks; /* NULL if nobody listens */
+	void *context;
+	VEC(struct foreign_table) tables; /* by number */
+	struct place listed;              /* last, by the running scan */
+};
+
 struct kernel {
 	struct ev_loop *loop;
 	struct clock *clock;
@@ -175,6 +189,7 @@ struct kernel {
 	TAILQ_HEAD(, watch) doubted;
 	size_t vrf_watches;
 
+	struct foreign foreign;
 	struct scan own_scan, foreign_scan;
 	struct audit audit;
 };
@@ -266,6 +281,14 @@ struct reach reach_ask(struct kernel *kernel, uint32_t table, const struct addre
 void watches_doubt(struct kernel *kernel, const struct prefix *prefix); /* NULL: all */
 void watches_run(struct kernel *kernel);
 void watches_free(struct kernel *kernel);
+
+/* foreign.c */
+void foreign_notified(struct kernel *kernel, const struct route_info *info,
+                      const struct nlmsghdr *message);
+void foreign_listed(struct kernel *kernel, const struct route_info *info);
+void foreign_doubt(struct kernel *kernel);
+void foreign_begin_scan(struct kernel *kernel);
+void foreign_end_scan(struct kernel *kernel);
 
 /* scan.c */
 int scan_open(struct scan *scan, struct kernel *kernel, bool ours);

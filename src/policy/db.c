@@ -135,6 +135,7 @@ policy_db_free(struct policy_db *db)
 {
 	if (db == NULL)
 		return;
+	colored_remove_all(db);
 	steers_remove_all(db);
 	sids_remove_all(db);
 	igp_forget_all(db);

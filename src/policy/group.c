@@ -4,17 +4,22 @@
  */
 #include "internal.h"
 
+/* The wide ones come first, since they cannot be found by the key of a policy. */
 static int
 group_compare(const struct steer_group *a, const struct steer_group *b)
 {
-	int order = COMPARE(a->key.color, b->key.color);
+	int order = colors_are_wide(&b->colors) - colors_are_wide(&a->colors);
 
+	if (order == 0)
+		order = COMPARE(a->key.color, b->key.color);
 	if (order == 0)
 		order = address_compare(&a->key.endpoint, &b->key.endpoint);
 	if (order == 0)
 		order = COMPARE(a->key.color_only, b->key.color_only);
 	if (order == 0)
 		order = COMPARE(a->key.table, b->key.table);
+	if (order == 0)
+		order = colors_compare(&a->colors, &b->colors);
 	return order != 0 ? order : strcmp(a->key.vrf, b->key.vrf);
 }
 
@@ -29,6 +34,18 @@ group_touch(struct policy_db *db, struct steer_group *group)
 	TAILQ_INSERT_TAIL(&db->group_queue, group, queue);
 }
 
+static struct steer_group *
+next_wide(const struct policy *policy, struct steer_group *group)
+{
+	group = group != NULL ? RB_NEXT(group_tree, NULL, group)
+	                      : RB_MIN(group_tree, &policy->db->groups);
+	for (; group != NULL && colors_are_wide(&group->colors);
+	     group = RB_NEXT(group_tree, NULL, group))
+		if (colors_may_enter(&group->colors, &group->key.endpoint, &policy->key))
+			return group;
+	return NULL;
+}
+
 /* The groups that might enter a policy, one after another; NULL starts. */
 static struct steer_group *
 next_of_policy(const struct policy *policy, struct steer_group *group)
@@ -37,6 +54,9 @@ next_of_policy(const struct policy *policy, struct steer_group *group)
 
 	if (RB_EMPTY(&policy->db->groups))
 		return NULL;
+	if ((group == NULL || colors_are_wide(&group->colors)) &&
+	    (group = next_wide(policy, group)) != NULL)
+		return group;
 	if (group != NULL) {
 		group = RB_NEXT(group_tree, NULL, group);
 	} else {
@@ -164,6 +184,25 @@ choose_policy(struct policy_db *db, const struct steer_config *key)
 	return NULL;
 }
 
+/* RFC 9256 §8.8.2: the highest color with all that its CO bits allow, and then the next. */
+static struct policy *
+choose_by_colors(struct policy_db *db, const struct steer_group *group)
+{
+	struct steer_config key = group->key;
+	struct policy *policy = NULL;
+
+	for (size_t i = 0; i < group->colors.count && policy == NULL; i++) {
+		const struct color *color = &group->colors.at[i];
+
+		key.color = color->value;
+		key.color_only = color->only != COLOR_ONLY_NEVER;
+		policy = choose_policy(db, &key);
+		if (policy == NULL && color->only == COLOR_ONLY_ANY_ENDPOINT)
+			policy = choose_any_endpoint(db, key.color, key.endpoint.family);
+	}
+	return policy;
+}
+
 /*
  * The kernel looks the first SID up with the packet's mark and DSCP, so it lands in the steering
  * table again: a throw route sends it on to the main one. In a VRF it stays in the VRF. Opening a
@@ -249,13 +288,15 @@ table_of(struct policy_db *db, const struct steer_config *key)
 void
 group_evaluate(struct policy_db *db, struct steer_group *group)
 {
-	struct policy *policy = choose_policy(db, &group->key);
+	struct policy *policy =
+	    group->colors.count > 0 ? choose_by_colors(db, group) : choose_policy(db, &group->key);
 	uint32_t table = table_of(db, &group->key);
 	struct steer *steer;
 
 	LIST_FOREACH (steer, &group->steers, link) {
 		if (table != group->table || (policy != group->policy && steer->refused))
 			steer_withdraw(db, steer);
+		steer->news |= policy != group->policy;
 		steer_touch(db, steer);
 	}
 	group->policy = policy;
@@ -280,9 +321,9 @@ group_leave(struct policy_db *db, struct steer *steer)
 
 /* Moves the entry to the group that its configuration names now. */
 void
-group_join(struct policy_db *db, struct steer *steer)
+group_join(struct policy_db *db, struct steer *steer, const struct colors *colors)
 {
-	struct steer_group wanted = { .key = steer->config };
+	struct steer_group wanted = { .key = steer->config, .colors = *colors };
 	struct steer_group *group = RB_FIND(group_tree, &db->groups, &wanted);
 
 	if (group != NULL && group == steer->group)

@@ -2,6 +2,7 @@
 #ifndef POLICY_INTERNAL_H
 #define POLICY_INTERNAL_H
 
+#include "srhead/colored.h"
 #include "srhead/log.h"
 #include "srhead/policy.h"
 
@@ -37,6 +38,7 @@ struct steer_group {
 	RB_ENTRY(steer_group) node;
 	TAILQ_ENTRY(steer_group) queue;
 	struct steer_config key; /* its prefix and service SID mean nothing */
+	struct colors colors;    /* of colored routes, else none */
 	LIST_HEAD(, steer) steers;
 	struct policy *policy;
 	uint32_t table;
@@ -74,6 +76,7 @@ struct policy_db {
 	RB_HEAD(binding_tree, binding) bindings;
 	RB_HEAD(subject_tree, subject) subjects;
 	RB_HEAD(steer_tree, steer) steers;
+	RB_HEAD(colored_tree, steer) colored;
 	RB_HEAD(group_tree, steer_group) groups;
 	RB_HEAD(sid_tree, sid_entry) sids;
 	RB_HEAD(nai_tree, sid_entry) nais;
@@ -195,6 +198,9 @@ void endpoint_offer(struct policy_db *db, const struct address *endpoint);
 void route_evict(struct policy_db *db, struct route *route);
 
 /* steer.c */
+void steer_assign(struct policy_db *db, struct steer *steer, const struct steer_config *config,
+                  const struct colors *colors);
+void steer_free(struct policy_db *db, struct steer *steer); /* once it is out of its tree */
 void steer_touch(struct policy_db *db, struct steer *steer);
 void steer_evaluate(struct policy_db *db, struct steer *steer);
 void steer_withdraw(struct policy_db *db, struct steer *steer);
@@ -202,8 +208,16 @@ void steers_touch_covering(struct policy_db *db, uint32_t table, const struct ad
 void steers_configure(struct policy_db *db);
 void steers_remove_all(struct policy_db *db);
 
+/* colored.c */
+void colored_conclude(struct policy_db *db, struct steer *steer, enum withheld why);
+void colored_remove_all(struct policy_db *db);
+bool colors_are_wide(const struct colors *colors); /* they fit policies of several keys */
+bool colors_may_enter(const struct colors *colors, const struct address *next_hop,
+                      const struct policy_key *key);
+struct policy *choose_any_endpoint(struct policy_db *db, uint32_t color, int family);
+
 /* group.c */
-void group_join(struct policy_db *db, struct steer *steer);
+void group_join(struct policy_db *db, struct steer *steer, const struct colors *colors);
 void group_leave(struct policy_db *db, struct steer *steer);
 void group_evaluate(struct policy_db *db, struct steer_group *group);
 struct encap *group_encap(const struct steer_group *group);

@@ -68,7 +68,7 @@ steers_touch_covering(struct policy_db *db, uint32_t table, const struct address
 {
 	struct steer_config key = { .table = table };
 
-	if (db->totals.steers == 0)
+	if (db->totals.steers == 0 && db->totals.colored == 0)
 		return;
 	/* Entries in a VRF are found by its name, not by its table. */
 	if (table != RT_TABLE_MAIN)
@@ -81,6 +81,8 @@ steers_touch_covering(struct policy_db *db, uint32_t table, const struct address
 		struct steer *steer = lookup(db, &key);
 
 		if (steer != NULL)
+			steer_touch(db, steer);
+		if ((steer = colored_find(db, &key.prefix, table)) != NULL)
 			steer_touch(db, steer);
 	}
 }
@@ -143,7 +145,7 @@ objection(struct policy_db *db, const struct steer *steer)
 
 	if (group->policy == NULL)
 		return WITHHELD_NO_POLICY;
-	if (group->table == 0)
+	if (group->table == 0 || (steer->colored && group->table != steer->basis.table))
 		return WITHHELD_NO_VRF;
 	if (group->table == RT_TABLE_MAIN && prefix->length >= locator->length &&
 	    prefix_contains(locator, &prefix->address))
@@ -151,7 +153,10 @@ objection(struct policy_db *db, const struct steer *steer)
 	return subjects_captured(db, group->table, prefix);
 }
 
-/* A VRF and its table may both name one prefix; the entry that came first keeps it. */
+/*
+ * A VRF and its table may both name one prefix; the entry that came first keeps it. That of a
+ * colored route gives way.
+ */
 static enum withheld
 install(struct policy_db *db, struct steer *steer, enum route_action action, struct encap *encap)
 {
@@ -161,8 +166,11 @@ install(struct policy_db *db, struct steer *steer, enum route_action action, str
 		struct steer *rival = route_owner(route);
 
 		if (rival != NULL && route_owner_kind(route) == OWNER_STEER) {
-			rival->contested = true;
-			return WITHHELD_TAKEN;
+			if (!rival->colored) {
+				rival->contested = true;
+				return WITHHELD_TAKEN;
+			}
+			set_refused(rival, false);
 		}
 		route_evict(db, route);
 		steer->route = route;
@@ -202,11 +210,22 @@ steer_evaluate(struct policy_db *db, struct steer *steer)
 		why = route_into(db, steer, steer->group->policy, why != WITHHELD_NOT);
 	else
 		steer_withdraw(db, steer);
-	if (why != steer->withheld && why >= WITHHELD_TAKEN)
+	if (steer->colored)
+		colored_conclude(db, steer, why);
+	else if (why != steer->withheld && why >= WITHHELD_TAKEN)
 		log_warning("policy", policy_label(steer->group->policy).s, "%s is not steered: %s",
 		            prefix_text(&steer->config.prefix).s, withheld_why(why));
 	steer->withheld = why;
 	groups_close_exits(db);
+}
+
+void
+steer_assign(struct policy_db *db, struct steer *steer, const struct steer_config *config,
+             const struct colors *colors)
+{
+	set_refused(steer, false);
+	steer->config = *config;
+	group_join(db, steer, colors);
 }
 
 static void
@@ -222,26 +241,30 @@ steer_set(struct policy_db *db, const struct steer_config *config, bool runtime)
 		db->steer_lengths[config->prefix.length]++;
 		db->totals.steers++;
 	}
-	set_refused(steer, false);
-	steer->config = *config;
 	steer->runtime = runtime;
 	steer->stale = false;
-	group_join(db, steer);
+	steer_assign(db, steer, config, &(struct colors){ 0 });
 	steer_touch(db, steer);
 }
 
-static void
-steer_remove(struct policy_db *db, struct steer *steer)
+void
+steer_free(struct policy_db *db, struct steer *steer)
 {
 	steer_withdraw(db, steer);
 	group_leave(db, steer);
 	if (steer->queued)
 		TAILQ_REMOVE(&db->steer_queue, steer, queue);
-	RB_REMOVE(steer_tree, &db->steers, steer);
 	db->steer_lengths[steer->config.prefix.length]--;
-	db->totals.steers--;
 	free(steer);
 	groups_close_exits(db);
+}
+
+static void
+steer_remove(struct policy_db *db, struct steer *steer)
+{
+	RB_REMOVE(steer_tree, &db->steers, steer);
+	db->totals.steers--;
+	steer_free(db, steer);
 }
 
 const char *

@@ -1,0 +1,43 @@
+/*
+ * Other programs' routes, for a listener that cares about some prefixes. The kernel module keeps
+ * none of them: it passes on what it hears and what it reads, and answers questions.
+ */
+#ifndef SRHEAD_FOREIGN_H
+#define SRHEAD_FOREIGN_H
+
+#include "srhead/inspect.h"
+
+enum foreign_event {
+	FOREIGN_ADDED,    /* or replaced */
+	FOREIGN_APPENDED, /* behind another of the same metric */
+	FOREIGN_DELETED,  /* or some of its next hops were */
+	FOREIGN_LISTED,   /* by a survey, as the best to its prefix in its table */
+};
+
+struct foreign_hooks {
+	void (*route)(void *context, const struct route_info *route, enum foreign_event event);
+	void (*doubt)(void *context); /* routes may have come or gone unannounced */
+	void (*survey_began)(void *context);
+	void (*survey_ended)(void *context);
+};
+
+void foreign_listen(struct kernel *kernel, const struct foreign_hooks *hooks, void *context);
+
+/* Has every table read, a slice at a time. Surveys take at most a fifth of the time. */
+void foreign_survey(struct kernel *kernel);
+
+/* The tables that have other programs' routes, in order; 0 starts, and is given past the last. */
+uint32_t foreign_next_table(const struct kernel *kernel, uint32_t after);
+const char *foreign_vrf(struct kernel *kernel, uint32_t table); /* its name, or NULL */
+
+enum foreign_answer {
+	FOREIGN_ABSENT,
+	FOREIGN_FOUND,
+	FOREIGN_HIDDEN, /* from a lookup, as by a longer route or one of ours: a survey can tell */
+};
+
+/* The best route to exactly this prefix. It holds until the next question to the kernel. */
+enum foreign_answer foreign_find(struct kernel *kernel, uint32_t table, const struct prefix *prefix,
+                                 struct route_info *route);
+
+#endif

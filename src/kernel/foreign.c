@@ -1,0 +1,203 @@
+/* Tells a listener of other programs' routes. Of those we remember only which tables have any. */
+#include <errno.h>
+
+#include "state.h"
+
+/* A shorter prefix begins or ends with an address that is not looked up like others. */
+#define SHORTEST_LOOKUP 8
+
+void
+foreign_listen(struct kernel *kernel, const struct foreign_hooks *hooks, void *context)
+{
+	kernel->foreign.hooks = hooks;
+	kernel->foreign.context = context;
+}
+
+void
+foreign_survey(struct kernel *kernel)
+{
+	scan_request(&kernel->foreign_scan);
+}
+
+/* The place of the first table from this number on. */
+static size_t
+table_index(const struct foreign *foreign, uint64_t number)
+{
+	size_t low = 0, high = foreign->tables.count;
+
+	while (low < high) {
+		size_t middle = (low + high) / 2;
+
+		if (foreign->tables.at[middle].number < number)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+static void
+note_table(struct foreign *foreign, uint32_t number)
+{
+	size_t index = table_index(foreign, number);
+
+	if (index == foreign->tables.count || foreign->tables.at[index].number != number) {
+		for (struct foreign_table *table = VEC_ADD(&foreign->tables);
+		     table > foreign->tables.at + index; table--)
+			*table = table[-1];
+	}
+	foreign->tables.at[index] = (struct foreign_table){ number, .seen = true };
+}
+
+uint32_t
+foreign_next_table(const struct kernel *kernel, uint32_t after)
+{
+	size_t index = table_index(&kernel->foreign, after + 1ULL);
+
+	return index < kernel->foreign.tables.count ? kernel->foreign.tables.at[index].number : 0;
+}
+
+const char *
+foreign_vrf(struct kernel *kernel, uint32_t table)
+{
+	const struct interface *vrf =
+	    table != RT_TABLE_MAIN ? links_vrf_of_table(&kernel->inspector->links, table) : NULL;
+
+	return vrf != NULL ? vrf->name : NULL;
+}
+
+static void
+tell(struct kernel *kernel, const struct route_info *info, enum foreign_event event)
+{
+	struct foreign *foreign = &kernel->foreign;
+
+	if (info->table == RT_TABLE_LOCAL)
+		return;
+	if (event != FOREIGN_DELETED && info->type == RTN_UNICAST)
+		note_table(foreign, info->table);
+	if (foreign->hooks != NULL)
+		foreign->hooks->route(foreign->context, info, event);
+}
+
+/* Whether the other program's route ends in another SID than ours does. */
+static bool
+leads_elsewhere(const struct route_info *info, const struct encap *ours)
+{
+	struct encap_list list = encap_list(ours, 0);
+
+	for (size_t i = 0; i < info->hop_count; i++)
+		if (info->hops[i].sid_count == 0 ||
+		    sid_equal(&info->hops[i].header[0], &list.sids[list.count - 1]))
+			return false;
+	return true;
+}
+
+/* A route of an earlier run waits for BGP to claim it, but not for longer than the one it covers.
+ */
+static void
+release_outdated(struct kernel *kernel, const struct route_info *info, bool deleted)
+{
+	struct route *route = route_find(kernel, info->table, &info->prefix);
+
+	if (route != NULL && route->stale &&
+	    (deleted || (route->held != NULL && leads_elsewhere(info, route->held))))
+		route_release(kernel, route);
+}
+
+void
+foreign_notified(struct kernel *kernel, const struct route_info *info,
+                 const struct nlmsghdr *message)
+{
+	bool deleted = message->nlmsg_type == RTM_DELROUTE;
+
+	if (kernel->status.stale_routes > 0 && kernel->foreign.hooks != NULL)
+		release_outdated(kernel, info, deleted);
+	tell(kernel, info,
+	     deleted                                 ? FOREIGN_DELETED
+	     : (message->nlmsg_flags & NLM_F_APPEND) ? FOREIGN_APPENDED
+	                                             : FOREIGN_ADDED);
+}
+
+/* A dump has the routes to a prefix together, and the best of them first. */
+void
+foreign_listed(struct kernel *kernel, const struct route_info *info)
+{
+	struct place *last = &kernel->foreign.listed;
+
+	if (last->table == info->table && last->metric < info->metric &&
+	    prefix_compare(&last->prefix, &info->prefix) == 0)
+		return;
+	*last = place_of(info);
+	tell(kernel, info, FOREIGN_LISTED);
+}
+
+void
+foreign_doubt(struct kernel *kernel)
+{
+	if (kernel->foreign.hooks != NULL)
+		kernel->foreign.hooks->doubt(kernel->foreign.context);
+}
+
+void
+foreign_begin_scan(struct kernel *kernel)
+{
+	struct foreign *foreign = &kernel->foreign;
+
+	foreign->listed = (struct place){ 0 };
+	VEC_FOREACH (table, &foreign->tables)
+		table->seen = false;
+	if (foreign->hooks != NULL)
+		foreign->hooks->survey_began(foreign->context);
+}
+
+void
+foreign_end_scan(struct kernel *kernel)
+{
+	struct foreign *foreign = &kernel->foreign;
+	size_t kept = 0;
+
+	VEC_FOREACH (table, &foreign->tables)
+		if (table->seen)
+			foreign->tables.at[kept++] = *table;
+	foreign->tables.count = kept;
+	if (foreign->hooks != NULL)
+		foreign->hooks->survey_ended(foreign->context);
+}
+
+static struct address
+last_address(const struct prefix *prefix)
+{
+	struct address address = prefix->address;
+
+	for (unsigned bit = prefix->length; bit < 8 * address_size(address.family); bit++)
+		address.bytes[bit / 8] |= 0x80 >> bit % 8;
+	return address;
+}
+
+/* A longer route may hide one end of the prefix, so the other is tried too. */
+enum foreign_answer
+foreign_find(struct kernel *kernel, uint32_t table, const struct prefix *prefix,
+             struct route_info *route)
+{
+	const struct address ends[] = { prefix->address, last_address(prefix) };
+	size_t unreachable = 0;
+
+	if (prefix->length < SHORTEST_LOOKUP ||
+	    (table != RT_TABLE_MAIN && foreign_vrf(kernel, table) == NULL))
+		return FOREIGN_HIDDEN;
+	for (size_t i = 0; i < COUNT_OF(ends); i++) {
+		int error = kernel_lookup(kernel, table, &ends[i], 0, route);
+
+		if (error == ENETUNREACH)
+			return FOREIGN_ABSENT;
+		unreachable += error == EHOSTUNREACH;
+		if (error != 0 || route->table != table || route->prefix.length > prefix->length)
+			continue;
+		if (route->prefix.length < prefix->length)
+			return FOREIGN_ABSENT;
+		return route->ours ? FOREIGN_HIDDEN : FOREIGN_FOUND;
+	}
+
+	/* That is the default route by which a VRF is closed. */
+	return unreachable == COUNT_OF(ends) ? FOREIGN_ABSENT : FOREIGN_HIDDEN;
+}
