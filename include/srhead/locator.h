@@ -59,4 +59,8 @@ bool locator_is_transit(const struct locator_config *locator, const struct in6_a
 /* Makes it a uSID locator. A dynamic range that leaves the local block is moved into it. */
 void locator_make_usid(struct locator_config *locator, uint8_t block_bits);
 
+/* The same for a locator without a format, if this uN of the kernel's is its own. */
+bool locator_recognise(struct locator_config *locator, const struct prefix *node_csid,
+                       uint8_t block_bits);
+
 #endif

@@ -121,3 +121,14 @@ locator_make_usid(struct locator_config *locator, uint8_t block_bits)
 	if (locator->dynamic.last == 0)
 		locator->dynamic = range_without(widened(whole, more), locator->pce);
 }
+
+bool
+locator_recognise(struct locator_config *locator, const struct prefix *node_csid,
+                  uint8_t block_bits)
+{
+	if (locator->format != FORMAT_AUTO || prefix_compare(&locator->prefix, node_csid) != 0 ||
+	    block_bits >= node_csid->length || node_csid->length + USID_BITS > 128)
+		return false;
+	locator_make_usid(locator, block_bits);
+	return true;
+}

@@ -7,21 +7,15 @@ policy_db_locators(const struct policy_db *db)
 	return &db->locators;
 }
 
-static const struct local_sid *
-node_csid(struct policy_db *db, const struct locator_config *locator)
+static bool
+recognise(struct policy_db *db, struct locator_config *locator)
 {
-	struct prefix before = locator->prefix;
-
-	before.length--;
-
+	struct prefix before = { locator->prefix.address, (uint8_t)(locator->prefix.length - 1) };
 	const struct local_sid *local = kernel_next_local_sid(db->kernel, &before);
 
-	if (local == NULL || prefix_compare(&local->prefix, &locator->prefix) != 0 ||
-	    !behavior_has(local->behavior, TRAIT_NODE) || local->csid_bits == 0)
-		return NULL;
-	return local->block_bits < local->prefix.length && local->prefix.length + USID_BITS <= 128
-	           ? local
-	           : NULL;
+	return local != NULL && behavior_has(local->behavior, TRAIT_NODE) &&
+	       local->csid_bits != 0 &&
+	       locator_recognise(locator, &local->prefix, local->block_bits);
 }
 
 /* The format outlasts the uN, so that a restart of the IGP moves no binding SID. */
@@ -29,12 +23,8 @@ void
 locators_review(struct policy_db *db)
 {
 	VEC_FOREACH (locator, &db->locators) {
-		const struct local_sid *local =
-		    locator->format == FORMAT_AUTO ? node_csid(db, locator) : NULL;
-
-		if (local == NULL)
+		if (!recognise(db, locator))
 			continue;
-		locator_make_usid(locator, local->block_bits);
 		log_info("policy", NULL, "locator %s has a uN, and so is a uSID locator",
 		         prefix_text(&locator->prefix).s);
 		for (struct policy *policy = policy_next(db, NULL); policy != NULL;
@@ -43,27 +33,15 @@ locators_review(struct policy_db *db)
 	}
 }
 
-static bool
-was_recognised(const struct locators *before, const struct locator_config *locator,
-               uint8_t *block_bits)
-{
-	const struct locator_config *old = locator_of_prefix(before, &locator->prefix);
-
-	if (old == NULL || old->prefix.length != locator->prefix.length)
-		return false;
-	*block_bits = old->block_bits;
-	return old->format == FORMAT_USID;
-}
-
 void
 locators_configure(struct policy_db *db)
 {
 	struct locators before = db->locators;
-	uint8_t block_bits;
 
 	db->locators = db->config->locators;
 	VEC_FOREACH (locator, &db->locators)
-		if (locator->format == FORMAT_AUTO && was_recognised(&before, locator, &block_bits))
-			locator_make_usid(locator, block_bits);
+		VEC_FOREACH (old, &before)
+			if (old->format == FORMAT_USID)
+				locator_recognise(locator, &old->prefix, old->block_bits);
 	locators_review(db);
 }

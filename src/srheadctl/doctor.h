@@ -66,8 +66,10 @@ void check_mtu(struct doctor *doctor);
 void check_policies(struct doctor *doctor);
 void check_steering(struct doctor *doctor);
 
-/* doctor_routes.c */
+/* doctor_locator.c */
 void check_locator(struct doctor *doctor);
+
+/* doctor_routes.c */
 void check_routes(struct doctor *doctor);
 
 /* doctor_igp.c */

@@ -82,8 +82,7 @@ can_reach(struct doctor *doctor, const struct segment *segment, const char *vrf)
 	struct route_query query = { .destination = address_of_sid(&segment->sid), .vrf = vrf };
 	struct route_info route;
 
-	if (!segment->has_sid ||
-	    prefix_contains_sid(&doctor->config->locator.prefix, &segment->sid))
+	if (!segment->has_sid || locator_of_sid(&doctor->config->locators, &segment->sid) != NULL)
 		return true;
 	return inspect_lookup(doctor->inspector, &query, &route) == 0;
 }

@@ -1,4 +1,4 @@
-/* doctor: other programs' routes, where they meet ours or the locator. */
+/* doctor: other programs' routes, where they meet ours. */
 #include "doctor.h"
 
 struct place {
@@ -10,8 +10,6 @@ struct survey {
 	struct doctor *doctor;
 	VEC(struct place) wanted, ours; /* sorted */
 	VEC(struct route_conflict) rivals;
-	size_t taken_sids;
-	struct prefix first_taken;
 };
 
 static int
@@ -24,30 +22,6 @@ compare_places(const void *first, const void *second)
 }
 
 static void
-survey_locator(void *context, const struct route_info *route)
-{
-	struct survey *survey = context;
-	const struct locator_config *locator = &survey->doctor->config->locator;
-	const struct prefix *prefix = &route->prefix;
-
-	if (route->ours || prefix->length <= locator->prefix.length ||
-	    (route->table != RT_TABLE_MAIN && route->table != RT_TABLE_LOCAL) ||
-	    !prefix_contains(&locator->prefix, &prefix->address))
-		return;
-
-	unsigned fixed = MIN(prefix->length - locator->prefix.length, locator->function_bits);
-	uint64_t first =
-	    sid_bits(&prefix->address.v6, locator->prefix.length, locator->function_bits);
-	uint64_t last = first + (UINT64_C(1) << (locator->function_bits - fixed)) - 1;
-	bool has_argument =
-	    !sid_is_zero_from(&prefix->address.v6, locator->prefix.length + locator->function_bits);
-
-	if (!has_argument && last >= locator->dynamic.first && first <= locator->dynamic.last &&
-	    survey->taken_sids++ == 0)
-		survey->first_taken = *prefix;
-}
-
-static void
 survey_routes(struct survey *survey, void (*visit)(void *, const struct route_info *))
 {
 	struct doctor *doctor = survey->doctor;
@@ -55,49 +29,6 @@ survey_routes(struct survey *survey, void (*visit)(void *, const struct route_in
 	if (inspect_routes(doctor->inspector, 0, visit, survey) != 0)
 		finding(doctor, FINDING_WARNING, "run doctor again", "cannot read the routes: %s",
 		        inspect_error(doctor->inspector));
-}
-
-/* A packet for a SID that is gone must not leave again by a default route, to be sent back. */
-static bool
-locator_leaks(struct doctor *doctor)
-{
-	const struct prefix *locator = &doctor->config->locator.prefix;
-	struct route_query query = { .destination = locator->address };
-	struct route_info route;
-
-	for (unsigned bit = locator->length; bit < 128; bit++)
-		sid_set_bits(&query.destination.v6, bit, 1, 1);
-	return inspect_lookup(doctor->inspector, &query, &route) == 0 &&
-	       route.prefix.length < locator->length && route.type == RTN_UNICAST;
-}
-
-void
-check_locator(struct doctor *doctor)
-{
-	const struct locator_config *locator = &doctor->config->locator;
-	struct survey survey = { .doctor = doctor };
-
-	if (locator->prefix.address.family == AF_UNSPEC) {
-		finding(doctor, FINDING_NOTE, "configure \"locator PREFIX\"",
-		        "there is none, so policies get no binding SIDs");
-		return;
-	}
-
-	struct address_text text = prefix_text(&locator->prefix);
-
-	if (locator_leaks(doctor))
-		finding(doctor, FINDING_WARNING, phrase("ip -6 route add blackhole %s", text.s).s,
-		        "a packet for an unused SID of %s leaves by a shorter route, and may loop",
-		        text.s);
-	survey_routes(&survey, survey_locator);
-	if (survey.taken_sids > 0)
-		finding(doctor, FINDING_WARNING,
-		        "move binding-sid-range clear of what other programs allocate",
-		        "the binding SID range holds %zu route%s of other programs, such as %s",
-		        survey.taken_sids, plural((int64_t)survey.taken_sids),
-		        prefix_text(&survey.first_taken).s);
-	all_right(doctor, "%s, with functions %#x to %#x for binding SIDs", text.s,
-	          locator->dynamic.first, locator->dynamic.last);
 }
 
 static void

@@ -2,11 +2,12 @@
 ctl_dependencies = [control, isis, kernel, liveness]
 ctl = declare_dependency(
   link_with: static_library('ctl',
-    'arguments.c', 'connection.c', 'doctor.c', 'doctor_igp.c', 'doctor_mtu.c', 'doctor_paths.c',
-    'doctor_pce.c', 'doctor_routes.c', 'doctor_system.c', 'entries.c', 'explain.c', 'flush.c',
-    'follow.c', 'json.c', 'knock.c', 'metrics.c', 'monitor.c', 'order.c', 'output.c', 'ping.c',
-    'policy_detail.c', 'probing.c', 'show_config.c', 'show_kernel.c', 'show_pce.c', 'show_policy.c',
-    'show_sid.c', 'show_steer.c', 'table.c', 'trace.c', 'traceroute.c',
+    'arguments.c', 'connection.c', 'doctor.c', 'doctor_igp.c', 'doctor_locator.c', 'doctor_mtu.c',
+    'doctor_paths.c', 'doctor_pce.c', 'doctor_routes.c', 'doctor_system.c', 'entries.c',
+    'explain.c', 'flush.c', 'follow.c', 'json.c', 'knock.c', 'metrics.c', 'monitor.c', 'order.c',
+    'output.c', 'ping.c', 'policy_detail.c', 'probing.c', 'show_config.c', 'show_kernel.c',
+    'show_pce.c', 'show_policy.c', 'show_sid.c', 'show_steer.c', 'table.c', 'trace.c',
+    'traceroute.c',
     dependencies: ctl_dependencies,
   ),
   dependencies: ctl_dependencies,
