@@ -224,7 +224,9 @@ pcep_paths_size(const struct pcep_paths *paths)
 {
 	size_t size = paths->count * (PATH_ATTRIB_SIZE + OBJECT_HEADER_SIZE);
 
-	for (const struct path *path = paths->at; path < paths->at + paths->count; path++) {
+	for (size_t n = 0; n < paths->count; n++) {
+		const struct path *path = &paths->at[n];
+
 		for (size_t i = 0; i < path->count; i++) {
 			const struct segment *segment = &path->segments[i];
 

@@ -6,7 +6,9 @@ hash_paths(const struct pcep_paths *paths)
 {
 	uint64_t sum = HASH_START;
 
-	for (const struct path *path = paths->at; path < paths->at + paths->count; path++) {
+	for (size_t n = 0; n < paths->count; n++) {
+		const struct path *path = &paths->at[n];
+
 		for (size_t i = 0; i < path->count; i++)
 			sum = hash(sum, &path->segments[i].sid, sizeof(struct in6_addr));
 		if (path->count > 0)
@@ -45,8 +47,8 @@ views_clear(struct pce *pce)
 static void
 learn_bindings(struct view *view, const struct pcep_lsp *lsp)
 {
-	for (const struct pcep_binding *each = lsp->bindings;
-	     each < lsp->bindings + lsp->binding_count; each++) {
+	for (size_t n = 0; n < lsp->binding_count; n++) {
+		const struct pcep_binding *each = &lsp->bindings[n];
 		const struct pcep_binding *known = view_sid(view, &each->sid);
 
 		if (known != NULL)
@@ -77,7 +79,9 @@ static void
 check_form(const struct pce *pce, const struct pcep_paths *paths)
 {
 	insist(!paths->attributes || pce->open.multipaths > 0, "PATH-ATTRIB needs the capability");
-	for (const struct path *path = paths->at; path < paths->at + paths->count; path++) {
+	for (size_t n = 0; n < paths->count; n++) {
+		const struct path *path = &paths->at[n];
+
 		insist(path->weight == 1 || pce->open.weights, "a weight needs the W flag");
 		for (size_t i = 0; i < path->count; i++)
 			insist(path->segments[i].behavior != 0, "an unknown behavior is opaque");
@@ -107,8 +111,8 @@ learn(struct pce *pce, const struct pcep_item *item)
 	view->intended = hash_paths(&item->intended);
 	if (item->association.present)
 		view->association = item->association;
-	for (const struct path *path = item->actual.at; path < item->actual.at + item->actual.count;
-	     path++) {
+	for (size_t n = 0; n < item->actual.count; n++) {
+		const struct path *path = &item->actual.at[n];
 		uint64_t sum = HASH_START;
 
 		for (size_t i = 0; i < path->count; i++)
