@@ -130,15 +130,14 @@ def test_a_vrf_that_is_named_by_its_table_reenters_too(lab, connect):
     assert fates(lab) == fates(lab, source=lab.head, device="red") == [BY_SOUTH] * 2
 
 
-def test_from_a_vrf_only_forwarded_packets_pass_and_it_says_so(lab, daemon, connect):
+def test_a_vrf_that_has_the_end_x_reenters_too(lab, daemon, connect):
     add_vrf(lab)
     lab.head.ip(local_sid(BY_SOUTH[0], f"End.X nh6 {plan.SOUTH_TO_HEAD}", "south") + " vrf red",
                 f"route add {plan.SOUTH_TO_HEAD} dev south vrf red")
     connect(steer(plan.SERVER_NET, "vrf red")).create("gold", BY_SOUTH, **GOLD)
 
-    assert fate(lab) == BY_SOUTH
-    assert fate(lab, source=lab.head, device="red") == "dropped"
-    assert "from a VRF" in shown(daemon, "gold")["warnings"][0]
+    assert fate(lab) == fate(lab, source=lab.head, device="red") == BY_SOUTH
+    assert shown(daemon, "gold")["warnings"] == []
 
 
 def test_no_route_captures_the_next_hop_of_an_end_x(lab, daemon, connect):

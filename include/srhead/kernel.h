@@ -42,8 +42,24 @@ enum route_action {
 	ROUTE_BINDING, /* End.B6.Encaps, with counters */
 	ROUTE_DROP,    /* blackhole */
 	ROUTE_THROW,
-	ROUTE_REENTRY, /* an End that the router's own packets can reach, by the loopback device */
+	ROUTE_REENTRY,  /* an End that the router's own packets can reach, by the loopback device */
+	ROUTE_NEIGHBOR, /* out of the link that encap_of_neighbor() names */
 };
+
+/* With an unspecified next hop the route is an End.T, into the table that its SID ends in. */
+struct encap *encap_of_neighbor(const struct in6_addr *next_hop, int ifindex);
+
+/* Tables of our own, each with one neighbor. */
+#define NEIGHBOR_TABLE_FIRST 0x73720000U
+#define NEIGHBOR_TABLES      0x10000U
+
+static inline uint32_t
+neighbor_table(const struct in6_addr *sid)
+{
+	uint32_t table = ntohl(sid->s6_addr32[3]);
+
+	return table - NEIGHBOR_TABLE_FIRST < NEIGHBOR_TABLES ? table : 0;
+}
 
 enum route_state {
 	ROUTE_PENDING,
@@ -86,7 +102,7 @@ struct reach {
 	bool own_address;
 	bool falls_through; /* from a VRF to another table; its length counts as 0 */
 	uint8_t length;
-	uint8_t ways;      /* its next hops, live or not */
+	uint8_t ways;      /* its next hops, live or not; one at most while forwarding is off */
 	uint16_t behavior; /* of a local SID, else 0 */
 	int ifindex;
 	struct address gateway; /* for End.X, its next hop */

@@ -39,10 +39,26 @@ enum cause {
 	CAUSE_BINDING_DOWN,
 	CAUSE_BINDING_LOOP,
 	CAUSE_BINDING_LAST,
+	CAUSE_BINDING_UNDELIVERED,
+	CAUSE_LINK_LOCAL,
 	CAUSE_NO_BINDING_SID,
 	CAUSE_UNPROVEN,
 	CAUSE_DEAD,
 	CAUSE_KERNEL,
+};
+
+#define ENDINGS_MAX 4096 /* distinct last SIDs that are probed for whether they decapsulate */
+
+/* What sets a valid list apart from one that every route can hold as it is. */
+enum quirk {
+	QUIRK_NO_IPV6 = FEAT_IPV6, /* its last SID does not decapsulate that */
+	QUIRK_NO_IPV4 = FEAT_IPV4,
+	QUIRK_NO_TRANSIT = FEAT_TRANSIT, /* no segment can follow its last SID */
+	QUIRK_SAID_TRANSIT = 1 << 3,     /* that is an End, by the SID database and nothing else */
+	QUIRK_UNCHECKED = 1 << 4,        /* it is called an End, and has yet to be probed */
+	QUIRKS_OF_ENDING = (1 << 5) - 1,
+	QUIRK_NEIGHBOR = 1 << 5, /* it begins at our End.X, whose next hop is link-local */
+	QUIRK_WAYS = 1 << 6,     /* several equal ways lead to its first SID */
 };
 
 struct segment_list {
@@ -52,6 +68,7 @@ struct segment_list {
 	uint8_t count;
 	uint8_t skipped; /* leading End SIDs of our own, which stay out of the header */
 	uint8_t cause;
+	uint8_t quirks;
 	uint8_t culprit;           /* the segment that the cause is about */
 	bool retiring : 1;         /* replaced, but kept until a probe of its successor returns */
 	bool unproven : 1;         /* no probe has returned, and one must */
@@ -138,6 +155,7 @@ enum withheld {
 	WITHHELD_NOT,
 	WITHHELD_NO_POLICY, /* none that is up */
 	WITHHELD_OFF,
+	WITHHELD_UNCHECKED,
 	WITHHELD_TAKEN, /* by a lower color or a `steer` */
 	WITHHELD_LOCAL,
 	WITHHELD_FIRST_SID,
@@ -147,6 +165,9 @@ enum withheld {
 	WITHHELD_NO_VRF,
 	WITHHELD_VRF_UNREACHABLE,
 	WITHHELD_TOO_LONG,
+	WITHHELD_NO_DECAPSULATION,
+	WITHHELD_FAMILY,
+	WITHHELD_NO_TRANSIT,
 };
 
 struct policy {
@@ -158,20 +179,21 @@ struct policy {
 	SLIST_HEAD(, candidate) candidates;
 	struct candidate *active;
 	struct encap *encap;            /* while up */
-	struct encap *reentering;       /* the same behind the re-entry SID, if that is used */
 	SLIST_HEAD(, binding) bindings; /* a dynamic one is first */
 	struct route *endpoint_route;
 	SLIST_HEAD(, dependency) dependencies;
 	STAILQ_ENTRY(policy) queue;
 	uint8_t state;
 	uint8_t endpoint_withheld;
+	uint8_t quirks; /* of the lists in use, together */
 	bool has_dynamic : 1;
 	bool queued : 1;
 	bool failing : 1;        /* the kernel does not take one of its routes */
 	bool starved : 1;        /* of a dynamic binding SID */
 	bool begins_locally : 1; /* a list in use does */
-	bool wants_reentry : 1;
-	bool shuns_default : 1; /* it has a list by a default route, and a valid one without */
+	bool shuns_default : 1;  /* it has a list by a default route, and a valid one without */
+	bool reenters : 1;       /* its routes lead to the re-entry SID first */
+	bool undelivered : 1;    /* no list delivers what enters by a binding SID */
 };
 
 /* The routing daemon's route behind the entry of a colored route. The entry's maker keeps it. */
@@ -245,7 +267,8 @@ bool policy_settled(const struct policy_db *db);
 int policy_key_compare(const struct policy_key *a, const struct policy_key *b);
 struct policy *policy_find(struct policy_db *db, const struct policy_key *key);
 struct policy *policy_next(struct policy_db *db, const struct policy_key *after);
-struct encap *policy_entry_encap(const struct policy *policy); /* of its endpoint route */
+struct policy *policy_first_at(struct policy_db *db,
+                               const struct address *endpoint); /* or beyond */
 const struct policy_options *policy_options(const struct policy_db *db,
                                             const struct policy *policy);
 const struct liveness_config *policy_liveness(const struct policy_db *db,
@@ -269,9 +292,18 @@ struct segment_list *candidate_append_list(struct policy_db *db, struct candidat
                                            const struct path *path);
 bool list_in_use(const struct candidate *candidate, const struct segment_list *list);
 
-/* Whether the router's own packets cannot take the list; and whether those from a VRF cannot. */
+/* Whether the router's own packets cannot take the list. */
 bool list_forwarded_only(const struct candidate *candidate, const struct segment_list *list);
-bool policy_forwarded_only_in_vrf(const struct policy *policy);
+
+/* Whether some of its routes keep to one of several equal ways to a first SID. */
+bool policy_keeps_to_one_way(const struct policy *policy);
+
+/* The SID that is added for traffic that the list would not deliver, or NULL. */
+const struct in6_addr *list_decapsulator(const struct policy *policy,
+                                         const struct segment_list *list, int family);
+
+/* Our End.X with a link-local next hop, if the list begins at one. */
+const struct local_sid *list_neighbor(struct policy_db *db, const struct segment_list *list);
 
 /* The SIDs that a valid list puts into the header; `sids` has room for SEGMENTS_MAX. */
 size_t list_header(const struct policy_db *db, const struct policy *policy,
@@ -314,7 +346,6 @@ void binding_set_remove(struct binding_set *set, const struct in6_addr *sid);
  * table or VRF, or the SID. Each gives NULL, or why not. The file's entries cannot be changed, and
  * on a reload they displace run-time ones.
  */
-const struct encap *steer_encap(const struct steer *steer); /* but for its service SID */
 const char *steer_add(struct policy_db *db, const struct steer_config *config);
 const char *steer_delete(struct policy_db *db, const struct steer_config *key);
 const struct steer *steer_find(struct policy_db *db, const struct steer_config *key);

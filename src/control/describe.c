@@ -39,12 +39,22 @@ describe_route(const struct control_context *daemon, const struct route *route,
 		[ROUTE_REFUSED] = "refused",
 	};
 	static const char *const causes[] = {
-		[WITHHELD_NOT] = "unused",        [WITHHELD_NO_POLICY] = "no-policy",
-		[WITHHELD_OFF] = "off",           [WITHHELD_TAKEN] = "taken",
-		[WITHHELD_LOCAL] = "local",       [WITHHELD_FIRST_SID] = "first-sid",
-		[WITHHELD_NEXT_HOP] = "next-hop", [WITHHELD_PCE] = "pce",
-		[WITHHELD_NO_VRF] = "no-vrf",     [WITHHELD_VRF_UNREACHABLE] = "vrf-unreachable",
-		[WITHHELD_TOO_LONG] = "too-long", [WITHHELD_ON_LINK] = "on-link",
+		[WITHHELD_NOT] = "unused",
+		[WITHHELD_NO_POLICY] = "no-policy",
+		[WITHHELD_OFF] = "off",
+		[WITHHELD_TAKEN] = "taken",
+		[WITHHELD_LOCAL] = "local",
+		[WITHHELD_FIRST_SID] = "first-sid",
+		[WITHHELD_NEXT_HOP] = "next-hop",
+		[WITHHELD_PCE] = "pce",
+		[WITHHELD_NO_VRF] = "no-vrf",
+		[WITHHELD_VRF_UNREACHABLE] = "vrf-unreachable",
+		[WITHHELD_TOO_LONG] = "too-long",
+		[WITHHELD_UNCHECKED] = "unchecked",
+		[WITHHELD_NO_DECAPSULATION] = "no-decapsulation",
+		[WITHHELD_FAMILY] = "family",
+		[WITHHELD_ON_LINK] = "on-link",
+		[WITHHELD_NO_TRANSIT] = "no-transit",
 	};
 	json_t *record = json_object();
 	const char *reason = NULL;
@@ -187,10 +197,9 @@ describe_bindings(struct client *client, const struct policy *policy, bool count
 static void
 warn_of_route(json_t *warnings, const char *what, const char *sid, const json_t *route)
 {
-	bool intended = text_is(route, "state", "withheld") &&
-	                !text_is(route, "cause", "first-sid") && !text_is(route, "cause", "pce") &&
-	                !text_is(route, "cause", "next-hop") && !text_is(route, "cause", "local") &&
-	                !text_is(route, "cause", "on-link");
+	bool intended = text_is(route, "cause", "unused") || text_is(route, "cause", "no-policy") ||
+	                text_is(route, "cause", "off") || text_is(route, "cause", "taken") ||
+	                text_is(route, "cause", "unchecked");
 
 	if (get(route, "reason") != NULL && !intended)
 		append_text(warnings, "the route to %s %s is %s: %s", what, sid,
@@ -203,7 +212,8 @@ static void
 warn_of_lists(json_t *warnings, const struct candidate *active)
 {
 	const struct segment_list *list;
-	bool forwarded_only = false;
+	const struct policy *policy = active->policy;
+	bool forwarded_only = false, transit_only = false;
 
 	SLIST_FOREACH (list, &active->lists, link) {
 		forwarded_only |= list_forwarded_only(active, list) && list_in_use(active, list);
@@ -212,17 +222,29 @@ warn_of_lists(json_t *warnings, const struct candidate *active)
 			            "the route to first SID %s was withdrawn, and only a default "
 			            "route is left",
 			            sid_text(&list->segments[list->skipped].sid).s);
+		transit_only |= list->probe != NULL && list_in_use(active, list) &&
+		                probe_status(list->probe).feat == FEAT_TRANSIT &&
+		                list_decapsulator(policy, list, AF_INET6) == NULL;
 		if (list->cause != CAUSE_NONE && list->cause != CAUSE_ZERO_WEIGHT)
 			append_text(warnings, "a segment list is out of use: %s",
 			            list_why(active->policy->db, list).s);
 	}
+	if (policy->undelivered && !SLIST_EMPTY(&policy->bindings))
+		append_text(warnings, "packets for its binding SID are lost: the last SID does not "
+		                      "decapsulate IPv6");
+	if (transit_only && policy_options(policy->db, policy)->unchecked)
+		append_text(warnings, "packets without a service SID are lost: liveness shows that "
+		                      "the last SID does not decapsulate");
+	if (policy_keeps_to_one_way(policy))
+		append_text(warnings,
+		            "its flows keep to one of the equal-cost ways to the first SID: %s",
+		            policy_options(policy->db, policy)->reduced
+		                ? "sharing them takes a full header, and encapsulation is reduced"
+		                : "sharing them takes a locator with its last address free");
 	if (forwarded_only)
 		append_text(warnings,
 		            "the router's own packets cannot take this path: it begins at a local "
 		            "SID, and no re-entry SID from the locator can be put before it");
-	else if (policy_forwarded_only_in_vrf(active->policy))
-		append_text(warnings, "the router's own packets cannot take this path from a VRF: "
-		                      "it begins at a local SID");
 }
 
 static void

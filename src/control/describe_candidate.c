@@ -58,6 +58,7 @@ describe_liveness(const struct probe *probe)
 	put_number_if(record, "jitter_usec", status.received > 0, status.jitter_usec);
 	put_number(record, "failures", status.failures);
 	put_number_if(record, "hold_ms", status.state == PROBE_HOLDING, status.hold_left);
+	put_flag(record, "transit_only", status.feat == FEAT_TRANSIT);
 	put_text(record, "trouble", status.trouble);
 	return record;
 }
@@ -74,10 +75,31 @@ has_culprit(const struct segment_list *list)
 	case CAUSE_BINDING_DOWN:
 	case CAUSE_BINDING_LOOP:
 	case CAUSE_BINDING_LAST:
+	case CAUSE_BINDING_UNDELIVERED:
+	case CAUSE_LINK_LOCAL:
 		return list->culprit < list->count;
 	default:
 		return false;
 	}
+}
+
+static void
+put_quirks(json_t *record, const struct policy *policy, const struct segment_list *list)
+{
+	unsigned quirks = list->cause == CAUSE_NONE ? list->quirks : 0;
+	const struct local_sid *neighbor =
+	    quirks & QUIRK_NEIGHBOR ? list_neighbor(policy->db, list) : NULL;
+	json_t *drops = put_array(record, "not_decapsulated");
+
+	if (quirks & QUIRK_NO_IPV6)
+		append_text(drops, "IPv6");
+	if (quirks & QUIRK_NO_IPV4)
+		append_text(drops, "IPv4");
+	put_sid(record, "ipv6_sid", quirks != 0 ? list_decapsulator(policy, list, AF_INET6) : NULL);
+	put_sid(record, "ipv4_sid", quirks != 0 ? list_decapsulator(policy, list, AF_INET) : NULL);
+	put_sid(record, "neighbor", neighbor != NULL ? &neighbor->next_hop : NULL);
+	put(record, "neighbor_device",
+	    neighbor != NULL ? describe_device(neighbor->ifindex) : NULL);
 }
 
 static json_t *
@@ -98,6 +120,7 @@ describe_list(const struct control_context *daemon, const struct candidate *cand
 	         list_why_unpacked(daemon->policies, candidate->policy, list).s);
 	put_flag(record, "retiring", list->retiring);
 	put_flag(record, "forwarded_only", list_forwarded_only(candidate, list));
+	put_quirks(record, candidate->policy, list);
 
 	json_t *segments = put_array(record, "segments");
 

@@ -240,13 +240,12 @@ static void
 note_endpoints(struct client *client, json_t *notes)
 {
 	struct policy_db *policies = client->daemon->policies;
-	struct policy_key key = { .endpoint = client->request.address };
-	const struct policy *policy;
+	const struct address *address = &client->request.address;
+	const struct policy *policy = policy_first_at(policies, address);
 
-	for (int i = 0; i < NOTES_MAX / 2 && (policy = policy_next(policies, &key)) != NULL; i++) {
-		if (address_compare(&policy->key.endpoint, &key.endpoint) != 0)
-			break;
-		key = policy->key;
+	for (int i = 0; i < NOTES_MAX / 2 && policy != NULL &&
+	                address_compare(&policy->key.endpoint, address) == 0;
+	     i++, policy = policy_next(policies, &policy->key)) {
 		if (policy->endpoint_route == NULL && policy_is_shown(policy))
 			append_text(notes, "policy %s has this endpoint, but no route to it: %s",
 			            name_escape(policy_shown_name(policy)).s,

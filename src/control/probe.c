@@ -24,6 +24,7 @@ on_result(void *owner, const struct ping_result *result)
 	                                          : "not-sent");
 	put_text(record, "reason", result->outcome == PING_NOT_SENT ? result->why : NULL);
 	put_number_if(record, "rtt_usec", result->outcome == PING_RETURNED, result->rtt_usec);
+	put_flag(record, "transit_only", result->feat == FEAT_TRANSIT);
 	put_number(record, "size", (int64_t)result->size);
 	put_number(record, "overhead", (int64_t)result->overhead);
 }

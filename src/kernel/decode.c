@@ -441,6 +441,12 @@ message_content(const struct route_info *route, int device, struct encap **encap
 	if (route->type == RTN_LOCAL && route->hop_count == 1 &&
 	    route->hops[0].behavior == BEHAVIOR_END)
 		return ROUTE_REENTRY;
+	if (route->type == RTN_UNICAST && route->hop_count == 1 && count == 0 &&
+	    (route->hops[0].behavior == BEHAVIOR_END_T ||
+	     (route->hops[0].kind == HOP_PLAIN && route->hops[0].gateway.family == AF_INET6))) {
+		*encap = encap_of_neighbor(&route->hops[0].gateway.v6, route->hops[0].ifindex);
+		return ROUTE_NEIGHBOR;
+	}
 	if (route->type != RTN_UNICAST || count == 0 || count > LISTS_MAX)
 		return NO_ACTION;
 

@@ -48,6 +48,22 @@ encap_new(const struct encap_list *lists, size_t count)
 	return encap;
 }
 
+/* One list of two entries: the next hop, and its link. */
+struct encap *
+encap_of_neighbor(const struct in6_addr *next_hop, int ifindex)
+{
+	const struct in6_addr entries[] = { *next_hop, { .s6_addr32[0] = (uint32_t)ifindex } };
+
+	return encap_new(&(struct encap_list){ entries, COUNT_OF(entries), 1 }, 1);
+}
+
+int
+encap_neighbor(const struct encap *encap, struct in6_addr *next_hop)
+{
+	*next_hop = sids_of(encap)[0];
+	return (int)sids_of(encap)[1].s6_addr32[0];
+}
+
 struct encap *
 encap_hold(struct encap *encap)
 {

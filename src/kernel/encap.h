@@ -12,4 +12,6 @@ void encap_weights(const struct encap *encap, unsigned weights[LISTS_MAX]);
 /* Whether both make the same route. Takes NULL. */
 bool encap_same_effect(const struct encap *a, const struct encap *b);
 
+int encap_neighbor(const struct encap *encap, struct in6_addr *next_hop); /* gives its link */
+
 #endif

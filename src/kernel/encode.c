@@ -89,6 +89,14 @@ put_binding(struct nlmsghdr *message, const struct encap_list *list)
 }
 
 static void
+end_tunnel(struct nlmsghdr *message, struct nlattr *nest, uint16_t type)
+{
+	mnl_attr_nest_end(message, nest);
+	memset((char *)message + message->nlmsg_len, 0, MNL_ATTR_HDRLEN + MNL_ALIGN(sizeof(type)));
+	mnl_attr_put_u16(message, RTA_ENCAP_TYPE, type);
+}
+
+static void
 put_tunnel(struct nlmsghdr *message, enum route_action action, const struct encap_list *list)
 {
 	struct nlattr *nest = mnl_attr_nest_start(message, RTA_ENCAP);
@@ -96,8 +104,6 @@ put_tunnel(struct nlmsghdr *message, enum route_action action, const struct enca
 
 	if (action == ROUTE_BINDING) {
 		put_binding(message, list);
-	} else if (action == ROUTE_REENTRY) {
-		put_u32(message, SEG6_LOCAL_ACTION, SEG6_LOCAL_ACTION_END);
 	} else {
 		int *mode = put(message, SEG6_IPTUNNEL_SRH, sizeof(*mode) + header_size(list));
 
@@ -105,9 +111,32 @@ put_tunnel(struct nlmsghdr *message, enum route_action action, const struct enca
 		*mode = action == ROUTE_ENCAP ? SEG6_IPTUN_MODE_ENCAP : SEG6_IPTUN_MODE_ENCAP_RED;
 		write_header((struct ipv6_sr_hdr *)(mode + 1), list);
 	}
-	mnl_attr_nest_end(message, nest);
-	memset((char *)message + message->nlmsg_len, 0, MNL_ATTR_HDRLEN + MNL_ALIGN(sizeof(type)));
-	mnl_attr_put_u16(message, RTA_ENCAP_TYPE, type);
+	end_tunnel(message, nest, type);
+}
+
+/* With a table, an End.T. */
+static void
+put_end(struct nlmsghdr *message, uint32_t table)
+{
+	struct nlattr *nest = mnl_attr_nest_start(message, RTA_ENCAP);
+
+	put_u32(message, SEG6_LOCAL_ACTION,
+	        table != 0 ? SEG6_LOCAL_ACTION_END_T : SEG6_LOCAL_ACTION_END);
+	if (table != 0)
+		put_u32(message, SEG6_LOCAL_TABLE, table);
+	end_tunnel(message, nest, LWTUNNEL_ENCAP_SEG6_LOCAL);
+}
+
+static void
+put_neighbor(struct nlmsghdr *message, const struct place *place, const struct encap *encap)
+{
+	struct address gateway = { .family = AF_INET6 };
+
+	put_u32(message, RTA_OIF, encap_neighbor(encap, &gateway.v6));
+	if (address_is_null(&gateway))
+		put_end(message, neighbor_table(&place->prefix.address.v6));
+	else
+		put_address(message, RTA_GATEWAY, &gateway);
 }
 
 /* IPv6 multipath demands a gateway, so list N gets fe80::N. Nothing is ever sent there. */
@@ -193,10 +222,14 @@ message_add(void *buffer, const struct place *place, enum route_action action,
 	if (action == ROUTE_REENTRY) {
 		header->rtm_type = RTN_LOCAL;
 		put_u32(message, RTA_OIF, LOOPBACK_IFINDEX);
-		put_tunnel(message, action, NULL);
+		put_end(message, 0);
 		return message;
 	}
 	header->rtm_type = RTN_UNICAST;
+	if (action == ROUTE_NEIGHBOR) {
+		put_neighbor(message, place, encap);
+		return message;
+	}
 	if (header->rtm_family == AF_INET)
 		header->rtm_scope = spread_scope(encap);
 	if (encap_count(encap) > 1) {

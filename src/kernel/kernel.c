@@ -107,7 +107,7 @@ take_notification(void *context, const struct nlmsghdr *message)
 	if (message_decode_nexthop(message, &nexthop))
 		nexthop_changed(kernel, &nexthop, message->nlmsg_type == RTM_DELNEXTHOP);
 
-	/* The rest is about rules and next hop objects. */
+	/* The rest is about rules, next hop objects and forwarding. */
 	if (!inspect_decode(kernel->inspector, message, &info)) {
 		kernel->unannounced = true;
 		return;
@@ -252,7 +252,7 @@ open_sockets(struct kernel *kernel)
 {
 	static const int groups[] = {
 		RTNLGRP_IPV6_ROUTE, RTNLGRP_IPV4_ROUTE, RTNLGRP_NEXTHOP,
-		RTNLGRP_IPV6_RULE,  RTNLGRP_IPV4_RULE,
+		RTNLGRP_IPV6_RULE,  RTNLGRP_IPV4_RULE,  RTNLGRP_IPV6_NETCONF,
 	};
 
 	kernel->writer = netlink_open();
@@ -291,6 +291,7 @@ start(struct kernel *kernel)
 	if (cause != NULL)
 		return xasprintf("cannot follow the kernel's routes and links: %s", cause);
 	poll_links(kernel);
+	kernel->forwards = links_forward_ipv6();
 	if (scan_at_start(kernel) != 0)
 		return xasprintf("cannot read the kernel's routes: %s",
 		                 kernel->foreign_scan.netlink->error);
@@ -397,6 +398,7 @@ static void
 doubt_foreign_routes(struct kernel *kernel)
 {
 	device_barrier(kernel->inspector);
+	kernel->forwards = links_forward_ipv6();
 	watches_doubt(kernel, NULL);
 	foreign_doubt(kernel);
 	routes_retry_troubled(kernel);

@@ -201,7 +201,7 @@ forget_device_routes(struct kernel *kernel)
 
 	RB_FOREACH (route, route_tree, &kernel->routes) {
 		note_forget_twin(note_find(kernel, route));
-		if (route->held == NULL)
+		if (route->held == NULL || route->held_action == ROUTE_NEIGHBOR)
 			continue;
 		route->present &= ~SLOT_BIT(route->slot);
 		route_hold(route, 0, NO_ACTION, NULL);

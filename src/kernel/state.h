@@ -158,6 +158,7 @@ struct kernel {
 	uint64_t notifications;
 	uint64_t removals; /* of IPv6 routes, by anyone */
 	bool overflowed;
+	bool forwards;    /* IPv6; a packet that re-enters is a forwarded one */
 	bool relink;      /* links or addresses have changed */
 	bool unannounced; /* routes may have gone without a notification */
 

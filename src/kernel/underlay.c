@@ -70,6 +70,12 @@ links_underlay(const struct links *links, const struct config *config)
 	return underlay;
 }
 
+bool
+links_forward_ipv6(void)
+{
+	return setting("ipv6", "all", "forwarding") != 0;
+}
+
 const char *
 links_strict_rp_filter(const struct links *links)
 {

@@ -68,7 +68,7 @@ reach_of(struct kernel *kernel, const struct route_info *info)
 		.found = true,
 		.own_address = info->type == RTN_LOCAL || info->type == RTN_ANYCAST,
 		.length = info->prefix.length,
-		.ways = info->hop_count,
+		.ways = kernel->forwards ? info->hop_count : MIN(info->hop_count, 1),
 	};
 
 	reach.usable = reach.own_address || info->type == RTN_UNICAST;
@@ -82,11 +82,7 @@ reach_of(struct kernel *kernel, const struct route_info *info)
 	reach.gateway = hop->gateway;
 	if (behavior_has(hop->behavior, TRAIT_ADJACENCY)) {
 		reach.gateway = address_of_sid(&hop->next_hop);
-		/* Without `oif`, a link-local next hop is sought on the link that the packet came
-		 * by. */
-		reach.usable =
-		    links_have_carrier(&kernel->inspector->links, reach.ifindex) &&
-		    (hop->next_hop_ifindex != 0 || !IN6_IS_ADDR_LINKLOCAL(&hop->next_hop));
+		reach.usable = links_have_carrier(&kernel->inspector->links, reach.ifindex);
 	} else if (hop->kind != HOP_LOCAL_SID && !reach.own_address) {
 		reach.usable &= is_live(kernel, hop);
 	}

@@ -43,6 +43,8 @@ error_of(enum cause cause)
 		return LSP_ERROR_INTERNAL;
 	case CAUSE_UNREACHABLE:
 	case CAUSE_BINDING_DOWN:
+	case CAUSE_BINDING_UNDELIVERED:
+	case CAUSE_LINK_LOCAL:
 	case CAUSE_DEAD:
 		return LSP_ERROR_UNKNOWN;
 	case CAUSE_ZERO_WEIGHT:

@@ -446,9 +446,12 @@ bool
 bindings_route(struct policy *policy)
 {
 	struct policy_db *db = policy->db;
+	struct encapsulation wanted = policy_binding_encapsulation(policy);
+	bool undelivered = wanted.withheld > WITHHELD_UNCHECKED;
+	bool changed = undelivered != policy->undelivered;
 	struct binding *binding;
-	bool changed = false;
 
+	policy->undelivered = undelivered;
 	SLIST_FOREACH (binding, &policy->bindings, link) {
 		bool in_use = is_in_use(policy, binding);
 
@@ -464,10 +467,10 @@ bindings_route(struct policy *policy)
 			              &(struct prefix){ address_of_sid(&binding->sid), 128 });
 			route_evict(db, binding->route);
 		}
-		route_want(db->kernel, binding->route,
-		           policy->encap != NULL ? ROUTE_BINDING : ROUTE_DROP, policy->encap,
-		           binding, OWNER_BINDING);
+		route_want(db->kernel, binding->route, wanted.action, wanted.encap, binding,
+		           OWNER_BINDING);
 	}
+	encap_release(wanted.encap);
 	return changed;
 }
 

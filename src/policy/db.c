@@ -142,6 +142,8 @@ policy_db_free(struct policy_db *db)
 	subjects_free_all(db);
 	bindings_free_all(db);
 	policy_free_all(db);
+	reentries_free(db);
+	encap_release(db->last_encap);
 	free(db->history);
 	free(db->scratch);
 	free(db);
@@ -208,7 +210,7 @@ policy_run(struct policy_db *db)
 		}
 	}
 	if (!policy_busy(db))
-		reentry_close(db);
+		reentries_close(db);
 }
 
 bool

@@ -9,6 +9,7 @@ route_evict(struct policy_db *db, struct route *route)
 	struct binding *binding = route_owner(route);
 	struct steer *steer = route_owner(route);
 	struct subject *subject = route_owner(route);
+	struct reentry *reentry = route_owner(route);
 
 	if (route_owner(route) == NULL)
 		return;
@@ -30,7 +31,7 @@ route_evict(struct policy_db *db, struct route *route)
 		subject->exit = NULL;
 		break;
 	case OWNER_REENTRY:
-		*(route == db->reentry.route ? &db->reentry.route : &db->reentry.former) = NULL;
+		*(route == reentry->route ? &reentry->route : &reentry->onward) = NULL;
 		break;
 	}
 }
@@ -98,19 +99,13 @@ withhold(struct policy *policy, const struct prefix *host, enum withheld why)
 	policy->endpoint_withheld = why;
 }
 
-void
-endpoint_route(struct policy *policy)
+static void
+install(struct policy *policy, const struct prefix *host, const struct encapsulation *wanted)
 {
-	struct prefix host = prefix_of_host(&policy->key.endpoint);
-	enum withheld why = objection(policy, &host);
 	struct policy_db *db = policy->db;
 
-	if (why != WITHHELD_NOT) {
-		withhold(policy, &host, why);
-		return;
-	}
 	if (policy->endpoint_route == NULL) {
-		struct route *route = route_get(db->kernel, RT_TABLE_MAIN, &host);
+		struct route *route = route_get(db->kernel, RT_TABLE_MAIN, host);
 
 		if (is_outranked(policy, route)) {
 			policy->endpoint_withheld = WITHHELD_TAKEN;
@@ -120,9 +115,27 @@ endpoint_route(struct policy *policy)
 		policy->endpoint_route = route;
 	}
 	policy->endpoint_withheld = WITHHELD_NOT;
-
-	struct encap *encap = policy_entry_encap(policy);
-
-	route_want(db->kernel, policy->endpoint_route, policy_action(policy, encap), encap, policy,
+	route_want(db->kernel, policy->endpoint_route, wanted->action, wanted->encap, policy,
 	           OWNER_ENDPOINT);
+}
+
+void
+endpoint_route(struct policy *policy)
+{
+	struct prefix host = prefix_of_host(&policy->key.endpoint);
+	struct encapsulation wanted = { .withheld = objection(policy, &host) };
+	struct traffic traffic = {
+		.family = host.address.family,
+		.reenters = policy->reenters,
+		.is_new = (policy->quirks & QUIRK_UNCHECKED) &&
+		          route_find(policy->db->kernel, RT_TABLE_MAIN, &host) == NULL,
+	};
+
+	if (wanted.withheld == WITHHELD_NOT)
+		wanted = policy_encapsulation(policy, &traffic);
+	if (wanted.withheld == WITHHELD_NOT)
+		install(policy, &host, &wanted);
+	else
+		withhold(policy, &host, wanted.withheld);
+	encap_release(wanted.encap);
 }

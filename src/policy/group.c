@@ -115,21 +115,16 @@ groups_refused_steer(const struct policy *policy)
 }
 
 bool
-policy_forwarded_only_in_vrf(const struct policy *policy)
+policy_keeps_to_one_way(const struct policy *policy)
 {
-	for (struct steer_group *group = NULL; (group = next_of_policy(policy, group)) != NULL;)
-		if (group->policy == policy && group->key.table == 0)
-			return policy->begins_locally;
-	return false;
-}
+	bool has_routes = policy->endpoint_route != NULL;
 
-/* A VRF has no way to the re-entry SID. */
-struct encap *
-group_encap(const struct steer_group *group)
-{
-	if (group->policy == NULL)
-		return NULL;
-	return group->key.table == 0 ? group->policy->encap : policy_entry_encap(group->policy);
+	for (struct steer_group *group = NULL; (group = next_of_policy(policy, group)) != NULL;) {
+		if (group->policy == policy && group->has_ways && !group->reenters)
+			return true;
+		has_routes |= group->policy == policy && group->key.table != 0;
+	}
+	return has_routes && (policy->quirks & QUIRK_WAYS) && !policy->reenters;
 }
 
 size_t
@@ -203,6 +198,33 @@ choose_by_colors(struct policy_db *db, const struct steer_group *group)
 	return policy;
 }
 
+static struct subject *
+hold_exit(struct policy_db *db, struct steer_group *group, uint32_t table,
+          const struct in6_addr *sid)
+{
+	struct address address = address_of_sid(sid);
+	struct subject *subject = subject_get(db, table, &address);
+
+	*VEC_ADD(&group->exits) = subject;
+	subject->exits++;
+	return subject;
+}
+
+static void
+route_exit(struct policy_db *db, struct subject *subject, enum route_action action,
+           struct encap *encap)
+{
+	if (subject->exit != NULL)
+		return;
+
+	struct route *route =
+	    route_get(db->kernel, subject->table, &(struct prefix){ subject->address, 128 });
+
+	route_evict(db, route);
+	route_want(db->kernel, route, action, encap, subject, OWNER_EXIT);
+	subject->exit = route;
+}
+
 /*
  * The kernel looks the first SID up with the packet's mark and DSCP, so it lands in the steering
  * table again: a throw route sends it on to the main one. In a VRF it stays in the VRF. Opening a
@@ -211,22 +233,53 @@ choose_by_colors(struct policy_db *db, const struct steer_group *group)
 static void
 add_exit(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
 {
-	struct address address = address_of_sid(sid);
-	struct subject *subject = subject_get(db, group->table, &address);
+	struct subject *subject = hold_exit(db, group, group->table, sid);
 
-	*VEC_ADD(&group->exits) = subject;
-	subject->exits++;
 	if (group->key.table == 0) {
-		group->unreachable |= !subject_reach(db, subject)->usable;
-	} else if (subject->exit == NULL) {
-		struct route *route =
-		    route_get(db->kernel, group->table, &(struct prefix){ address, 128 });
+		const struct reach *reach = subject_reach(db, subject);
 
-		route_evict(db, route);
-		route_want(db->kernel, route, ROUTE_THROW, NULL, subject, OWNER_EXIT);
-		subject->exit = route;
+		group->unreachable |= !reach->usable;
+		group->has_ways |= reach->ways > 1 ||
+		                   (reach->falls_through && (group->policy->quirks & QUIRK_WAYS));
+	} else {
+		route_exit(db, subject, ROUTE_THROW, NULL);
 	}
 	subject_review(db, subject);
+}
+
+/*
+ * A VRF gets the re-entry SID itself, which keeps the packet in the VRF. The router's own packets
+ * look for it in the main table.
+ */
+static void
+add_reentry(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid,
+            enum route_action action, struct encap *encap)
+{
+	if (group->key.table != 0) {
+		add_exit(db, group, sid);
+		return;
+	}
+
+	struct subject *subject = hold_exit(db, group, group->table, sid);
+
+	route_exit(db, subject, action, encap);
+	subject_review(db, subject);
+	subject_review(db, hold_exit(db, group, RT_TABLE_MAIN, sid));
+}
+
+static void
+add_next_hop(struct policy_db *db, struct steer_group *group, const struct local_sid *adjacency)
+{
+	if (!IN6_IS_ADDR_LINKLOCAL(&adjacency->next_hop)) {
+		if (group->key.table != 0)
+			add_exit(db, group, &adjacency->next_hop);
+	} else if (!group->unreachable) {
+		struct in6_addr sid = reentry_of_neighbor(db, adjacency);
+		struct encap *link = encap_of_neighbor(&in6addr_any, adjacency->ifindex);
+
+		add_reentry(db, group, &sid, ROUTE_NEIGHBOR, link);
+		encap_release(link);
+	}
 }
 
 static void
@@ -244,9 +297,8 @@ add_exits(struct policy_db *db, struct steer_group *group, const struct encap *e
 
 		const struct local_sid *local = local_sid_covering(db, &first);
 
-		if (group->key.table != 0 && local != NULL &&
-		    behavior_has(local->behavior, TRAIT_ADJACENCY))
-			add_exit(db, group, &local->next_hop);
+		if (local != NULL && behavior_has(local->behavior, TRAIT_ADJACENCY))
+			add_next_hop(db, group, local);
 		if (binding != NULL)
 			add_exits(db, group, binding->policy->encap);
 	}
@@ -258,12 +310,18 @@ set_exits(struct policy_db *db, struct steer_group *group, const struct policy *
 	VEC_FOREACH (subject, &group->exits)
 		*VEC_ADD(&db->old_exits) = *subject;
 	VEC_FREE(&group->exits);
-	group->unreachable = false;
+	group->unreachable = group->has_ways = false;
+	group->reenters = policy != NULL && policy->reenters;
 	if (policy == NULL || group->table == RT_TABLE_MAIN || group->table == 0)
 		return;
-	if (group_encap(group) != policy->encap)
-		add_exit(db, group, &db->reentry.sid);
 	add_exits(db, group, policy->encap);
+	if (group->key.table == 0)
+		group->reenters =
+		    !group->unreachable &&
+		    ((group->has_ways && policy_may_spread(policy)) || policy->begins_locally) &&
+		    reentry_open(policy);
+	if (group->reenters)
+		add_reentry(db, group, &db->reentry_sid, ROUTE_REENTRY, NULL);
 }
 
 /* Only after the entries have moved: without its exit, an old route would swallow its packets. */

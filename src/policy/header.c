@@ -2,10 +2,10 @@
 #include "internal.h"
 
 static bool
-may_replace(const struct policy_db *db, const struct segment_list *list)
+may_replace(const struct policy_db *db, const struct segment *segments, size_t count)
 {
-	for (size_t i = 0; i < list->count; i++)
-		if (behavior_has(list->segments[i].behavior, TRAIT_REPLACE_CSID))
+	for (size_t i = 0; i < count; i++)
+		if (behavior_has(segments[i].behavior, TRAIT_REPLACE_CSID))
 			return true;
 	return db->replacing_sids > 0;
 }
@@ -16,7 +16,7 @@ list_unpackable(struct policy_db *db, const struct segment_list *list)
 	size_t count = list->count - list->skipped;
 	struct segment whole[SEGMENTS_MAX];
 
-	if (!may_replace(db, list))
+	if (!may_replace(db, list->segments, list->count))
 		return list->count;
 	for (size_t i = 0; i < count; i++)
 		whole[i] = segment_described(db, &list->segments[list->skipped + i]);
@@ -24,15 +24,13 @@ list_unpackable(struct policy_db *db, const struct segment_list *list)
 }
 
 size_t
-list_header(const struct policy_db *db, const struct policy *policy,
-            const struct segment_list *list, struct in6_addr *sids)
+segments_header(const struct policy *policy, const struct segment *segments, size_t count,
+                struct in6_addr *sids)
 {
-	const struct segment *segments = list->segments + list->skipped;
-	size_t count = list->count - list->skipped;
-	bool compress = policy_options(db, policy)->compress;
+	bool compress = policy_options(policy->db, policy)->compress;
 	struct segment whole[SEGMENTS_MAX];
 
-	if (!compress && !may_replace(db, list)) {
+	if (!compress && !may_replace(policy->db, segments, count)) {
 		for (size_t i = 0; i < count; i++)
 			sids[i] = segments[i].sid;
 		return count;
@@ -40,6 +38,23 @@ list_header(const struct policy_db *db, const struct policy *policy,
 	for (size_t i = 0; i < count; i++)
 		whole[i] = segment_described(policy->db, &segments[i]);
 	return (compress ? segments_compress : segments_pack_replacing)(whole, count, sids);
+}
+
+size_t
+list_header(const struct policy_db *db, const struct policy *policy,
+            const struct segment_list *list, struct in6_addr *sids)
+{
+	return segments_header(policy, list->segments + list->skipped, list->count - list->skipped,
+	                       sids);
+}
+
+static bool
+passes_on(const struct segment_list *list)
+{
+	return !(list->quirks & QUIRK_NO_TRANSIT) &&
+	       ((list->quirks & (QUIRK_NO_IPV6 | QUIRK_SAID_TRANSIT)) ||
+	        behavior_has(list->segments[list->count - 1].behavior,
+	                     TRAIT_NODE | TRAIT_ADJACENCY));
 }
 
 /*
@@ -65,8 +80,7 @@ enter_bindings(struct policy_db *db, struct in6_addr *sids, size_t count)
 					break;
 
 		/* A last SID that takes the outer header off has none to take here. */
-		if (list != NULL && !behavior_has(list->segments[list->count - 1].behavior,
-		                                  TRAIT_NODE | TRAIT_ADJACENCY))
+		if (list != NULL && !passes_on(list))
 			inner.count--;
 		if (count < 2 || inner.count + count - 1 > SEGMENTS_MAX)
 			break;
@@ -89,7 +103,8 @@ pass_local_sid(struct policy_db *db, struct probe_path *path, struct in6_addr *s
 	if (local == NULL || !behavior_has(local->behavior, TRAIT_ADJACENCY))
 		return;
 	path->via_adjacency = true;
-	path->shifted = csid_shift(local, sid);
+	path->shifted = IN6_IS_ADDR_LINKLOCAL(&local->next_hop) ? neighbor_shift(db, local, sid)
+	                                                        : csid_shift(local, sid);
 	path->next_hop = local->next_hop;
 	path->ifindex = local->ifindex;
 }

@@ -19,10 +19,11 @@ struct subject {
 	unsigned holds;                                 /* by dependencies, also suspended ones */
 	unsigned first_users, pces, adjacencies, exits; /* the reasons to guard it */
 	struct watch *watch;                            /* from when its reach is first asked for */
-	struct route *exit;                             /* a throw route */
-	bool had_route; /* longer than a default, while a list began at it */
-	bool in_nai;    /* an NAI begins at it */
-	bool guarded;   /* no route of ours may capture it */
+	struct ending *ending;                          /* from when a list first ends at it */
+	struct route *exit; /* a throw route, or a re-entry SID in a VRF */
+	bool had_route;     /* longer than a default, while a list began at it */
+	bool in_nai;        /* an NAI begins at it */
+	bool guarded;       /* no route of ours may capture it */
 };
 
 struct dependency {
@@ -45,15 +46,17 @@ struct steer_group {
 	VEC(struct subject *) exits;
 	size_t count, refused;
 	bool unreachable; /* a first SID, from its VRF */
+	bool has_ways;    /* several equal ones to a first SID, from its VRF */
+	bool reenters;
 	bool queued;
 };
 
 struct reentry {
 	struct in6_addr sid;
 	struct route *route;
-	struct route *former; /* in the locator before the last reload */
-	size_t users;
-	bool configured;
+	struct route *onward; /* to the neighbor, if it stands in for an End.X */
+	struct in6_addr next_hop;
+	int ifindex;
 };
 
 struct igp {
@@ -62,6 +65,28 @@ struct igp {
 	size_t lengths[129];                /* how many prefixes there are of each */
 	struct igp_totals totals;
 };
+
+/* What a route brings into a policy. */
+struct traffic {
+	int family;
+	const struct in6_addr *service_sid; /* NULL for none */
+	bool reenters;
+	bool is_new;     /* no route of ours carries it yet, so it can wait for a probe */
+	bool regardless; /* of whether it is delivered */
+};
+
+/* Without lists the action is to drop. The caller releases them. */
+struct encapsulation {
+	struct encap *encap;
+	enum route_action action;
+	enum withheld withheld;
+};
+
+static inline enum feat
+family_feat(int family)
+{
+	return family == AF_INET ? FEAT_IPV4 : FEAT_IPV6;
+}
 
 struct history;
 
@@ -90,7 +115,10 @@ struct policy_db {
 
 	struct locators locators;
 	struct igp igp;
-	struct reentry reentry;
+	struct in6_addr reentry_sid; /* the End; unspecified without a locator */
+	VEC(struct reentry *) reentries;
+	struct encap *last_encap;
+	size_t endings;
 	struct subject *pces[PCES_MAX];
 	VEC(struct subject *) next_hops;
 	VEC(struct subject *) old_exits; /* kept until the entries that used them have moved */
@@ -104,18 +132,16 @@ struct policy_db {
 	struct policy_totals totals;
 	struct history *history;
 	time_t now;
-	struct in6_addr (*scratch)[SEGMENTS_MAX + 1]; /* LISTS_MAX of them */
+	struct in6_addr (*scratch)[SEGMENTS_MAX + 3]; /* LISTS_MAX of them */
 };
 
 /* policy.c */
 struct policy *policy_get(struct policy_db *db, const struct policy_key *key);
 struct policy *policy_after(struct policy *policy);
-struct policy *policy_first_at(struct policy_db *db, const struct address *endpoint);
 void policy_touch(struct policy *policy);
 void policy_evaluate(struct policy *policy);
 bool policy_forwards(const struct policy *policy); /* or drops: it attracts traffic */
 bool policy_drops(const struct policy *policy);    /* when invalid */
-enum route_action policy_action(const struct policy *policy, const struct encap *encap);
 const struct route *policy_failed_route(const struct policy *policy, struct prefix *prefix);
 void policy_free_all(struct policy_db *db);
 
@@ -156,6 +182,8 @@ bool csid_shift(const struct local_sid *local, struct in6_addr *container);
 bool csid_pass_node(struct policy_db *db, struct in6_addr *container); /* if it is our End's */
 
 /* header.c */
+size_t segments_header(const struct policy *policy, const struct segment *segments, size_t count,
+                       struct in6_addr *sids);
 size_t list_unpackable(struct policy_db *db, const struct segment_list *list); /* or its count */
 
 /* binding.c */
@@ -169,9 +197,30 @@ void bindings_free_all(struct policy_db *db);
 void bindings_have_room(struct policy_db *db);
 
 /* reentry.c */
-void reentry_review(struct policy *policy);
-void reentry_close(struct policy_db *db);
+bool reentry_review(struct policy *policy); /* whether that changes its routes */
+bool reentry_open(const struct policy *policy);
+bool reentry_open_neighbor(struct policy *policy, const struct local_sid *neighbor);
+struct in6_addr reentry_of_neighbor(const struct policy_db *db, const struct local_sid *neighbor);
+bool policy_may_spread(const struct policy *policy);
+void reentries_close(struct policy_db *db);
+void reentries_free(struct policy_db *db);
 void reentry_configure(struct policy_db *db);
+
+/* neighbor.c. Finding the neighbor passes the container through our own uN. */
+const struct local_sid *neighbor_of(struct policy_db *db, struct in6_addr *container);
+bool neighbor_shift(struct policy_db *db, const struct local_sid *neighbor,
+                    struct in6_addr *container);
+size_t neighbor_substitute(struct policy_db *db, struct in6_addr *sids,
+                           size_t count); /* new count */
+
+/* ending.c */
+bool endings_review(struct policy *policy); /* whether that changes its routes */
+void endings_touch_node(struct policy_db *db, const struct nai *node);
+
+/* encapsulation.c */
+struct encapsulation policy_encapsulation(const struct policy *policy,
+                                          const struct traffic *traffic);
+struct encapsulation policy_binding_encapsulation(const struct policy *policy);
 
 /* subject.c */
 struct subject *subject_find(struct policy_db *db, uint32_t table, const struct address *address);
@@ -179,6 +228,7 @@ struct subject *subject_get(struct policy_db *db, uint32_t table, const struct a
 const struct reach *subject_reach(struct policy_db *db, struct subject *subject);
 void subject_review(struct policy_db *db, struct subject *subject); /* may free it */
 void subject_changed(struct policy_db *db, struct subject *subject);
+void subject_touch_users(const struct subject *subject);
 void subjects_touch_range(struct policy_db *db, const struct prefix *prefix);
 void subjects_touch_sid(struct policy_db *db, const struct in6_addr *sid);
 void subjects_touch_nais(struct policy_db *db);
@@ -220,7 +270,6 @@ struct policy *choose_any_endpoint(struct policy_db *db, uint32_t color, int fam
 void group_join(struct policy_db *db, struct steer *steer, const struct colors *colors);
 void group_leave(struct policy_db *db, struct steer *steer);
 void group_evaluate(struct policy_db *db, struct steer_group *group);
-struct encap *group_encap(const struct steer_group *group);
 void groups_close_exits(struct policy_db *db);
 void groups_touch_policy(struct policy *policy);
 void groups_touch_all(struct policy_db *db);
@@ -230,6 +279,8 @@ const struct steer *groups_refused_steer(const struct policy *policy);
 /* siddb.c */
 const struct local_sid *local_sid_covering(struct policy_db *db, const struct in6_addr *sid);
 bool sid_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct nai *nai);
+const struct sid_entry *sid_next_of(struct policy_db *db, const struct nai *nai,
+                                    const struct sid_entry *after); /* NULL starts */
 void sids_review_locals(struct policy_db *db);
 void sids_configure(struct policy_db *db);
 void sids_remove_all(struct policy_db *db);

@@ -133,22 +133,6 @@ policy_drops(const struct policy *policy)
 	return exists && policy_options(policy->db, policy)->drop_upon_invalid;
 }
 
-enum route_action
-policy_action(const struct policy *policy, const struct encap *encap)
-{
-	if (encap == NULL)
-		return ROUTE_DROP;
-	if (encap == policy->reentering || policy_options(policy->db, policy)->reduced)
-		return ROUTE_ENCAP_REDUCED;
-	return ROUTE_ENCAP;
-}
-
-struct encap *
-policy_entry_encap(const struct policy *policy)
-{
-	return policy->reentering != NULL ? policy->reentering : policy->encap;
-}
-
 static bool
 route_failed(const struct route *route)
 {
@@ -223,6 +207,7 @@ update_encap(struct policy *policy)
 	size_t count = 0;
 
 	policy->begins_locally = false;
+	policy->quirks = 0;
 	SLIST_FOREACH (candidate, &policy->candidates, link) {
 		if (!candidate->carries)
 			continue;
@@ -235,6 +220,7 @@ update_encap(struct policy *policy)
 				.weight = list->weight,
 			};
 			policy->begins_locally |= list->begins_locally;
+			policy->quirks |= list->quirks;
 			count++;
 		}
 	}
@@ -312,6 +298,7 @@ void
 policy_evaluate(struct policy *policy)
 {
 	const struct candidate *was_active = policy->active;
+	unsigned quirks = policy->quirks;
 	enum policy_state was = policy->state;
 	struct prefix failed;
 
@@ -319,23 +306,25 @@ policy_evaluate(struct policy *policy)
 
 	bindings_allocate(policy);
 	policy_validate(policy);
-	dependencies_drop(policy->db, old);
-
 	policy->active = policy_select(policy);
 	choose_carriers(policy);
+
+	bool reshaped = endings_review(policy);
+
+	dependencies_drop(policy->db, old);
 
 	bool new_lists = update_encap(policy);
 	bool drops = policy->encap == NULL && policy_drops(policy);
 	bool new_action = new_lists || drops != (was == POLICY_DROPPING);
 
 	set_state(policy, drops ? POLICY_DROPPING : POLICY_DOWN);
-	reentry_review(policy);
+	reshaped |= reentry_review(policy) || policy->quirks != quirks;
 	if (bindings_route(policy) || new_action)
 		bindings_touch_users(policy);
 	endpoint_route(policy);
 
 	/* The tables that steer into it also let out whatever a local first SID leads to. */
-	if (new_action || policy->begins_locally)
+	if (new_action || reshaped || policy->begins_locally)
 		groups_touch_policy(policy);
 
 	policy->failing = policy->encap != NULL && policy_failed_route(policy, &failed) != NULL;
@@ -360,7 +349,6 @@ policy_free_all(struct policy_db *db)
 	RB_FOREACH_SAFE (policy, policy_tree, &db->policies, next) {
 		RB_REMOVE(policy_tree, &db->policies, policy);
 		encap_release(policy->encap);
-		encap_release(policy->reentering);
 		free(policy);
 	}
 }

@@ -1,23 +1,33 @@
 /*
- * The kernel runs a local SID only on packets that it has received. So that the router's own can
- * take a list that begins at one, they first go to the re-entry SID: an End that is reached through
- * the loopback device. H.Encaps.Red leaves it out of the header, so no other router sees it.
+ * Re-entry SIDs: local SIDs of our own making, which a route sends its packets to before they
+ * leave. They lie at the end of the locator, and so behind whatever filter guards the router's
+ * other SIDs.
  *
- * It is the locator's last address, and so behind whatever filter guards the router's other SIDs.
+ * The last address is an End. It lets the router's own packets take a list that begins at a local
+ * SID, which the kernel runs only on packets that it has received. And it looks the first SID up
+ * for each packet, where a seg6 route would keep to one of several equal ways. H.Encaps.Red
+ * leaves it out of the header, so no other router sees it.
+ *
+ * Each of the others stands in for an End.X with a link-local next hop, which the kernel seeks on
+ * the link that the packet came in by. It is an End.T, into a table that has only that neighbor.
  */
 #include "internal.h"
 
 bool
 reentry_is(const struct policy_db *db, const struct in6_addr *sid)
 {
-	return db->reentry.configured && sid_equal(sid, &db->reentry.sid);
+	return !IN6_IS_ADDR_UNSPECIFIED(&db->reentry_sid) &&
+	       (sid_equal(sid, &db->reentry_sid) ||
+	        (neighbor_table(sid) != 0 && memcmp(sid, &db->reentry_sid, 12) == 0));
 }
 
-static bool
-is_possible(struct policy_db *db)
+static struct reentry *
+find(const struct policy_db *db, const struct in6_addr *sid)
 {
-	return db->reentry.configured && kernel_status(db->kernel)->reduced &&
-	       !kernel_sid_taken(db->kernel, &db->reentry.sid);
+	VEC_FOREACH (reentry, &db->reentries)
+		if (sid_equal(&(*reentry)->sid, sid))
+			return *reentry;
+	return NULL;
 }
 
 static bool
@@ -26,105 +36,181 @@ is_failing(const struct route *route)
 	return route != NULL && route_state(route) > ROUTE_INSTALLED;
 }
 
-static void
-want_route(struct policy_db *db)
+static bool
+is_possible(struct policy_db *db, const struct in6_addr *sid)
 {
-	struct reentry *reentry = &db->reentry;
+	const struct reentry *reentry = find(db, sid);
 
-	if (reentry->route != NULL)
-		return;
+	return !IN6_IS_ADDR_UNSPECIFIED(sid) && !kernel_sid_taken(db->kernel, sid) &&
+	       (reentry == NULL || (!is_failing(reentry->route) && !is_failing(reentry->onward)));
+}
 
-	struct route *route = route_get(db->kernel, RT_TABLE_MAIN,
-	                                &(struct prefix){ address_of_sid(&reentry->sid), 128 });
+/* The SID's own route, or with a length of 0 a default one. Releases `encap`. */
+static struct route *
+want(struct policy_db *db, struct reentry *reentry, uint32_t table, unsigned length,
+     enum route_action action, struct encap *encap)
+{
+	struct address address = address_of_sid(&reentry->sid);
+	struct prefix prefix = prefix_make(&address, length);
+	struct route *route = route_get(db->kernel, table, &prefix);
 
 	route_evict(db, route);
-	route_want(db->kernel, route, ROUTE_REENTRY, NULL, reentry, OWNER_REENTRY);
-	reentry->route = route;
+	route_want(db->kernel, route, action, encap, reentry, OWNER_REENTRY);
+	encap_release(encap);
+	return route;
 }
 
-/* NULL if a list has no room for it and for a service SID. */
-static struct encap *
-behind_reentry(struct policy_db *db, const struct encap *encap)
+/* It lasts as long as its address is a subject. NULL if it cannot be had. */
+static struct reentry *
+open_reentry(struct policy_db *db, const struct in6_addr *sid)
 {
-	struct encap_list lists[LISTS_MAX];
+	struct reentry *reentry = find(db, sid);
 
-	for (size_t i = 0; i < encap_count(encap); i++) {
-		lists[i] = encap_list(encap, i);
-		if (lists[i].count + 2 > kernel_status(db->kernel)->header_sids)
-			return NULL;
-		db->scratch[i][0] = db->reentry.sid;
-		memcpy(&db->scratch[i][1], lists[i].sids, lists[i].count * sizeof(*lists[i].sids));
-		lists[i].sids = db->scratch[i];
-		lists[i].count++;
+	if (!is_possible(db, sid))
+		return NULL;
+	if (reentry == NULL) {
+		reentry = *VEC_ADD(&db->reentries) = xcalloc(1, sizeof(*reentry));
+		reentry->sid = *sid;
 	}
-	return encap_new(lists, encap_count(encap));
+	return reentry;
 }
 
-void
+/* Each list must have room for it, and for a service SID. */
+static bool
+has_room(const struct policy *policy)
+{
+	const struct kernel_status *kernel = kernel_status(policy->db->kernel);
+
+	for (size_t i = 0; i < encap_count(policy->encap); i++)
+		if (encap_list(policy->encap, i).count + 2 > kernel->header_sids)
+			return false;
+	return kernel->reduced;
+}
+
+bool
+reentry_open(const struct policy *policy)
+{
+	struct policy_db *db = policy->db;
+	struct reentry *reentry = has_room(policy) ? open_reentry(db, &db->reentry_sid) : NULL;
+
+	if (reentry != NULL && reentry->route == NULL)
+		reentry->route = want(db, reentry, RT_TABLE_MAIN, 128, ROUTE_REENTRY, NULL);
+	return reentry != NULL;
+}
+
+/* Behind the End the header is a full one, which `encapsulation reduced` does not want. */
+bool
+policy_may_spread(const struct policy *policy)
+{
+	return !policy_options(policy->db, policy)->reduced;
+}
+
+bool
 reentry_review(struct policy *policy)
 {
 	struct policy_db *db = policy->db;
-	bool wants = policy->begins_locally && is_possible(db);
-	struct encap *encap = NULL;
+	bool before = policy->reenters;
 
-	if (policy->begins_locally && db->reentry.configured)
-		policy_depend(policy, &db->reentry.sid);
-	db->reentry.users -= policy->wants_reentry;
-	db->reentry.users += wants;
-	policy->wants_reentry = wants;
-	if (wants)
-		want_route(db);
-	if (wants && !is_failing(db->reentry.route))
-		encap = behind_reentry(db, policy->encap);
-	if (encap_equal(encap, policy->reentering)) {
-		encap_release(encap);
-		return;
+	policy->reenters = false;
+	if (policy->begins_locally ||
+	    ((policy->quirks & QUIRK_WAYS) && policy_may_spread(policy))) {
+		policy_depend(policy, &db->reentry_sid);
+		policy->reenters = reentry_open(policy);
 	}
-	encap_release(policy->reentering);
-	policy->reentering = encap;
-	groups_touch_policy(policy);
+	return policy->reenters != before;
 }
 
-/* Only after the routes that led to it have moved. */
+/* Only after the routes that led to them have moved. */
 void
-reentry_close(struct policy_db *db)
+reentries_close(struct policy_db *db)
 {
-	struct reentry *reentry = &db->reentry;
+	for (size_t i = db->reentries.count; i-- > 0;) {
+		struct reentry *reentry = db->reentries.at[i];
+		struct address address = address_of_sid(&reentry->sid);
 
-	route_release(db->kernel, reentry->former);
-	reentry->former = NULL;
-	if (reentry->users > 0)
-		return;
-	route_release(db->kernel, reentry->route);
-	reentry->route = NULL;
+		if (subject_find(db, RT_TABLE_MAIN, &address) != NULL &&
+		    !kernel_sid_taken(db->kernel, &reentry->sid))
+			continue;
+		route_release(db->kernel, reentry->route);
+		route_release(db->kernel, reentry->onward);
+		free(reentry);
+		db->reentries.at[i] = db->reentries.at[--db->reentries.count];
+	}
+}
+
+void
+reentries_free(struct policy_db *db)
+{
+	VEC_FOREACH (reentry, &db->reentries)
+		free(*reentry);
+	VEC_FREE(&db->reentries);
 }
 
 void
 reentry_configure(struct policy_db *db)
 {
 	const struct prefix *locator = &db->config->locator.prefix;
-	struct reentry *reentry = &db->reentry;
-	struct in6_addr sid = locator->address.v6;
 
-	for (unsigned bit = locator->length; bit < 128; bit++)
-		sid_set_bits(&sid, bit, 1, 1);
-	if (!sid_equal(&sid, &reentry->sid) && reentry->route != NULL) {
-		route_release(db->kernel, reentry->former);
-		reentry->former = reentry->route;
-		reentry->route = NULL;
-	}
-	reentry->sid = sid;
-	reentry->configured = locator->address.family == AF_INET6;
+	db->reentry_sid = locator->address.v6;
+	for (unsigned bit = locator->length; locator->address.family == AF_INET6 && bit < 128;
+	     bit++)
+		sid_set_bits(&db->reentry_sid, bit, 1, 1);
+}
+
+/* The same neighbor gets the same SID after a restart. Unspecified if the locator has no room. */
+struct in6_addr
+reentry_of_neighbor(const struct policy_db *db, const struct local_sid *neighbor)
+{
+	const struct prefix *locator = &db->config->locator.prefix;
+	struct in6_addr sid = db->reentry_sid;
+	uint32_t hash = (uint32_t)neighbor->ifindex;
+	const struct reentry *other;
+
+	if (locator->address.family != AF_INET6 || locator->length > 96)
+		return in6addr_any;
+	VEC_FOREACH (known, &db->reentries)
+		if ((*known)->ifindex == neighbor->ifindex && reentry_is(db, &(*known)->sid) &&
+		    sid_equal(&(*known)->next_hop, &neighbor->next_hop))
+			return (*known)->sid;
+	for (size_t i = 0; i < sizeof(neighbor->next_hop); i++)
+		hash = hash * 31 + neighbor->next_hop.s6_addr[i];
+	do {
+		sid.s6_addr32[3] = htonl(NEIGHBOR_TABLE_FIRST + hash++ % NEIGHBOR_TABLES);
+		other = find(db, &sid);
+	} while (other != NULL);
+	return sid;
+}
+
+bool
+reentry_open_neighbor(struct policy *policy, const struct local_sid *neighbor)
+{
+	struct policy_db *db = policy->db;
+	struct in6_addr sid = reentry_of_neighbor(db, neighbor);
+	struct reentry *reentry = open_reentry(db, &sid);
+
+	policy_depend(policy, &sid);
+	if (reentry == NULL)
+		return false;
+	reentry->next_hop = neighbor->next_hop;
+	reentry->ifindex = neighbor->ifindex;
+	if (reentry->onward == NULL)
+		reentry->onward = want(db, reentry, neighbor_table(&sid), 0, ROUTE_NEIGHBOR,
+		                       encap_of_neighbor(&neighbor->next_hop, neighbor->ifindex));
+	if (reentry->route == NULL)
+		reentry->route = want(db, reentry, RT_TABLE_MAIN, 128, ROUTE_NEIGHBOR,
+		                      encap_of_neighbor(&in6addr_any, neighbor->ifindex));
+	return true;
 }
 
 bool
 list_forwarded_only(const struct candidate *candidate, const struct segment_list *list)
 {
 	struct policy *policy = candidate->policy;
+	struct policy_db *db = policy->db;
 
 	if (!list->begins_locally)
 		return false;
 	if (candidate->state == CANDIDATE_ACTIVE && list_in_use(candidate, list))
-		return policy->reentering == NULL;
-	return !is_possible(policy->db) || is_failing(policy->db->reentry.route);
+		return !policy->reenters;
+	return !kernel_status(db->kernel)->reduced || !is_possible(db, &db->reentry_sid);
 }

@@ -117,16 +117,25 @@ find_local(struct policy_db *db, const struct nai *nai, const struct in6_addr *s
 	return local;
 }
 
+const struct sid_entry *
+sid_next_of(struct policy_db *db, const struct nai *nai, const struct sid_entry *after)
+{
+	const struct sid_entry *entry =
+	    after != NULL
+	        ? RB_NEXT(nai_tree, NULL, (struct sid_entry *)after)
+	        : RB_NFIND(nai_tree, &db->nais, &(struct sid_entry){ .config.nai = *nai });
+
+	return entry != NULL && nai_compare(&entry->config.nai, nai) == 0 ? entry : NULL;
+}
+
 /* Of a node's SIDs, the lowest that a packet can pass through; else the lowest. */
 static bool
 resolve_given(struct policy_db *db, const struct nai *nai, struct sid_config *found)
 {
-	struct sid_entry first = { .config.nai = *nai };
 	const struct sid_entry *best = NULL;
 
-	for (struct sid_entry *entry = RB_NFIND(nai_tree, &db->nais, &first);
-	     entry != NULL && nai_compare(&entry->config.nai, nai) == 0;
-	     entry = RB_NEXT(nai_tree, NULL, entry)) {
+	for (const struct sid_entry *entry = sid_next_of(db, nai, NULL); entry != NULL;
+	     entry = sid_next_of(db, nai, entry)) {
 		bool passes = !behavior_has(entry->config.behavior, TRAIT_DECAPSULATES);
 
 		if (best == NULL || passes)
@@ -220,6 +229,8 @@ touch_users(struct policy_db *db, const struct sid_entry *entry)
 	subjects_touch_sid(db, &entry->config.sid);
 	subjects_touch_sid(db, &entry->config.nai.local);
 	igp_touch_users(db, &entry->config.sid);
+	if (behavior_has(entry->config.behavior, TRAIT_DECAPSULATES))
+		endings_touch_node(db, &entry->config.nai);
 }
 
 static void

@@ -48,12 +48,6 @@ steer_policy(const struct steer *steer)
 	return steer->group->policy;
 }
 
-const struct encap *
-steer_encap(const struct steer *steer)
-{
-	return group_encap(steer->group);
-}
-
 void
 steer_touch(struct policy_db *db, struct steer *steer)
 {
@@ -120,23 +114,6 @@ steer_withdraw(struct policy_db *db, struct steer *steer)
 		endpoint_offer(db, &prefix->address);
 }
 
-/* NULL if a list has no room for it. */
-static struct encap *
-with_service_sid(struct policy_db *db, const struct encap *encap, const struct in6_addr *sid)
-{
-	struct encap_list lists[LISTS_MAX];
-
-	for (size_t i = 0; i < encap_count(encap); i++) {
-		lists[i] = encap_list(encap, i);
-		if (lists[i].count >= kernel_status(db->kernel)->header_sids)
-			return NULL;
-		memcpy(db->scratch[i], lists[i].sids, lists[i].count * sizeof(*sid));
-		db->scratch[i][lists[i].count++] = *sid;
-		lists[i].sids = db->scratch[i];
-	}
-	return encap_new(lists, encap_count(encap));
-}
-
 static enum withheld
 objection(struct policy_db *db, const struct steer *steer)
 {
@@ -184,20 +161,29 @@ install(struct policy_db *db, struct steer *steer, enum route_action action, str
 static enum withheld
 route_into(struct policy_db *db, struct steer *steer, const struct policy *policy, bool cut_off)
 {
-	enum withheld why =
-	    cut_off || steer->group->unreachable ? WITHHELD_VRF_UNREACHABLE : WITHHELD_NOT;
-	struct encap *encap = group_encap(steer->group), *own = NULL;
+	const struct steer_config *config = &steer->config;
+	const struct steer_group *group = steer->group;
+	struct traffic traffic = {
+		.family = config->prefix.address.family,
+		.service_sid = config->has_service_sid ? &config->service_sid : NULL,
+		.reenters = group->reenters,
+		.is_new = (policy->quirks & QUIRK_UNCHECKED) &&
+		          route_find(db->kernel, group->table, &config->prefix) == NULL,
+	};
+	struct encapsulation wanted = { .withheld = WITHHELD_VRF_UNREACHABLE };
 
-	if (why == WITHHELD_NOT && encap != NULL && steer->config.has_service_sid &&
-	    (own = with_service_sid(db, encap, &steer->config.service_sid)) == NULL)
-		why = WITHHELD_TOO_LONG;
+	if (!cut_off && !group->unreachable)
+		wanted = policy_encapsulation(policy, &traffic);
+
+	enum withheld why = wanted.withheld;
+
 	if (why == WITHHELD_NOT)
-		why = install(db, steer, policy_action(policy, encap), own != NULL ? own : encap);
+		why = install(db, steer, wanted.action, wanted.encap);
 	else if (policy_drops(policy))
 		install(db, steer, ROUTE_DROP, NULL);
 	else
 		steer_withdraw(db, steer);
-	encap_release(own);
+	encap_release(wanted.encap);
 	return why;
 }
 

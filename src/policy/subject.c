@@ -63,8 +63,8 @@ subject_reach(struct policy_db *db, struct subject *subject)
 	return watch_reach(subject->watch);
 }
 
-static void
-touch_users(const struct subject *subject)
+void
+subject_touch_users(const struct subject *subject)
 {
 	const struct dependency *user;
 
@@ -104,9 +104,19 @@ touch_captors(struct policy_db *db, const struct subject *subject)
 void
 subject_changed(struct policy_db *db, struct subject *subject)
 {
-	touch_users(subject);
+	subject_touch_users(subject);
 	if (subject->guarded)
 		touch_captors(db, subject);
+}
+
+static void
+subject_free(struct policy_db *db, struct subject *subject)
+{
+	db->endings -= subject->ending != NULL;
+	ending_stop(subject->ending);
+	watch_stop(db->kernel, subject->watch);
+	RB_REMOVE(subject_tree, &db->subjects, subject);
+	free(subject);
 }
 
 void
@@ -124,9 +134,7 @@ subject_review(struct policy_db *db, struct subject *subject)
 	}
 	if (guarded || subject->holds > 0)
 		return;
-	watch_stop(db->kernel, subject->watch);
-	RB_REMOVE(subject_tree, &db->subjects, subject);
-	free(subject);
+	subject_free(db, subject);
 }
 
 void
@@ -136,7 +144,7 @@ subjects_touch_sid(struct policy_db *db, const struct in6_addr *sid)
 	const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
 
 	if (subject != NULL)
-		touch_users(subject);
+		subject_touch_users(subject);
 }
 
 void
@@ -145,7 +153,7 @@ subjects_touch_range(struct policy_db *db, const struct prefix *prefix)
 	for (struct subject *subject = subject_from(db, RT_TABLE_MAIN, &prefix->address);
 	     is_inside(subject, RT_TABLE_MAIN, prefix);
 	     subject = RB_NEXT(subject_tree, NULL, subject))
-		touch_users(subject);
+		subject_touch_users(subject);
 }
 
 void
@@ -155,7 +163,7 @@ subjects_touch_nais(struct policy_db *db)
 
 	RB_FOREACH (subject, subject_tree, &db->subjects)
 		if (subject->in_nai)
-			touch_users(subject);
+			subject_touch_users(subject);
 }
 
 /*
@@ -307,8 +315,6 @@ subjects_free_all(struct policy_db *db)
 	RB_FOREACH_SAFE (subject, subject_tree, &db->subjects, next) {
 		LIST_FOREACH_SAFE (user, &subject->users, by_subject, next_user)
 			free(user);
-		watch_stop(db->kernel, subject->watch);
-		RB_REMOVE(subject_tree, &db->subjects, subject);
-		free(subject);
+		subject_free(db, subject);
 	}
 }

@@ -79,6 +79,8 @@ judge_binding(const struct policy *policy, const struct binding *binding, bool l
 		return CAUSE_BINDING_LOOP;
 	if (!usable)
 		return CAUSE_BINDING_DOWN;
+	if (binding->policy->undelivered)
+		return CAUSE_BINDING_UNDELIVERED;
 	return last ? CAUSE_BINDING_LAST : CAUSE_NONE;
 }
 
@@ -157,6 +159,13 @@ judge_first(struct policy *policy, struct segment_list *list, struct dependency 
 	if (only_advances(&subject->address.v6, reach))
 		return ++list->skipped == list->count ? CAUSE_ALL_LOCAL : CAUSE_NONE;
 	list->begins_locally = is_local(reach);
+	list->quirks |= !is_local(reach) && reach->ways > 1 ? QUIRK_WAYS : 0;
+
+	const struct local_sid *neighbor = list_neighbor(policy->db, list);
+
+	if (neighbor != NULL && !reentry_open_neighbor(policy, neighbor))
+		return CAUSE_LINK_LOCAL;
+	list->quirks |= neighbor != NULL ? QUIRK_NEIGHBOR : 0;
 	return behavior_has(reach->behavior, TRAIT_DECAPSULATES) ? CAUSE_ALL_LOCAL : CAUSE_NONE;
 }
 
@@ -236,6 +245,7 @@ judge_list(struct candidate *candidate, struct segment_list *list)
 	list->skipped = 0;
 	list->by_default = list->lost_route = false;
 	list->begins_locally = false;
+	list->quirks &= QUIRKS_OF_ENDING;
 	if (list->weight == 0)
 		return CAUSE_ZERO_WEIGHT;
 	for (list->culprit = 0; list->culprit < list->count; list->culprit++) {

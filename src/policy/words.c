@@ -28,6 +28,12 @@ static const struct {
 	                         " leads into a loop, or through too many policies" },
 	[CAUSE_BINDING_LAST] = { "binding-last", "binding SID ",
 	                         " is the last segment, where the kernel drops the packet" },
+	[CAUSE_BINDING_UNDELIVERED] = { "binding-undelivered", "binding SID ",
+	                                " leads into a policy whose last SID does not "
+	                                "decapsulate" },
+	[CAUSE_LINK_LOCAL] = { "link-local", "first SID ",
+	                       " has a link-local next hop, which takes a locator with its last "
+	                       "addresses free" },
 	[CAUSE_NO_BINDING_SID] = { "no-binding-sid",
 	                           "it is Specified-BSID-only, and has no available binding SID" },
 	[CAUSE_UNPROVEN] = { "unproven", "no liveness probe has returned yet" },
@@ -78,6 +84,13 @@ withheld_why(enum withheld withheld)
 		[WITHHELD_NOT] = "it is not withheld",
 		[WITHHELD_NO_POLICY] = "the policy is not up",
 		[WITHHELD_OFF] = "endpoint-route is off, or the policy is color-only",
+		[WITHHELD_UNCHECKED] = "no probe has shown yet whether the last SID decapsulates",
+		[WITHHELD_NO_DECAPSULATION] = "the last SID does not decapsulate, and the SID "
+		                              "database has no SID of the endpoint that does",
+		[WITHHELD_FAMILY] = "the last SID does not decapsulate this address family, and "
+		                    "the SID database has no SID of the endpoint that does",
+		[WITHHELD_NO_TRANSIT] = "the last SID decapsulates, so no service SID can follow "
+		                        "it, and it is not on the service SID's router",
 		[WITHHELD_TAKEN] = "a lower color or a steering entry has the route",
 		[WITHHELD_LOCAL] = "it is an address of this router, or inside its locator",
 		[WITHHELD_FIRST_SID] = "the route would capture a first SID",

@@ -73,6 +73,7 @@ void print_policy(struct output *out, const json_t *policy);
 struct words policy_title(const json_t *policy);
 char *path_text(const json_t *policy, size_t index); /* allocated; empty past the last */
 struct words behavior_words(const json_t *record, const char *otherwise);
+struct words ending_words(const json_t *list); /* may be empty */
 struct words route_words(const json_t *route);
 struct words steer_words(const json_t *steer);
 

@@ -6,7 +6,7 @@
 #define DEFAULT_INTERVAL 200 /* milliseconds */
 
 struct tally {
-	int64_t sent, received, least, most, sum;
+	int64_t sent, received, in_transit, least, most, sum;
 	struct echo last_returned;
 };
 
@@ -18,6 +18,7 @@ count_echo(struct tally *tally, const struct echo *echo)
 		return;
 	tally->least = tally->received++ == 0 ? echo->rtt_usec : MIN(tally->least, echo->rtt_usec);
 	tally->most = MAX(tally->most, echo->rtt_usec);
+	tally->in_transit += echo->transit_only;
 	tally->sum += echo->rtt_usec;
 	tally->last_returned = *echo;
 }
@@ -51,10 +52,25 @@ print_summary(struct output *out, const json_t *result)
 		    usec_text(get_number(result, "rtt_avg_usec")).s,
 		    usec_text(get_number(result, "rtt_max_usec")).s);
 	say(out, TONE_PLAIN, "\n");
+	if (get(result, "limit") != NULL)
+		say(out, TONE_WARN, "  but %s\n", get_text(result, "limit", ""));
 	if (get(result, "mtu") != NULL)
 		say(out, TONE_PLAIN,
 		    "  path MTU %" PRId64 ", which leaves %" PRId64 " for a packet of traffic\n",
 		    get_number(result, "mtu"), get_number(result, "inner_mtu"));
+}
+
+/* A probe takes whichever form returns, so its return does not vouch for all traffic. */
+static struct words
+limit_words(const struct target *target, const struct tally *tally)
+{
+	struct words words = ending_words(target->list);
+
+	if (tally->received == 0)
+		return words_of("");
+	if (words.s[0] == '\0' && tally->in_transit == tally->received)
+		return words_of("the last SID does not decapsulate");
+	return words;
 }
 
 static bool
@@ -87,6 +103,7 @@ ping_list(struct target *target)
 	put_number_if(result, "rtt_avg_usec", answered, tally.sum / MAX(tally.received, 1));
 	put_number_if(result, "rtt_max_usec", answered, tally.most);
 	put_number_if(result, "size", echo.size > 0, echo.size);
+	put_text(result, "limit", limit_words(target, &tally).s);
 	put_number_if(result, "mtu", mtu > 0, mtu);
 	put_number_if(result, "inner_mtu", mtu > 0, mtu - tally.last_returned.overhead);
 	if (!ctl->json)

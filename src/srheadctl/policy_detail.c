@@ -180,6 +180,8 @@ print_liveness(struct output *out, const json_t *liveness)
 	        judged = lost + get_number(liveness, "received");
 	struct words words = words_of(get_text(liveness, "state", ""));
 
+	if (get_flag(liveness, "transit_only") && text_is(liveness, "state", "alive"))
+		words_add(&words, " for packets with a further segment");
 	if (get(liveness, "hold_ms") != NULL)
 		words_add(&words, " for %s more",
 		          duration_text((get_number(liveness, "hold_ms") + 999) / 1000).s);
@@ -196,6 +198,24 @@ print_liveness(struct output *out, const json_t *liveness)
 		          lost, judged, 100.0 * (double)lost / (double)judged,
 		          get_number(liveness, "failures"),
 		          plural(get_number(liveness, "failures")));
+}
+
+struct words
+ending_words(const json_t *list)
+{
+	const char *six = get_text(list, "ipv6_sid", NULL),
+	           *four = get_text(list, "ipv4_sid", NULL);
+	struct words words = words_of("");
+
+	ARRAY_FOREACH(family, get(list, "not_decapsulated"))
+	words_add(&words, "%s%s", family_index == 0 ? "the last SID does not decapsulate " : " or ",
+	          json_string_value(family));
+	if (six != NULL)
+		words_add(&words, "%s%s goes on to %s", words.s[0] != '\0' ? "; " : "",
+		          string_equal(six, four) ? "traffic" : "IPv6", six);
+	if (four != NULL && !string_equal(six, four))
+		words_add(&words, "%sIPv4 goes on to %s", words.s[0] != '\0' ? "; " : "", four);
+	return words;
 }
 
 static void
@@ -228,6 +248,11 @@ print_segment_list(struct output *out, const json_t *list, size_t number, bool a
 	}
 	if (get(list, "unpacked") != NULL)
 		say_field(out, 2, "not packed", TONE_PLAIN, "%s", get_text(list, "unpacked", ""));
+	if (get(list, "neighbor") != NULL)
+		say_field(out, 2, "", TONE_PLAIN, "leaves by %s, to the link-local next hop %s",
+		          get_text(list, "neighbor_device", ""), get_text(list, "neighbor", ""));
+	if (ending_words(list).s[0] != '\0')
+		say_field(out, 2, "", TONE_PLAIN, "%s", ending_words(list).s);
 	if (get_flag(list, "forwarded_only"))
 		say_field(out, 2, "", TONE_WARN, "for forwarded packets only");
 	if (get(list, "liveness") != NULL)

@@ -26,6 +26,7 @@ probe_once(struct target *target, int64_t segments, int64_t size)
 	               : text_is(record, "outcome", "too-big") ? OUTCOME_TOO_BIG
 	                                                       : OUTCOME_FAILED;
 	echo.rtt_usec = get_number(record, "rtt_usec");
+	echo.transit_only = get_flag(record, "transit_only");
 	echo.size = get_number(record, "size");
 	echo.overhead = get_number(record, "overhead");
 	echo.segments = get_number(record, "segments");
@@ -106,6 +107,7 @@ target_of(struct ctl *ctl, const json_t *policy, const json_t *candidate, size_t
 {
 	struct target target = {
 		.ctl = ctl,
+		.list = json_array_get(get(candidate, "lists"), number - 1),
 		.request = request_new("probe"),
 		.result = json_object(),
 		.wait = option_number(ctl, "wait", SECONDS(1)),

@@ -18,12 +18,14 @@ struct echo {
 	enum outcome outcome;
 	int64_t rtt_usec, size, overhead;
 	int64_t segments; /* of the whole header */
+	bool transit_only;
 	struct address_text sid;
 	struct words via;
 };
 
 struct target {
 	struct ctl *ctl;
+	const json_t *list;
 	json_t *request;    /* names the list */
 	json_t *result;     /* the record being made */
 	enum status status; /* other than STATUS_OK once the daemon has gone */

@@ -450,9 +450,10 @@ static void
 print_route(FILE *out, const struct route *route)
 {
 	static const char *const actions[] = {
-		[ROUTE_ENCAP] = "encap",     [ROUTE_ENCAP_REDUCED] = "reduced",
-		[ROUTE_BINDING] = "binding", [ROUTE_DROP] = "drop",
-		[ROUTE_THROW] = "throw",     [ROUTE_REENTRY] = "reentry",
+		[ROUTE_ENCAP] = "encap",       [ROUTE_ENCAP_REDUCED] = "reduced",
+		[ROUTE_BINDING] = "binding",   [ROUTE_DROP] = "drop",
+		[ROUTE_THROW] = "throw",       [ROUTE_REENTRY] = "reentry",
+		[ROUTE_NEIGHBOR] = "neighbor",
 	};
 	const struct encap *encap = route->written.encap;
 

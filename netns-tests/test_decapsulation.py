@@ -1,0 +1,156 @@
+"""Lists whose last SID does not take the outer header off, or not for this traffic."""
+
+import json
+
+import pytest
+
+from lab import configuration, liveness, plan, wait_until
+from lab.policies import (
+    BINDING_SID, GOLD, candidate, fate, fates, policy, shown, shown_steer, steer, through,
+    wait_fate,
+)
+from lab.scenario import written
+from lab.topology import local_sid
+from labpce import build
+
+END, END_DT6 = 1, 18
+IGP = [plan.NORTH_END, plan.TAIL_END]
+BOTH = steer(plan.SERVER_NET) + steer(plan.SERVER_NET4)
+
+
+def sid(value, behavior, node=plan.TAIL):
+    return f"sid {value} node {node} behavior {behavior}"
+
+
+def claimed(sids, behavior):
+    return [build.segment(each, behavior=behavior) for each in sids]
+
+
+def gold(segments, *statements):
+    return policy("gold", candidate("only", segments), *statements)
+
+
+@pytest.mark.parametrize("segments", [IGP, claimed(IGP, END), claimed(IGP, END_DT6)],
+                         ids=["unnamed", "called-end", "called-dt6"])
+def test_a_list_that_ends_in_an_end_never_cuts_anything_off(lab, daemon, connect, segments):
+    session = connect(BOTH)
+    with lab.stream(plan.TAIL) as stream, written(lab) as writes:
+        report = session.create("gold", segments, **GOLD)
+    assert stream.lost == 0 and writes == [("add", *report.binding_sids)]
+    assert fates(lab) == ["plain", "plain"]
+
+    record = shown(daemon, "gold")
+    assert record["endpoint_route"]["cause"] == "no-decapsulation"
+    assert shown_steer(daemon, plan.SERVER_NET4)["route"]["cause"] == "no-decapsulation"
+    assert any("binding SID are lost" in warning for warning in record["warnings"])
+    for command in (["show", "policy", "gold"], ["explain", plan.TAIL], ["explain", plan.SERVER],
+                    ["doctor"], ["ping", "gold", "--count", 1]):
+        assert "does not decapsulate" in " ".join(daemon.run(*command, check=False).stdout.split())
+
+
+def test_a_sid_that_is_called_an_end_and_decapsulates_is_used_as_it_is(lab, connect):
+    """Pola calls every SID an End."""
+    session = connect(sid(plan.TAIL_DT46, "End.DT46"))
+    session.create("gold", claimed(plan.VIA_NORTH, END), **GOLD)
+    assert fate(lab, plan.TAIL) == plan.VIA_NORTH
+
+
+def test_a_sid_from_which_no_probe_returns_gets_its_routes(lab, connect):
+    lab.tail.ip(f"route add blackhole {plan.HEAD}")
+    connect(steer(plan.SERVER_NET)).create("gold", plan.VIA_NORTH, **GOLD)
+    assert fate(lab) == plan.VIA_NORTH
+
+
+def test_the_endpoints_decapsulating_sid_is_appended_while_the_database_has_it(
+        lab, daemon, connect):
+    session = connect(BOTH)
+    report = session.create("gold", IGP, **GOLD)
+    whole = [*IGP, plan.TAIL_DT46]
+
+    with lab.stream(plan.TAIL) as stream:
+        daemon.run(*sid(plan.TAIL_DT46, "End.DT46").replace("sid", "sid add").split())
+        assert fates(lab) == [whole, whole] and fate(lab, plan.TAIL) == whole
+        assert through(lab, *report.binding_sids) == whole
+        assert shown(daemon, "gold")["warnings"] == []
+        assert daemon.json("explain", plan.SERVER)["agrees"]
+        with written(lab) as writes:
+            daemon.run("reload")
+        assert writes == []
+
+        daemon.run("sid", "delete", plan.TAIL_DT46)
+        assert fates(lab) == ["plain", "plain"]
+    assert stream.lost == 0
+
+
+def test_a_restart_writes_nothing_while_it_finds_out_again(lab, daemon):
+    daemon.start(configuration(
+        BOTH + gold(IGP) + policy("cut", candidate("only", [plan.NORTH_END]), endpoint=plan.NORTH)
+        + sid(plan.TAIL_DT6, "End.DT6") + "\n" + sid(plan.TAIL_DT4, "End.DT4"), address=None))
+    assert fates(lab) == [[*IGP, plan.TAIL_DT6], [*IGP, plan.TAIL_DT4]]
+    with written(lab) as writes:
+        daemon.restart()
+    assert writes == [] and lab.head.route(plan.NORTH).protocol != plan.PROTOCOL
+
+
+def test_a_service_sid_takes_the_place_of_a_last_sid_that_decapsulates(lab, daemon, connect):
+    session = connect(steer(plan.SERVER_NET4, f"service-sid {plan.TAIL_DT4}"))
+    session.create("gold", plan.VIA_NORTH, **GOLD)
+    assert fate(lab, plan.SERVER4) == plan.VIA_NORTH4 and fate(lab, plan.TAIL) == plan.VIA_NORTH
+
+    lab.north.ip(local_sid("fc00:0:5::d", "End.DT6 table main", "tail"))
+    session.update("gold", ["fc00:0:5::d"])
+    assert fate(lab, plan.SERVER4) == "plain"
+    assert shown_steer(daemon, plan.SERVER_NET4)["route"]["cause"] == "no-transit"
+
+
+def test_ipv4_does_not_enter_an_end_dt6(lab, daemon, connect):
+    session = connect(BOTH)
+    session.create("gold", plan.VIA_NORTH, **GOLD)
+    assert fates(lab) == [plan.VIA_NORTH, "plain"]
+    assert shown_steer(daemon, plan.SERVER_NET4)["route"]["cause"] == "family"
+    limit = daemon.json("ping", "gold", "--count", 1)[0]["limit"]
+    assert limit == "the last SID does not decapsulate IPv4"
+
+    daemon.run("sid", "add", plan.TAIL_DT4, "node", plan.TAIL, "behavior", "End.DT4")
+    assert fates(lab) == [plan.VIA_NORTH, plan.VIA_NORTH4]
+
+
+def test_what_cannot_enter_a_dropping_policy_does_not_leak(lab, connect):
+    connect(BOTH + "drop-upon-invalid").create("gold", IGP, **GOLD)
+    assert fates(lab) == ["dropped", "dropped"] and fate(lab, plan.TAIL) == "plain"
+
+
+def test_of_several_lists_those_that_deliver_share_the_flows(lab, daemon):
+    lists = "".join(f"segment-list {{ segments {' '.join(each)} }}\n"
+                    for each in (IGP, plan.VIA_SOUTH))
+    daemon.start(configuration(
+        steer(plan.SERVER_NET) + policy("gold", f"candidate both {{ {lists} }}"), address=None))
+    assert set(lab.spread(flows=30)) == {tuple(plan.VIA_SOUTH)}
+
+
+def test_a_binding_sid_that_delivers_nothing_is_no_segment(lab, daemon):
+    daemon.start(configuration(
+        policy("inner", candidate("a", IGP, f"binding-sid {BINDING_SID}"), color=200)
+        + policy("gold", candidate("nested", [BINDING_SID, plan.TAIL_DT6], "preference 200"),
+                 candidate("spare", plan.VIA_SOUTH)), address=None))
+    assert fate(lab, plan.TAIL) == plan.VIA_SOUTH
+    assert "binding-undelivered" in json.dumps(shown(daemon, "gold"))
+
+    daemon.run("sid", "add", plan.TAIL_DT6, "node", plan.TAIL, "behavior", "End.DT6")
+    assert fate(lab, plan.TAIL) == [*IGP, plan.TAIL_DT6]
+
+
+def test_the_route_follows_when_the_sid_begins_to_decapsulate(lab, connect):
+    connect().create("gold", IGP, **GOLD)
+    lab.tail.ip(local_sid(plan.TAIL_END, "End.DT6 table main", "server").replace("add", "replace"))
+    wait_fate(lab, IGP, plan.TAIL)
+
+
+def test_with_the_check_off_the_route_is_installed_and_liveness_says_what_it_drops(lab, daemon):
+    daemon.start(configuration(liveness.policy(IGP, options="decapsulation-check off"),
+                               address=None))
+    liveness.wait_state(daemon, "alive")
+    assert fate(lab, plan.TAIL) == "lost"
+    assert "without a service SID are lost" in wait_until(
+        lambda: " ".join(shown(daemon, "gold")["warnings"]))
+    assert daemon.json("ping", "gold", "--count", 1)[0]["limit"].endswith("does not decapsulate")

@@ -1,0 +1,178 @@
+"""Several equal ways to the first SID."""
+
+import os
+import signal
+import socket
+from contextlib import contextmanager
+
+import pytest
+
+from lab import configuration, liveness, plan, wait_until
+from lab.policies import (
+    BINDING_SID, VRF_TABLE, add_vrf, candidate, fate, policy, shown, steer, transfer,
+    underlay_route, wait_fate,
+)
+from lab.scenario import written
+from lab.sniffer import Sniffer
+from lab.traffic import Observer
+
+NORTH = f"via {plan.NORTH_TO_HEAD} dev north"
+SOUTH = f"via {plan.SOUTH_TO_HEAD} dev south"
+LIST = [plan.TAIL_DT46]
+BOTH_WAYS = {"north", "south"}
+BLOCKS = {plan.SERVER_BLOCK: "2001:db8:900::{}", plan.SERVER_BLOCK4: "198.18.0.{}"}
+REENTRY = "fc00:0:1:ffff:ffff:ffff:ffff:ffff"
+
+
+def steered(*statements, clauses="", **options):
+    return configuration(
+        "".join(steer(block, clauses) for block in (*BLOCKS, plan.SERVER_NET))
+        + policy("gold", candidate("a", LIST, f"binding-sid {BINDING_SID}"), *statements),
+        address=None, **options)
+
+
+def two_ways(lab, objects=False, table="main"):
+    if objects:
+        lab.head.ip(f"nexthop add id 1 {NORTH}", f"nexthop add id 2 {SOUTH}",
+                    "nexthop add id 3 group 1/2")
+    lab.head.ip(f"route replace {plan.TAIL_LOCATOR} metric 20 table {table} "
+                + ("nhid 3" if objects else f"nexthop {NORTH} nexthop {SOUTH}"))
+
+
+def ways(lab, address, **options):
+    """Of 30 flows, which must arrive with the list alone. None stands for one that did not."""
+    with Observer(lab) as observer:
+        traces = [observer.flow(address.format(host), **options)() for host in range(1, 31)]
+        observer.collect(0.5)
+    return {trace.way if trace.took(LIST) else None for trace in traces}
+
+
+@contextmanager
+def paused(daemon):
+    daemon.signal(signal.SIGSTOP)
+    yield
+    daemon.signal(signal.SIGCONT)
+
+
+@pytest.fixture(autouse=True)
+def flow_labels(lab):
+    """As the package sets it."""
+    lab.head.sysctl({"net.ipv6.seg6_flowlabel": 1})
+
+
+@pytest.fixture
+def carrier_counts(lab):
+    """Debian's 6.1 answers this write with an error, and takes it all the same."""
+    def switch(value):
+        for name in ("all", "north", "south"):
+            lab.head.run("sysctl", f"net.ipv6.conf.{name}.ignore_routes_with_linkdown={value}",
+                         check=os.uname().release[:4] != "6.1.")
+
+    switch(1)
+    yield
+    switch(0)
+
+
+@pytest.mark.parametrize("underlay", ["inline", "objects", "objects-alone"])
+def test_flows_share_the_ways_and_leave_a_dead_one_with_no_help_from_the_daemon(
+        lab, daemon, carrier_counts, underlay):
+    lab.head.sysctl({"net.ipv4.nexthop_compat_mode": int(underlay != "objects-alone")})
+    two_ways(lab, objects=underlay != "inline")
+    daemon.start(steered())
+    for address in (*BLOCKS.values(), plan.TAIL):
+        assert ways(lab, address) == ways(lab, address, source=lab.head) == BOTH_WAYS
+    assert ways(lab, plan.SERVER, via=[BINDING_SID, plan.TAIL_DT6]) == BOTH_WAYS
+    assert transfer(lab.head, lab.server, plan.SERVER)
+    assert shown(daemon, "gold")["warnings"] == []
+
+    with paused(daemon):
+        lab.north.ip("link set head down")
+        wait_until(lambda: {lab.probe(plan.TAIL_END).way for _ in range(12)} == {"south"})
+        for address in BLOCKS.values():
+            assert ways(lab, address) == {"south"}
+
+
+@pytest.mark.parametrize("kind", ["sealed", "falling-through", "by-table"])
+def test_flows_from_a_vrf_share_the_ways(lab, daemon, kind):
+    add_vrf(lab)
+    two_ways(lab, table=VRF_TABLE if kind == "sealed" else "main")
+    if kind == "falling-through":
+        lab.head.ip(f"route delete unreachable ::/0 table {VRF_TABLE}")
+    daemon.start(steered(clauses=f"table {VRF_TABLE}" if kind == "by-table" else "vrf red"))
+    for address in BLOCKS.values():
+        assert ways(lab, address) == BOTH_WAYS
+        assert None not in ways(lab, address, source=lab.head, device="red")
+
+
+def test_the_wire_is_the_same_and_a_single_way_has_a_plain_route(lab, daemon):
+    def header():
+        return [(each.source, each.destination, each.srh)
+                for each in lab.probe("2001:db8:900::1").encapsulations]
+
+    daemon.start(steered())
+    before = header()
+    with lab.stream("2001:db8:900::1") as stream:
+        two_ways(lab)
+        wait_until(lambda: lab.head.route(plan.SERVER_BLOCK).segments == [REENTRY, *LIST])
+        assert header() == before
+        with written(lab) as writes:
+            daemon.restart()
+        assert writes == []
+
+        lab.head.ip(underlay_route("replace", "tail"))
+        wait_until(lambda: lab.head.route(REENTRY) is None)
+    stream.assert_hitless()
+    route = lab.head.route(plan.SERVER_BLOCK)
+    assert (route.action, route.segments) == ("encap", LIST)
+
+
+@pytest.mark.parametrize("options", [{"locator": None}, {}], ids=["no-locator", "reduced"])
+def test_where_flows_cannot_share_it_says_so_and_they_still_leave_a_dead_way(
+        lab, daemon, carrier_counts, options):
+    two_ways(lab)
+    daemon.start(configuration(
+        steer(plan.SERVER_NET)
+        + policy("gold", candidate("a", LIST), "" if options else "encapsulation reduced"),
+        address=None, **options))
+    way, = ways(lab, plan.SERVER)
+    assert "equal-cost" in daemon.run("doctor", check=False).stdout
+    lab.nodes[way].ip("link set head down")
+    wait_fate(lab, LIST)
+
+
+def test_traffic_leaves_a_route_without_carrier_for_the_one_behind_it(lab, daemon, carrier_counts):
+    lab.head.ip(f"route add {plan.TAIL_LOCATOR} {NORTH} metric 15")
+    daemon.start(steered())
+    assert ways(lab, plan.TAIL) == {"north"}
+    lab.north.ip("link set head down")
+    wait_until(lambda: ways(lab, plan.TAIL) == {"tail"})
+
+
+def test_a_host_that_does_not_forward_keeps_its_own_packets(lab, daemon):
+    two_ways(lab)
+    daemon.start(steered())
+    lab.head.sysctl({"net.ipv6.conf.all.forwarding": 0})
+    wait_fate(lab, LIST, plan.TAIL, source=lab.head)
+
+
+def test_liveness_notices_a_way_that_drops_in_silence(lab, daemon):
+    two_ways(lab)
+    daemon.start(configuration(liveness.policy(LIST), address=None))
+    liveness.wait_state(daemon, "alive")
+    liveness.black_hole(lab.south)
+    liveness.wait_state(daemon, "dead")
+    assert fate(lab) == "plain"
+    liveness.rounds_pass(daemon, 20)
+    assert liveness.figures(daemon)[0]["state"] == "dead"
+    liveness.repair(lab.south)
+    liveness.wait_state(daemon, "alive")
+
+
+def test_ipv4_flows_get_different_outer_flow_labels(lab, daemon):
+    daemon.start(steered())
+    with Sniffer(lab.head, ["tail"]) as sniffer:
+        for port in range(7000, 7020):
+            with lab.client.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+                sender.sendto(b"flow", ("198.18.0.1", port))
+        labels = [packet[1:4] for _, packet in sniffer.read() if packet.endswith(b"flow")]
+    assert len(labels) == 20 and len(set(labels)) > 15

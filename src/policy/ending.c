@@ -1,0 +1,216 @@
+/*
+ * What the last SID of a list does with traffic. Linux's End has no USD flavor, so a list from an
+ * IGP delivers nothing by itself, while a vendor's End does. A PCE's behaviors may be guesses.
+ * So the operator's word counts, and the kernel's, and otherwise what probes have shown.
+ */
+#include "internal.h"
+
+#define ALL_FAMILIES (FEAT_IPV6 | FEAT_IPV4)
+
+/* Of a decapsulating behavior. */
+static unsigned
+families_of(uint16_t behavior)
+{
+	const char *name = behavior_name(behavior);
+
+	if (strstr(name, "DT46") != NULL)
+		return ALL_FAMILIES;
+	if (strstr(name, "DT6") != NULL || strstr(name, "DX6") != NULL)
+		return FEAT_IPV6;
+	return strstr(name, "DT4") != NULL || strstr(name, "DX4") != NULL ? FEAT_IPV4 : 0;
+}
+
+static unsigned
+lacks_of(uint16_t behavior)
+{
+	return FEAT_TRANSIT | (ALL_FAMILIES & ~families_of(behavior));
+}
+
+static bool
+is_transit(uint16_t behavior)
+{
+	return behavior_has(behavior, TRAIT_NODE | TRAIT_ADJACENCY) &&
+	       strstr(behavior_name(behavior), "USD") == NULL;
+}
+
+static const struct segment *
+last_of(const struct segment_list *list)
+{
+	return &list->segments[list->count - 1];
+}
+
+static void
+on_ending_changed(void *owner)
+{
+	subject_touch_users(owner);
+}
+
+/* The list ends on this router, as a lone End.X does. No probe is needed for that. */
+static bool
+ends_locally(struct policy *policy, const struct segment_list *list)
+{
+	struct in6_addr sids[SEGMENTS_MAX];
+
+	if (!list->begins_locally || list->skipped + 1 < list->count)
+		return false;
+
+	struct probe_path path = list_probe_path(policy->db, policy, list, sids);
+
+	return path.via_adjacency && !path.shifted;
+}
+
+/* Probes follow the list that was judged last, so those in use come last. */
+static struct ending_status
+evidence(struct policy *policy, const struct segment_list *list, struct subject *subject)
+{
+	struct policy_db *db = policy->db;
+	struct probe_path path = list_probe_path(db, policy, list, db->scratch[0]);
+
+	if (subject->ending != NULL) {
+		ending_aim(subject->ending, &path, policy_liveness(db, policy));
+	} else {
+		subject->ending = ending_start(db->liveness, &path, policy_liveness(db, policy),
+		                               on_ending_changed, subject);
+		db->endings++;
+	}
+	return ending_status(subject->ending);
+}
+
+static unsigned
+weigh(struct ending_status status, uint16_t known, uint16_t claimed, bool is_service)
+{
+	unsigned quirks = status.refuted;
+	bool claims_decapsulation = behavior_has(claimed, TRAIT_DECAPSULATES);
+
+	/* An End without USD takes neither family, whether IPv4 could be tried or not. */
+	if (status.shown == FEAT_TRANSIT)
+		return ALL_FAMILIES;
+	if (status.shown != 0) {
+		if (claims_decapsulation && (families_of(claimed) & status.shown) != 0)
+			quirks |= lacks_of(claimed) & ~status.shown;
+		return quirks;
+	}
+	if (is_transit(known))
+		quirks |= QUIRK_SAID_TRANSIT;
+	else if (claims_decapsulation || is_service)
+		quirks |= QUIRK_NO_TRANSIT;
+	if (!status.probed && (is_transit(known) || is_transit(claimed)))
+		quirks |= QUIRK_UNCHECKED;
+	return quirks;
+}
+
+static unsigned
+judge(struct policy *policy, const struct segment_list *list)
+{
+	struct policy_db *db = policy->db;
+	const struct segment *last = last_of(list);
+	const struct sid_entry *entry = sid_find(db, &last->sid);
+	uint16_t known = entry != NULL ? entry->config.behavior : BEHAVIOR_UNSPECIFIED;
+	struct ending_status status = { .probed = true };
+	struct address address = address_of_sid(&last->sid);
+	struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
+	bool checked = !policy_options(db, policy)->unchecked &&
+	               (db->endings < ENDINGS_MAX || (subject != NULL && subject->ending != NULL));
+
+	if (checked || entry != NULL)
+		subject = policy_depend(policy, &last->sid)->subject;
+	if (behavior_has(known, TRAIT_DECAPSULATES))
+		return lacks_of(known);
+	if (ends_locally(policy, list))
+		return ALL_FAMILIES;
+	if (checked)
+		status = evidence(policy, list, subject);
+	return weigh(status, known, last->behavior, sid_is_service(db, &last->sid));
+}
+
+static bool
+review_lists(struct policy *policy, bool carrying)
+{
+	struct segment_list *list;
+	struct candidate *candidate;
+	bool changed = false;
+
+	SLIST_FOREACH (candidate, &policy->candidates, link) {
+		if (candidate->carries != carrying)
+			continue;
+		SLIST_FOREACH (list, &candidate->lists, link) {
+			if (list->cause != CAUSE_NONE && list->cause != CAUSE_UNPROVEN)
+				continue;
+
+			unsigned quirks = (list->quirks & ~QUIRKS_OF_ENDING) | judge(policy, list);
+
+			changed |= quirks != list->quirks;
+			list->quirks = quirks;
+		}
+	}
+	return changed;
+}
+
+/* A backup is probed too, so that its routes need not wait when it takes over. */
+bool
+endings_review(struct policy *policy)
+{
+	review_lists(policy, false);
+	return review_lists(policy, true);
+}
+
+/* An IPv4 or null endpoint names no node, but the list's last SID may. */
+static bool
+find_node(const struct policy *policy, const struct segment_list *list, struct nai *node)
+{
+	const struct address *endpoint = &policy->key.endpoint;
+	const struct sid_entry *entry;
+
+	*node = (struct nai){ .type = NAI_NODE, .local = endpoint->v6 };
+	if (endpoint->family == AF_INET6 && !address_is_null(endpoint))
+		return true;
+	entry = sid_find(policy->db, &last_of(list)->sid);
+	if (entry != NULL)
+		*node = entry->config.nai;
+	return entry != NULL && node->type == NAI_NODE;
+}
+
+const struct in6_addr *
+list_decapsulator(const struct policy *policy, const struct segment_list *list, int family)
+{
+	unsigned feat = family_feat(family);
+	struct nai node;
+
+	if ((list->quirks & (feat | QUIRK_SAID_TRANSIT)) == 0 || !find_node(policy, list, &node))
+		return NULL;
+	for (const struct sid_entry *entry = sid_next_of(policy->db, &node, NULL); entry != NULL;
+	     entry = sid_next_of(policy->db, &node, entry))
+		if (behavior_has(entry->config.behavior, TRAIT_DECAPSULATES) &&
+		    (families_of(entry->config.behavior) & feat) != 0)
+			return &entry->config.sid;
+	return NULL;
+}
+
+static void
+reshape(struct policy *policy)
+{
+	policy_touch(policy);
+	groups_touch_policy(policy);
+}
+
+void
+endings_touch_node(struct policy_db *db, const struct nai *node)
+{
+	struct address address = address_of_sid(&node->local);
+	const struct dependency *user;
+
+	for (struct policy *policy = policy_first_at(db, &address);
+	     policy != NULL && address_compare(&policy->key.endpoint, &address) == 0;
+	     policy = policy_after(policy))
+		reshape(policy);
+	for (const struct sid_entry *entry = sid_next_of(db, node, NULL); entry != NULL;
+	     entry = sid_next_of(db, node, entry)) {
+		address = address_of_sid(&entry->config.sid);
+
+		const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
+
+		if (subject != NULL)
+			LIST_FOREACH (user, &subject->users, by_subject)
+				reshape(user->policy);
+	}
+}

@@ -1,0 +1,64 @@
+/* Lists that begin with an End.X of this router whose next hop is link-local, as an IGP's are. */
+#include "internal.h"
+
+const struct local_sid *
+neighbor_of(struct policy_db *db, struct in6_addr *container)
+{
+	while (csid_pass_node(db, container))
+		continue;
+
+	const struct local_sid *local = local_sid_covering(db, container);
+
+	if (local == NULL || !behavior_has(local->behavior, TRAIT_ADJACENCY) ||
+	    !IN6_IS_ADDR_LINKLOCAL(&local->next_hop))
+		return NULL;
+	return local;
+}
+
+/*
+ * A uA ends where its route's prefix does. FRR gives the kernel a shorter length than that, and
+ * Linux 6.1 has the flavor only for the uN around it.
+ */
+bool
+neighbor_shift(struct policy_db *db, const struct local_sid *neighbor, struct in6_addr *container)
+{
+	for (const struct local_sid *local = kernel_next_local_sid(db->kernel, NULL); local != NULL;
+	     local = kernel_next_local_sid(db->kernel, &local->prefix)) {
+		struct local_sid mended = {
+			.block_bits = local->block_bits,
+			.csid_bits =
+			    MAX(neighbor->prefix.length - local->block_bits, local->csid_bits),
+		};
+
+		if (local->csid_bits != 0 && prefix_contains_sid(&local->prefix, container))
+			return csid_shift(&mended, container);
+	}
+	return false;
+}
+
+size_t
+neighbor_substitute(struct policy_db *db, struct in6_addr *sids, size_t count)
+{
+	struct in6_addr container = sids[0];
+	const struct local_sid *neighbor = neighbor_of(db, &container);
+
+	if (neighbor == NULL)
+		return count;
+	if (neighbor_shift(db, neighbor, &container)) {
+		memmove(sids + 1, sids, count++ * sizeof(*sids));
+		sids[1] = container;
+	}
+	sids[0] = reentry_of_neighbor(db, neighbor);
+	return count;
+}
+
+const struct local_sid *
+list_neighbor(struct policy_db *db, const struct segment_list *list)
+{
+	if (!list->begins_locally)
+		return NULL;
+
+	struct in6_addr container = list->segments[list->skipped].sid;
+
+	return binding_find(db, &container) == NULL ? neighbor_of(db, &container) : NULL;
+}
