@@ -25,5 +25,9 @@ if libsystemd.found()
       install_dir: 'lib/systemd/system',
     )
   endforeach
+  install_data('srhead.networkd',
+    rename: '50-srhead.conf',
+    install_dir: 'lib/systemd/networkd.conf.d',
+  )
   install_data('srhead.sysusers', rename: 'srhead.conf', install_dir: 'lib/sysusers.d')
 endif

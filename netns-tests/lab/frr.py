@@ -54,6 +54,13 @@ class Frr:
         wait_until(self._zserv.exists, "zebra to listen", 6 * TIMEOUT)
         self._spawn("ospf6d")
 
+    def start_bgp(self, configuration):
+        """And zebra before it."""
+        (self.directory / "bgpd.conf").write_text(configuration)
+        self.start_zebra()
+        wait_until(self._zserv.exists, "zebra to listen", 6 * TIMEOUT)
+        self._spawn("bgpd")
+
     def stop(self, number=signal.SIGTERM):
         while self._processes:
             process = self._processes.pop()

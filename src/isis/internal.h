@@ -1,7 +1,7 @@
 /*
  * What the files of this module share.
  *
- *   vty.c       one command to isisd, and its answer
+ *   vty.c       one command to an FRR daemon, and its answer
  *   lsp.c       one LSP, from isisd's JSON
  *   lsdb.c      keeps our copy of the LSPs equal to isisd's
  *   topology.c  which routers and adjacencies are there, and so which SIDs
@@ -13,6 +13,7 @@
 #include <jansson.h>
 
 #include "srhead/isis.h"
+#include "srhead/vty.h"
 #include "srhead/wire.h"
 
 /* An LSP ID is a number here: the system ID, a byte for the pseudonode, one for the fragment. */
@@ -55,16 +56,6 @@ struct isis_lsp {
 	VEC(struct prefix) prefixes;
 };
 
-struct vty {
-	char *path;
-	int fd;          /* -1 while closed */
-	uint64_t opened; /* how many times */
-	msec_t age;      /* of the socket file, and so of isisd, when it was last opened */
-	bool refused;    /* the last command was */
-	struct buffer answer;
-	char cause[512];
-};
-
 struct isis {
 	struct vty vty;
 	RB_HEAD(lsp_tree, isis_lsp) lsps;
@@ -74,12 +65,6 @@ struct isis {
 	msec_t restart_ends; /* 0 unless isisd is still finding the network */
 	msec_t whole_since;  /* during that: since when nothing has been missing, or NEVER */
 };
-
-/* vty.c. Each answer holds until the next command. NULL leaves a cause. */
-const char *vty_ask(struct vty *vty, const char *command);
-json_t *vty_ask_json(struct vty *vty, const char *command);
-PRINTF(2, 3) bool vty_fail(struct vty *vty, const char *format, ...); /* gives false */
-void vty_close(struct vty *vty);
 
 /* lsp.c */
 const char *node_parse(const char *text, uint64_t *node);       /* gives what follows it, or NULL */

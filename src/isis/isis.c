@@ -23,6 +23,7 @@ isis_new(const char *socket)
 {
 	struct isis *isis = xcalloc(1, sizeof(*isis));
 
+	isis->vty.daemon = "isisd";
 	isis->vty.path = xstrdup(socket);
 	isis->vty.fd = -1;
 	return isis;

@@ -51,8 +51,8 @@ receive(struct vty *vty, const char *command)
 		msec_t left = deadline - clock_monotonic();
 
 		if (left <= 0 || poll(&input, 1, (int)left) == 0)
-			return vty_fail(vty, "isisd has not answered \"%s\" within %d s", command,
-			                (int)(ISIS_ANSWER_TIMEOUT / 1000));
+			return vty_fail(vty, "%s has not answered \"%s\" within %d s", vty->daemon,
+			                command, (int)(ISIS_ANSWER_TIMEOUT / 1000));
 
 		ssize_t length = recv(vty->fd, chunk, sizeof(chunk), 0);
 
@@ -60,14 +60,14 @@ receive(struct vty *vty, const char *command)
 			continue;
 		if (length <= 0)
 			return vty_fail(vty,
-			                "isisd closed the connection, and cut short its "
+			                "%s closed the connection, and cut short its "
 			                "answer to \"%s\"",
-			                command);
+			                vty->daemon, command);
 		if (vty->answer.length + (size_t)length > ISIS_ANSWER_MAX)
 			return vty_fail(vty,
-			                "isisd's answer to \"%s\" is too large: the limit "
+			                "%s's answer to \"%s\" is too large: the limit "
 			                "is %d MiB",
-			                command, ISIS_ANSWER_MAX >> 20);
+			                vty->daemon, command, ISIS_ANSWER_MAX >> 20);
 		buffer_put(&vty->answer, chunk, (size_t)length);
 	}
 	return true;
@@ -80,7 +80,7 @@ exchange(struct vty *vty, const char *command)
 	bool sent = send(vty->fd, command, size, MSG_NOSIGNAL) == (ssize_t)size;
 
 	if (!sent)
-		vty_fail(vty, "isisd closed the connection");
+		vty_fail(vty, "%s closed the connection", vty->daemon);
 	if (!sent || !receive(vty, command)) {
 		vty_close(vty);
 		return NULL;
@@ -93,8 +93,8 @@ exchange(struct vty *vty, const char *command)
 	if (!vty->refused)
 		return text;
 	text += strspn(text, " \r\n");
-	vty_fail(vty, "isisd refused \"%s\": %.*s", command, (int)MIN(strcspn(text, "\r\n"), 200),
-	         text);
+	vty_fail(vty, "%s refused \"%s\": %.*s", vty->daemon, command,
+	         (int)MIN(strcspn(text, "\r\n"), 200), text);
 	return NULL;
 }
 
@@ -105,15 +105,15 @@ open_socket(struct vty *vty)
 	struct stat status;
 
 	if (strlen(vty->path) >= sizeof(address.sun_path))
-		return vty_fail(vty, "the path of isisd's socket is longer than %zu bytes",
-		                sizeof(address.sun_path) - 1);
+		return vty_fail(vty, "the path of %s's socket is longer than %zu bytes",
+		                vty->daemon, sizeof(address.sun_path) - 1);
 	memcpy(address.sun_path, vty->path, strlen(vty->path));
 	vty->fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 	if (vty->fd < 0 || connect(vty->fd, (struct sockaddr *)&address, sizeof(address)) != 0 ||
 	    stat(vty->path, &status) != 0)
-		return vty_fail(vty, "cannot reach isisd at %s: %s%s", vty->path, strerror(errno),
-		                errno == EACCES ? "; only root and the group frrvty may"
-		                                : "; is isisd running?");
+		return vty_fail(
+		    vty, "cannot reach %s at %s: %s%s", vty->daemon, vty->path, strerror(errno),
+		    errno == EACCES ? "; only root and the group frrvty may" : "; is it running?");
 	vty->opened++;
 	vty->age = SECONDS(MAX(time(NULL) - status.st_mtime, 0));
 	return exchange(vty, "enable") != NULL;
@@ -146,6 +146,7 @@ vty_ask_json(struct vty *vty, const char *command)
 	    json_loadb((const char *)vty->answer.data, vty->answer.length, JSON_ALLOW_NUL, &error);
 
 	if (json == NULL)
-		vty_fail(vty, "isisd's answer to \"%s\" is not JSON: %s", command, error.text);
+		vty_fail(vty, "%s's answer to \"%s\" is not JSON: %s", vty->daemon, command,
+		         error.text);
 	return json;
 }

@@ -195,6 +195,8 @@ run_doctor(struct ctl *ctl)
 		{ "policy", check_policies, true, true },
 		{ "steering", check_steering, true, true },
 		{ "routes", check_routes, false, true },
+		{ "zebra", check_zebra, false, true },
+		{ "networkd", check_networkd, false, true },
 		{ "mtu", check_mtu, true, true },
 		{ "forwarding", check_forwarding },
 		{ "seg6", check_seg6 },

@@ -75,6 +75,10 @@ void check_routes(struct doctor *doctor);
 /* doctor_igp.c */
 void check_igp(struct doctor *doctor);
 
+/* doctor_zebra.c, doctor_networkd.c: silent where the program does not run. */
+void check_zebra(struct doctor *doctor);
+void check_networkd(struct doctor *doctor);
+
 /* doctor_pce.c */
 void check_certificates(struct doctor *doctor);
 void check_pces(struct doctor *doctor);
