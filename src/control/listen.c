@@ -169,8 +169,10 @@ count_listener(struct client *client, int change)
 		log_set_listener(control->monitors > 0 ? on_event : NULL, control);
 		return;
 	}
-	if (control->tracers == 0)
+	if (control->tracers == 0) {
 		control->decoder = pcep_decoder_new();
+		pcep_decoder_set_lenient(control->decoder, true);
+	}
 	control->tracers += (size_t)change;
 	pcc_set_tracer(client->daemon->pcc, control->tracers > 0 ? on_message : NULL, control);
 	if (control->tracers == 0)

@@ -92,6 +92,20 @@ describe_error(const struct session_error *error, msec_t now)
 	return record;
 }
 
+static json_t *
+describe_closes(const struct session_status *status, msec_t now)
+{
+	if (status->closed_by_pce == 0)
+		return NULL;
+
+	json_t *record = json_object();
+
+	put_number(record, "count", (int64_t)status->closed_by_pce);
+	put_text(record, "reason", status->why_closed);
+	put_number(record, "seconds_ago", (now - status->closed_at) / 1000);
+	return record;
+}
+
 static const char *
 security_name(const struct pce_config *config)
 {
@@ -126,6 +140,11 @@ describe_peer(const struct peer *peer, msec_t now)
 	put_number(record, "sessions", (int64_t)status->established);
 	put_number(record, "delegated", (int64_t)peer->delegated);
 	put_number(record, "initiated", (int64_t)peer->initiated);
+	put_number(record, "counted", (int64_t)peer->counted);
+	put_number(record, "max_paths", config->max_paths);
+	put_flag(record, "refuses_association", peer->refusals.answer != PCEP_OK);
+	put_number(record, "refused_reports", (int64_t)peer->refusals.unexplained);
+	put(record, "closed_by_pce", describe_closes(status, now));
 	put_number(record, "queued_bytes", (int64_t)session_queued(peer->session));
 	put(record, "local", opened ? describe_open(&status->local) : NULL);
 	put(record, "remote", status->has_remote ? describe_open(&status->remote) : NULL);

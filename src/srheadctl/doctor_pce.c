@@ -1,10 +1,12 @@
-/* doctor: certificates, and whether the PCEs can be reached. */
+/* doctor: certificates, and whether the PCEs can be reached and take what they are sent. */
 #include <openssl/pem.h>
 
 #include "doctor.h"
 #include "knock.h"
 
 #define EXPIRY_NOTICE_DAYS 30
+#define RECENT_SECONDS     300
+#define AT_ONCE_SECONDS    2
 
 static struct figure
 date_text(const ASN1_TIME *when)
@@ -105,27 +107,99 @@ fix_of_failure(const char *reason, bool has_key)
 	return words_of("watch the next attempt with srheadctl trace");
 }
 
-static bool
-judge_pce(struct ctl *ctl, json_t *pce, void *context)
+static struct words
+error_text(const json_t *error)
 {
-	struct doctor *doctor = context;
-	const char *name = get_text(pce, "name", "");
+	return phrase("PCErr %s/%s (%s)", number_text(error, "type").s,
+	              number_text(error, "value").s, get_text(error, "meaning", "unknown"));
+}
+
+/* The error that we sent just before the PCE last closed, or NULL. */
+static const json_t *
+error_before_close(const json_t *pce)
+{
+	const json_t *error = get(pce, "last_error_sent");
+	int64_t gap =
+	    get_number(error, "seconds_ago") - get_number(get(pce, "closed_by_pce"), "seconds_ago");
+
+	return error != NULL && gap >= 0 && gap <= AT_ONCE_SECONDS ? error : NULL;
+}
+
+static struct words
+fix_of_close(const json_t *pce)
+{
+	const json_t *error = error_before_close(pce);
+
+	if (error == NULL)
+		return words_of("the PCE is reachable: see the PCE's log, and srheadctl trace");
+	if (PCEP_ERROR(get_number(error, "type"), get_number(error, "value")) ==
+	    PCEP_ERR_NOT_DELEGATED)
+		return phrase("it closed after our %s; if that path is from the file, set "
+		              "report-configured off for this PCE",
+		              error_text(error).s);
+	return phrase("it closed after our %s; correct that request on the PCE",
+	              error_text(error).s);
+}
+
+static void
+judge_down(struct doctor *doctor, const json_t *pce)
+{
 	const char *reason = get_text(pce, "reason", "it has not accepted the connection yet");
+	bool has_key = strstr(get_text(pce, "security", ""), "md5") != NULL;
+	bool closed = text_is(get(pce, "closed_by_pce"), "reason", reason);
+
+	finding(doctor, FINDING_ERROR,
+	        closed && strstr(reason, "TLS") == NULL ? fix_of_close(pce).s
+	                                                : fix_of_failure(reason, has_key).s,
+	        "%s is down: %s", get_text(pce, "name", ""), reason);
+}
+
+/* A session that is up again may be between two closes. One alone may be a restart of the PCE. */
+static bool
+keeps_closing(const json_t *pce)
+{
+	const json_t *closed = get(pce, "closed_by_pce");
+
+	return get_number(closed, "count") > 1 || error_before_close(pce) != NULL;
+}
+
+static void
+judge_up(struct doctor *doctor, const json_t *pce)
+{
+	const json_t *closed = get(pce, "closed_by_pce");
+	const char *name = get_text(pce, "name", "");
 	bool capable = false;
 
 	ARRAY_FOREACH(capability, get(get(pce, "remote"), "capabilities"))
 	capable |= string_equal(json_string_value(capability), "srv6");
-	if (!text_is(pce, "state", "up"))
-		finding(
-		    doctor, FINDING_ERROR,
-		    fix_of_failure(reason, strstr(get_text(pce, "security", ""), "md5") != NULL).s,
-		    "%s is down: %s", name, reason);
-	else if (!capable)
+	if (!capable)
 		finding(doctor, FINDING_WARNING, "enable SRv6 on the PCE",
 		        "%s is up, but does not advertise SRv6", name);
+	else if (get_number(pce, "refused_reports") > 0)
+		finding(doctor, FINDING_ERROR,
+		        "see the PCE's log; association off or multipath off makes reports plainer",
+		        "%s is up, but refuses our reports, the last with %s", name,
+		        error_text(get(pce, "last_error_received")).s);
+	else if (closed != NULL && get_number(closed, "seconds_ago") < RECENT_SECONDS)
+		finding(doctor, keeps_closing(pce) ? FINDING_WARNING : FINDING_NOTE,
+		        fix_of_close(pce).s,
+		        "%s is up, but closed the session itself %s ago, %s time%s in all", name,
+		        duration_text(get_number(closed, "seconds_ago")).s,
+		        number_text(closed, "count").s, plural(get_number(closed, "count")));
+	else if (get_flag(pce, "refuses_association"))
+		finding(doctor, FINDING_NOTE, NULL,
+		        "%s is up; it refused reports with the SR Policy association, so it knows "
+		        "no colors",
+		        name);
 	else
 		finding(doctor, FINDING_OK, NULL, "%s is up, for %s", name,
 		        duration_text(get_number(pce, "seconds")).s);
+}
+
+static bool
+judge_pce(struct ctl *ctl, json_t *pce, void *context)
+{
+	(text_is(pce, "state", "up") ? judge_up : judge_down)(context, pce);
 	return true;
 }
 

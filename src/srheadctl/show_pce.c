@@ -71,7 +71,9 @@ print_open(struct output *out, const char *label, const json_t *open)
 	          get_number(open, "keepalive"), get_number(open, "dead_timer"));
 	if (get(open, "msd") != NULL)
 		words_add(&words, ", MSD %" PRId64, get_number(open, "msd"));
-	if (get_number(open, "multipaths") > 0)
+	if (get_number(open, "multipaths") == MULTIPATHS_UNLIMITED)
+		words_add(&words, ", any number of lists a path");
+	else if (get_number(open, "multipaths") > 0)
 		words_add(&words, ", %" PRId64 " lists a path", get_number(open, "multipaths"));
 	say_field(out, 1, label, TONE_PLAIN, "%s", words.s);
 	say_field(out, 1, "", TONE_PLAIN, "%s",
@@ -132,6 +134,24 @@ print_transport(struct output *out, const json_t *pce)
 	say_field(out, 1, "security", TONE_PLAIN, "%s", words.s);
 }
 
+static void
+print_refusals(struct output *out, const json_t *pce)
+{
+	const json_t *closed = get(pce, "closed_by_pce");
+
+	if (get_flag(pce, "refuses_association"))
+		say_field(out, 1, "reports", TONE_WARN,
+		          "sent without the SR Policy association, which it refused");
+	if (get_number(pce, "refused_reports") > 0)
+		say_field(out, 1, "reports", TONE_BAD, "answered with %s PCErr",
+		          number_text(pce, "refused_reports").s);
+	if (closed != NULL)
+		say_field(out, 1, "closed by it", TONE_WARN, "%s, the last %s ago: %s",
+		          number_text(closed, "count").s,
+		          duration_text(get_number(closed, "seconds_ago")).s,
+		          get_text(closed, "reason", ""));
+}
+
 static bool
 print_pce(struct ctl *ctl, json_t *pce, void *context)
 {
@@ -151,10 +171,14 @@ print_pce(struct ctl *ctl, json_t *pce, void *context)
 	say_field(out, 1, "precedence", TONE_PLAIN, "%s", number_text(pce, "precedence").s);
 	say_field(out, 1, "paths", TONE_PLAIN, "%s delegated, %s of them initiated by a PCE",
 	          number_text(pce, "delegated").s, number_text(pce, "initiated").s);
+	if (get_number(pce, "counted") > get_number(pce, "initiated"))
+		say_field(out, 1, "", TONE_PLAIN, "%s count toward its max-paths of %s",
+		          number_text(pce, "counted").s, number_text(pce, "max_paths").s);
 	print_open(out, "we advertise", get(pce, "local"));
 	print_open(out, "it advertises", get(pce, "remote"));
 	print_timers(out, get(pce, "timers"));
 	say_field(out, 1, "sessions", TONE_PLAIN, "%s", number_text(pce, "sessions").s);
+	print_refusals(out, pce);
 	print_counts(out, "sent", get(pce, "sent"));
 	print_counts(out, "received", get(pce, "received"));
 	if (get_number(pce, "queued_bytes") > 0)
