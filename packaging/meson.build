@@ -15,6 +15,7 @@ install_data('srheadctl.bash',
   rename: 'srheadctl',
   install_dir: datadir / 'bash-completion/completions',
 )
+install_data('srhead.sysctl', rename: '50-srhead.conf', install_dir: 'lib/sysctl.d')
 
 if libsystemd.found()
   foreach unit : ['srhead.service', 'srhead-isis.service']

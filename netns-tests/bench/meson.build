@@ -2,6 +2,7 @@
 alias_target('bench',
   executable('bench-pce', 'pce.c', 'messages.c', build_by_default: false),
   executable('bench-routes', 'routes.c', dependencies: libmnl, build_by_default: false),
+  executable('bench-flood', 'flood.c', build_by_default: false),
   executable('bench-yardstick', 'yardstick.c', build_by_default: false),
   executable('bench-counted', 'counted.c', 'null_kernel.c', '../../tests/liveness/mute.c',
     dependencies: [pcc, kernel_encap, liveness, config, libev],

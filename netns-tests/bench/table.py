@@ -2,6 +2,7 @@
 
 import operator
 from dataclasses import dataclass
+from statistics import median
 
 _HEADINGS = ("Measure", "Figure", "Reference", "Ratio", "Target", "Result")
 _RELATIONS = {"≤": operator.le, "≥": operator.ge}
@@ -42,13 +43,27 @@ class Row:
         return f"| {' | '.join(cells)} |"
 
 
-def compare(measure, figure, name, reference, target=None, unit=seconds):
-    """The ratio is the figure over the reference. A target is like ("≤", 2)."""
-    row = Row(measure, unit(figure), f"{name}: {unit(reference)}", f"{figure / reference:.2f}")
+def _judged(row, ratio, target):
+    row.ratio = f"{ratio:.2f}"
     if target:
         relation, bound = target
         row.target = f"{relation} {bound:.3g}"
-        row.result = verdict(_RELATIONS[relation](figure / reference, bound))
+        row.result = verdict(_RELATIONS[relation](ratio, bound))
+    return row
+
+
+def compare(measure, figure, name, reference, target=None, unit=seconds):
+    """The ratio is the figure over the reference. A target is like ("≤", 2)."""
+    return paired(measure, name, [(figure, reference)], target, unit)
+
+
+def paired(measure, name, pairs, target=None, unit=seconds):
+    """For (figure, reference) pairs that were timed in alternation: the median of their ratios."""
+    ratios = sorted(figure / reference for figure, reference in pairs)
+    figure, reference = map(median, zip(*pairs))
+    row = _judged(Row(measure, unit(figure), f"{name}: {unit(reference)}"), median(ratios), target)
+    if len(ratios) > 1:
+        row.ratio += f" ({ratios[0]:.2f} to {ratios[-1]:.2f})"
     return row
 
 

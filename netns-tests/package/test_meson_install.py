@@ -28,6 +28,8 @@ def test_every_file_lands_where_the_system_looks(build, tmp_path):
     assert files == {
         "etc/iproute2/rt_protos.d/srhead.conf",
         "etc/srhead/srhead.conf",
+        "usr/local/lib/sysctl.d/50-srhead.conf",
+        "usr/local/lib/systemd/system/srhead-isis.service",
         "usr/local/lib/systemd/networkd.conf.d/50-srhead.conf",
         "usr/local/lib/systemd/system/srhead.service",
         "usr/local/lib/sysusers.d/srhead.conf",

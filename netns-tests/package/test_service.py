@@ -87,6 +87,10 @@ def test_its_device_has_ipv6_although_the_default_is_off():
         "1\n", "0\n"]
 
 
+def test_the_outer_flow_label_follows_the_inner_flow():
+    assert (IPV6.parent / "seg6_flowlabel").read_text() == "1\n"
+
+
 def test_it_has_its_own_user_and_two_capabilities():
     lines = Path(f"/proc/{pid()}/status").read_text().splitlines()
     status = {name: values for name, *values in map(str.split, lines)}
