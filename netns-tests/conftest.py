@@ -5,6 +5,7 @@ import os
 import pytest
 
 from lab import Daemon, Lab, configuration, plan
+from lab.bgp import Speaker
 from lab.support import missing_support
 from lab.vpn import Vpn
 from labpce import Pce
@@ -97,6 +98,14 @@ def listen(lab):
 @pytest.fixture
 def pce(listen):
     return listen()
+
+
+@pytest.fixture
+def reflector(lab):
+    """A BGP speaker that listens on lab.bgp.REFLECTOR."""
+    speaker = Speaker(lab.pce)
+    yield speaker
+    speaker.close()
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ _srheadctl_options()
 {
 	case $1 in
 	"show pce") echo --name --state --detail ;;
+	"show bgp") echo --name --state ;;
 	"show policy") echo --name --color --endpoint --state --detail ;;
 	"show steer") echo --color --endpoint --state ;;
 	explain) echo --source --interface --vrf --mark --dscp ;;
@@ -20,7 +21,7 @@ _srheadctl_options()
 _srheadctl_states()
 {
 	case $1 in
-	"show pce") echo up down ;;
+	"show pce" | "show bgp") echo up down ;;
 	"show policy") echo up down dropping ;;
 	"show steer") echo installed pending withheld shadowed conflict refused ;;
 	esac
@@ -43,11 +44,12 @@ _srheadctl_operands()
 	shift 2
 	case $command in
 	"") echo show explain doctor ping traceroute monitor trace metrics steer sid follow reload reset flush help ;;
-	show) echo pce policy steer sid kernel config ;;
+	show) echo pce bgp policy steer sid kernel config ;;
 	steer | sid) echo add delete ;;
 	reset) echo pce ;;
 	follow) echo isis ;;
 	"show pce" | "reset pce" | trace) _srheadctl_names "$program" pce "$@" ;;
+	"show bgp") _srheadctl_names "$program" bgp "$@" ;;
 	"show policy" | ping | traceroute) _srheadctl_names "$program" policy "$@" ;;
 	"steer add") echo color endpoint color-only table vrf service-sid ;;
 	"steer delete") echo table vrf ;;
@@ -82,7 +84,7 @@ _srheadctl()
 		return
 		;;
 	--state) choices=$(_srheadctl_states "$command") ;;
-	--topic) choices="daemon config pce policy kernel store control igp" ;;
+	--topic) choices="daemon config pce bgp policy kernel store control igp" ;;
 	-t | --timeout | --color | --endpoint | --source | --interface | --vrf | --mark | --dscp | \
 		--candidate | --count | --interval | --wait | --size) choices="" ;;
 	*)

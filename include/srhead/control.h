@@ -5,6 +5,7 @@
 #ifndef SRHEAD_CONTROL_H
 #define SRHEAD_CONTROL_H
 
+#include "srhead/bgp.h"
 #include "srhead/pcc.h"
 #include "srhead/relay.h"
 
@@ -26,6 +27,7 @@ struct control_context {
 	struct kernel *kernel;
 	struct policy_db *policies;
 	struct pcc *pcc;
+	struct bgp *bgp; /* may be NULL */
 	struct store *store;
 	struct liveness *liveness;
 	struct relay *relay;

@@ -13,7 +13,7 @@
 #define LOG_BURST      500 /* lines of a topic, for warnings and errors, and again for the rest */
 #define LOG_PER_SECOND 100
 
-/* `topic` is daemon, config, pce, policy, kernel, store or control; `subject` may be NULL. */
+/* `topic` is daemon, config, pce, bgp, policy, kernel, store or control; `subject` may be NULL. */
 #define log_at(level, topic, subject, ...)                                                         \
 	(log_wanted(level, topic) ? log_write(level, topic, subject, __VA_ARGS__) : (void)0)
 #define log_error(...)   log_at(LOG_ERR, __VA_ARGS__)

@@ -14,7 +14,7 @@
 #define BACKLOG_MAX (256 << 10)
 
 /* Each has bursts of its own, so that its floods cannot hide the others' lines. */
-static const char *const noisy_topics[] = { "policy", "kernel", "pce" };
+static const char *const noisy_topics[] = { "policy", "kernel", "pce", "bgp" };
 
 /* There is one standard error, so this is the one piece of global state. */
 static struct {

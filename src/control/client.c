@@ -11,11 +11,12 @@
 #define READ_SIZE (16 << 10)
 
 static const struct command *const commands[] = {
-	&show_pce_command,     &show_policy_command, &show_steer_command, &show_sid_command,
-	&show_kernel_command,  &show_config_command, &reset_pce_command,  &steer_add_command,
-	&steer_delete_command, &sid_add_command,     &sid_delete_command, &reload_command,
-	&flush_command,        &monitor_command,     &trace_command,      &metrics_command,
-	&explain_command,      &probe_command,       &igp_update_command, &show_igp_command,
+	&show_pce_command,  &show_bgp_command,     &show_policy_command, &show_steer_command,
+	&show_sid_command,  &show_kernel_command,  &show_config_command, &reset_pce_command,
+	&steer_add_command, &steer_delete_command, &sid_add_command,     &sid_delete_command,
+	&reload_command,    &flush_command,        &monitor_command,     &trace_command,
+	&metrics_command,   &explain_command,      &probe_command,       &igp_update_command,
+	&show_igp_command,
 };
 
 int64_t

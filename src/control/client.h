@@ -138,13 +138,26 @@ void igp_feed_configure(struct control *control);
 void igp_feed_flush(struct control *control);
 bool is_igp_key(struct cursor key); /* in STORE_SIDS */
 
+/* bgp.c */
+struct colored_walk {
+	struct steer steer;
+	struct bgp_route route;
+	bool started, entries_done;
+};
+
+/* Gives false at the end. `record` is NULL for one that the request does not want. */
+bool colored_walk(struct client *client, struct colored_walk *walk, json_t **record);
+json_t *describe_steer_origin(const struct control_context *daemon, const struct steer *steer);
+void note_colored_routes(const struct control_context *daemon, const struct address *address,
+                         uint32_t table, json_t *notes, size_t most);
+
 /* entries.c */
 void forget_displaced(const struct control_context *daemon);
 
-extern const struct command show_pce_command, reset_pce_command, show_policy_command,
-    show_steer_command, show_sid_command, show_kernel_command, show_config_command,
-    steer_add_command, steer_delete_command, sid_add_command, sid_delete_command, reload_command,
-    flush_command, monitor_command, trace_command, metrics_command, explain_command, probe_command,
-    igp_update_command, show_igp_command;
+extern const struct command show_pce_command, reset_pce_command, show_bgp_command,
+    show_policy_command, show_steer_command, show_sid_command, show_kernel_command,
+    show_config_command, steer_add_command, steer_delete_command, sid_add_command,
+    sid_delete_command, reload_command, flush_command, monitor_command, trace_command,
+    metrics_command, explain_command, probe_command, igp_update_command, show_igp_command;
 
 #endif

@@ -91,14 +91,18 @@ describe_steer(const struct control_context *daemon, const struct steer *steer)
 	put_text(record, "prefix", prefix_text(&config->prefix).s);
 	put_number_if(record, "table", config->vrf[0] == '\0', config->table);
 	put_text(record, "vrf", config->vrf);
-	put_number(record, "color", config->color);
+	put_number(record, "color", policy != NULL ? policy->key.color : config->color);
 	put_address(record, "endpoint", &config->endpoint);
 	put_flag(record, "color_only", config->color_only);
 	put_sid(record, "service_sid", config->has_service_sid ? &config->service_sid : NULL);
-	put_text(record, "source", steer->runtime ? "runtime" : "configuration");
+	put_text(record, "source",
+	         steer->colored   ? "bgp"
+	         : steer->runtime ? "runtime"
+	                          : "configuration");
 	put_name(record, "policy", policy != NULL ? policy_shown_name(policy) : (struct name){ 0 });
 	put_flag(record, "dropping", steer_drops(steer));
 	put(record, "route", describe_route(daemon, steer->route, steer->withheld));
+	put(record, "bgp", describe_steer_origin(daemon, steer));
 	return record;
 }
 

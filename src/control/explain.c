@@ -137,6 +137,7 @@ put_rule(struct client *client, json_t *record, const struct rule *rule)
 	put_text(member, "prefix", prefix_text(&rule->prefix).s);
 	put_number(member, "table", rule->table);
 	put_sid(member, "service_sid", service_sid(rule));
+	put(member, "bgp", describe_steer_origin(client->daemon, rule->steer));
 	put(member, "route",
 	    describe_route(client->daemon, rule->route,
 	                   rule->steer != NULL ? rule->steer->withheld : WITHHELD_NOT));
@@ -323,6 +324,7 @@ look_up(struct client *client, struct progress *progress)
 	if (client_inspector(client) == NULL)
 		return client_fail(client, "the kernel cannot be asked; the daemon's log says why");
 
+	uint32_t asked = progress->table;
 	int error = inspect_lookup(client->inspector, &query, &route);
 
 	progress->record = json_object();
@@ -339,6 +341,9 @@ look_up(struct client *client, struct progress *progress)
 	put_first_hops(client, progress->record, query);
 	put(progress->record, "notes", progress->notes);
 	note_endpoints(client, progress->notes);
+	note_colored_routes(client->daemon, &request->address,
+	                    request->vrf != NULL ? asked : progress->table, progress->notes,
+	                    NOTES_MAX);
 	return STEP_MORE;
 }
 

@@ -82,6 +82,11 @@ emit_daemon(struct client *client)
 		{ { "srhead_policy_changes_total", "Changes of a policy's state or path" },
 		  totals->changes },
 		{ { "srhead_steering_entries", "Steering entries" }, totals->steers },
+		{ { "srhead_colored_entries",
+		    "Colored routes that the routing daemon has installed, counted in each table" },
+		  totals->colored },
+		{ { "srhead_colored_entries_steered", "Those of them that are steered" },
+		  totals->colored_steered },
 		{ { "srhead_sid_entries", "Configured and run-time entries of the SID database" },
 		  totals->sids },
 		{ { "srhead_binding_sids", "Binding SIDs" }, totals->bindings },
@@ -180,6 +185,35 @@ emit_pces(struct client *client)
 	              (struct metric_family){ "srhead_pce_messages_received_total",
 	                                      "PCEP messages received" },
 	              false);
+}
+
+static void
+emit_bgp(struct client *client)
+{
+	static const struct metric_family families[] = {
+		{ "srhead_bgp_up", "Whether the session is up" },
+		{ "srhead_bgp_sessions_total", "Sessions established" },
+		{ "srhead_bgp_updates_total", "Updates received" },
+		{ "srhead_bgp_malformed_updates_total", "Updates that were malformed" },
+		{ "srhead_bgp_routes", "Colored routes" },
+		{ "srhead_bgp_routes_stale", "Colored routes of a lost session" },
+		{ "srhead_bgp_routes_ignored", "Colored routes beyond the limit" },
+	};
+	const struct bgp *bgp = client->daemon->bgp;
+	const struct bgp_status *status;
+
+	for (size_t family = 0; family < COUNT_OF(families) && bgp != NULL; family++) {
+		for (size_t i = 0; (status = bgp_status(bgp, i)) != NULL; i++) {
+			const uint64_t values[COUNT_OF(families)] = {
+				status->state == BGP_UP, status->established, status->updates,
+				status->malformed,       status->routes,      status->stale_routes,
+				status->ignored,
+			};
+
+			emit_count(client, families[family], label("bgp", status->config->name),
+			           values[family]);
+		}
+	}
 }
 
 enum figure {
@@ -336,6 +370,7 @@ metrics(struct client *client)
 		emit_daemon(client);
 		emit_relay(client);
 		emit_pces(client);
+		emit_bgp(client);
 		return client->request.summary ? STEP_DONE : STEP_MORE;
 	}
 	for (int i = 0; i < SKIPS_PER_STEP && client->out.length == queued; i++) {

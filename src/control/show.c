@@ -82,24 +82,38 @@ show_policy(struct client *client)
 
 struct steer_progress {
 	struct steer_config last;
-	bool started;
+	bool started, entries_done;
+	struct colored_walk colored;
 };
+
+static json_t *
+next_steer(struct client *client, struct steer_progress *progress)
+{
+	const struct steer *steer =
+	    steer_next(client->daemon->policies, progress->started ? &progress->last : NULL);
+
+	progress->entries_done = steer == NULL;
+	if (steer == NULL)
+		return NULL;
+	progress->last = steer->config;
+	progress->started = true;
+	if (!key_wanted(&client->request, steer->config.color, &steer->config.endpoint))
+		return NULL;
+	return describe_steer(client->daemon, steer);
+}
 
 static enum step
 show_steer(struct client *client)
 {
 	struct steer_progress *progress = client->progress;
-	const struct steer *steer =
-	    steer_next(client->daemon->policies, progress->started ? &progress->last : NULL);
+	json_t *record;
 
-	if (steer == NULL)
+	if (!progress->entries_done)
+		record = next_steer(client, progress);
+	else if (!colored_walk(client, &progress->colored, &record))
 		return STEP_DONE;
-	*progress = (struct steer_progress){ .last = steer->config, .started = true };
-	if (!key_wanted(&client->request, steer->config.color, &steer->config.endpoint))
+	if (record == NULL)
 		return STEP_MORE;
-
-	json_t *record = describe_steer(client->daemon, steer);
-
 	if (state_wanted(&client->request, get_text(get(record, "route"), "state", "")))
 		client_record(client, record);
 	else

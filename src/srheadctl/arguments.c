@@ -13,6 +13,8 @@
 static const struct subcommand subcommands[] = {
 	{ "show pce", "name", false, "name state detail", "the PCEs and their sessions",
 	  run_show_pce },
+	{ "show bgp", "name", false, "name state", "the BGP sessions that give colors",
+	  run_show_bgp },
 	{ "show policy", "name", false, "name detail " FILTERS, "the policies, or one in detail",
 	  run_show_policy },
 	{ "show steer", NULL, false, FILTERS, "the steering entries and their routes",

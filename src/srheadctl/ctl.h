@@ -68,7 +68,7 @@ enum status print_outcome(struct ctl *ctl, enum status status); /* {"ok": true} 
 /* show_config.c */
 enum status fetch_config(struct ctl *ctl, struct buffer *text);
 
-/* policy_detail.c, show_steer.c */
+/* policy_detail.c, show_bgp.c, show_steer.c */
 void print_policy(struct output *out, const json_t *policy);
 struct words policy_title(const json_t *policy);
 char *path_text(const json_t *policy, size_t index); /* allocated; empty past the last */
@@ -76,8 +76,10 @@ struct words behavior_words(const json_t *record, const char *otherwise);
 struct words ending_words(const json_t *list); /* may be empty */
 struct words route_words(const json_t *route);
 struct words steer_words(const json_t *steer);
+struct words announcement_words(const json_t *bgp);
 
 enum status run_show_pce(struct ctl *ctl);
+enum status run_show_bgp(struct ctl *ctl);
 enum status run_show_policy(struct ctl *ctl);
 enum status run_show_steer(struct ctl *ctl);
 enum status run_show_sid(struct ctl *ctl);

@@ -156,6 +156,10 @@ judge_steer(struct ctl *ctl, json_t *steer, void *context)
 	const json_t *route = get(steer, "route");
 	const char *prefix = get_text(steer, "prefix", ":"), *vrf = get_text(steer, "vrf", "VRF");
 
+	/* A colored route that asks for no policy of ours is the routing daemon's to carry. */
+	if (text_is(steer, "source", "bgp") &&
+	    (get(steer, "policy") == NULL || text_is(route, "cause", "taken")))
+		return true;
 	doctor->steers_ipv4 |= strchr(prefix, ':') == NULL;
 	doctor->has_service_sid |= get(steer, "service_sid") != NULL;
 	if (get(steer, "vrf") != NULL && inspect_vrf_table(doctor->inspector, vrf) == 0)

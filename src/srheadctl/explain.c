@@ -78,7 +78,8 @@ static void
 print_rule(struct output *out, const json_t *rule, const json_t *policy)
 {
 	const json_t *route = get(rule, "route");
-	struct words words = words_of(text_is(rule, "kind", "steer")      ? "steer "
+	struct words words = words_of(get(rule, "bgp") != NULL            ? "BGP route "
+	                              : text_is(rule, "kind", "steer")    ? "steer "
 	                              : text_is(rule, "kind", "endpoint") ? "endpoint route "
 	                                                                  : "binding SID ");
 
@@ -88,6 +89,8 @@ print_rule(struct output *out, const json_t *rule, const json_t *policy)
 	if (!text_is(route, "state", "installed"))
 		words_add(&words, ", %s", route_words(route).s);
 	say_field(out, 1, "rule", TONE_PLAIN, "%s", words.s);
+	if (get(rule, "bgp") != NULL)
+		say_field(out, 1, "", TONE_PLAIN, "%s", announcement_words(get(rule, "bgp")).s);
 	say_field(out, 1, "policy", TONE_PLAIN, "%s (%s), %s",
 	          get_text(policy, "name", "without a name"), policy_title(policy).s,
 	          get_text(policy, "state", ""));

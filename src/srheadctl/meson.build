@@ -6,6 +6,7 @@ ctl = declare_dependency(
     'doctor_networkd.c', 'doctor_paths.c', 'doctor_pce.c', 'doctor_routes.c', 'doctor_system.c',
     'doctor_zebra.c', 'entries.c', 'explain.c', 'flush.c', 'follow.c', 'json.c', 'knock.c',
     'metrics.c', 'monitor.c', 'order.c', 'output.c', 'ping.c', 'policy_detail.c', 'probing.c',
+    'show_bgp.c',
     'show_config.c', 'show_kernel.c', 'show_pce.c', 'show_policy.c', 'show_sid.c', 'show_steer.c',
     'table.c', 'trace.c', 'traceroute.c',
     dependencies: ctl_dependencies,

@@ -21,7 +21,7 @@ table_words(const json_t *steer)
 		words_add(&words, "vrf %s", get_text(steer, "vrf", ""));
 	else if (get_number(steer, "table") == RT_TABLE_MAIN)
 		words_add(&words, "main");
-	else
+	else if (get(steer, "table") != NULL)
 		words_add(&words, "%" PRId64, get_number(steer, "table"));
 	return words;
 }
@@ -58,8 +58,12 @@ add_row(struct ctl *ctl, json_t *steer, void *table)
 	              endpoint.s,
 	              get_text(steer, "policy", NULL),
 	              get_flag(steer, "dropping") ? "dropping" : get_text(route, "state", NULL),
-	              text_is(steer, "source", "runtime") ? "run time" : "file",
+	              text_is(steer, "source", "runtime") ? "run time"
+	              : text_is(steer, "source", "bgp")   ? "BGP"
+	                                                  : "file",
 	          });
+	table_note(table, TONE_PLAIN,
+	           get(steer, "bgp") != NULL ? announcement_words(get(steer, "bgp")).s : NULL);
 	words_add(&service, "%s", get_text(steer, "service_sid", ""));
 	table_note(table, TONE_PLAIN, get(steer, "service_sid") != NULL ? service.s : NULL);
 	table_note(table, tone_of(get_text(route, "state", "")), get_text(route, "reason", NULL));

@@ -26,6 +26,14 @@ schedule_sweep(struct daemon *daemon)
 		timer_start(&daemon->sweep, daemon->spared_at + timeout - daemon->clock.now);
 }
 
+static void
+configure_bgp(struct daemon *daemon)
+{
+	const struct config *config = daemon->config;
+
+	autosteer_configure(daemon->autosteer, config->bgp_sessions.at, config->bgp_sessions.count);
+}
+
 /* Every module lets go of the old configuration before it is freed. */
 void
 daemon_configure(struct daemon *daemon, struct config *config)
@@ -39,6 +47,7 @@ daemon_configure(struct daemon *daemon, struct config *config)
 	liveness_configure(modules->liveness, config);
 	policy_db_configure(modules->policies, config);
 	pcc_configure(modules->pcc, config);
+	configure_bgp(daemon);
 	relay_switch(modules->relay, config->icmp_relay);
 	config_free(old);
 	schedule_sweep(daemon);
@@ -52,6 +61,9 @@ sweep(void *context)
 
 	timer_stop(&daemon->sweep);
 	daemon->spared_at = NEVER;
+	daemon->sweep_waits = !autosteer_caught_up(daemon->autosteer);
+	if (daemon->sweep_waits)
+		return;
 	kernel_sweep(daemon->modules.kernel);
 	store_mark_whole(daemon->modules.store);
 }
@@ -63,6 +75,7 @@ flush(void *context)
 
 	log_notice("daemon", NULL,
 	           "flushing all paths and routes; a reload brings back the file's");
+	autosteer_configure(daemon->autosteer, NULL, 0);
 	pcc_flush(daemon->modules.pcc);
 	policy_db_flush(daemon->modules.policies);
 	store_clear(daemon->modules.store, STORE_STEERING);
@@ -169,6 +182,10 @@ open_modules(struct daemon *daemon, char **error)
 	                                   modules->policies, modules->store },
 	            config);
 	control_restore(modules);
+	daemon->autosteer = autosteer_new(&(struct autosteer_context){
+	    modules->loop, &daemon->clock, modules->kernel, modules->policies, modules->pcc });
+	modules->bgp = autosteer_bgp(daemon->autosteer);
+	configure_bgp(daemon);
 	control_restore_igp(daemon->control);
 	return true;
 }
@@ -180,6 +197,7 @@ close_all(struct daemon *daemon)
 
 	reload_abandon(daemon);
 	control_close(daemon->control);
+	autosteer_free(daemon->autosteer);
 	pcc_free(modules->pcc);
 	relay_free(modules->relay);
 	policy_db_free(modules->policies);
@@ -230,6 +248,12 @@ work(struct daemon *daemon)
 
 	bool more = pcc_run(daemon->modules.pcc);
 
+	more |= autosteer_run(daemon->autosteer);
+	if (daemon->sweep_waits && autosteer_caught_up(daemon->autosteer) &&
+	    pcc_settled(daemon->modules.pcc)) {
+		sweep(daemon);
+		more = true;
+	}
 	if (daemon->phase < READY && pcc_settled(daemon->modules.pcc)) {
 		finish_starting(daemon);
 		more = true;

@@ -5,6 +5,7 @@
 #include <ev.h>
 #include <pthread.h>
 
+#include "srhead/autosteer.h"
 #include "srhead/control.h"
 
 struct options {
@@ -28,6 +29,8 @@ struct daemon {
 	struct clock clock;
 	struct control_context modules;
 	struct control *control;
+	struct autosteer *autosteer;
+	bool sweep_waits; /* for BGP, whose routes may be among the left-overs */
 	struct reload reload;
 	int claim;        /* a socket, or -1 */
 	msec_t spared_at; /* since when the routes of lost paths wait, or NEVER */

@@ -1,0 +1,46 @@
+/*
+ *   match.c       which colored route a route in the kernel stands for
+ *   autosteer.c   keeps the entries in step with BGP and with the kernel
+ */
+#ifndef AUTOSTEER_INTERNAL_H
+#define AUTOSTEER_INTERNAL_H
+
+#include "srhead/autosteer.h"
+#include "srhead/colored.h"
+#include "srhead/foreign.h"
+
+#define DOUBTS_MAX 256
+#define WAYS_KEPT  251
+
+/* How the router reaches a BGP next hop, for as long as no route changes. */
+struct way {
+	struct address next_hop;
+	struct reach reach;
+	uint64_t generation;
+};
+
+struct autosteer {
+	struct autosteer_context modules;
+	struct bgp *bgp;
+
+	/* Prefixes to look up. Beyond that many, a survey is cheaper. */
+	struct prefix doubts[DOUBTS_MAX];
+	size_t doubt_count;
+
+	struct timer lull; /* runs while a survey is due, and waits for the news to end */
+	msec_t due_since;  /* of that survey */
+	bool requested;    /* it has been asked for, and has not begun */
+	bool surveying;
+	bool survey_is_whole; /* it began after the last End-of-RIB */
+	bool caught_up;
+
+	uint64_t generation; /* of the kernel's routes */
+	struct way ways[WAYS_KEPT];
+};
+
+/* match.c. Each gives NULL for none. */
+const struct bgp_route *match_installed(struct autosteer *autosteer, const struct route_info *info,
+                                        bool *plain);
+const struct bgp_route *match_steered(struct autosteer *autosteer, const struct steer *steer);
+
+#endif

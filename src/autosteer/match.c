@@ -1,0 +1,142 @@
+/*
+ * A route that the routing daemon encapsulates is known by its service SID, and that is what keeps
+ * VRFs apart. A plain one can only be a unicast route, outside the VRFs, and is known by leaving
+ * the way that its next hop does.
+ */
+#include "internal.h"
+
+#define RTPROT_FRR_STATIC 196
+
+/* BIRD has one number for all its routes, and a script may use any. */
+static bool
+may_be_from_bgp(uint8_t protocol)
+{
+	static const uint8_t others[] = {
+		RTPROT_KERNEL, RTPROT_STATIC, RTPROT_RA,  RTPROT_DHCP,  RTPROT_BABEL,
+		RTPROT_ISIS,   RTPROT_OSPF,   RTPROT_RIP, RTPROT_EIGRP, RTPROT_FRR_STATIC,
+	};
+
+	return memchr(others, protocol, sizeof(others)) == NULL;
+}
+
+static const struct reach *
+way_to(struct autosteer *autosteer, const struct address *next_hop)
+{
+	struct kernel *kernel = autosteer->modules.kernel;
+	uint64_t hash = sid_bits(&next_hop->v6, 0, 64) ^ sid_bits(&next_hop->v6, 64, 64);
+	struct way *way = &autosteer->ways[hash % WAYS_KEPT];
+
+	if (way->generation != autosteer->generation ||
+	    address_compare(&way->next_hop, next_hop) != 0) {
+		struct watch *watch = watch_start(kernel, RT_TABLE_MAIN, next_hop, NULL);
+
+		*way = (struct way){ *next_hop, *watch_reach(watch), autosteer->generation };
+		watch_stop(kernel, watch);
+	}
+	return &way->reach;
+}
+
+/* One neighbor has an address of each family, and a link-local one beside. */
+static bool
+may_be_same_neighbor(const struct address *a, const struct address *b)
+{
+	return address_compare(a, b) == 0 || a->family != b->family ||
+	       (a->family == AF_INET6 &&
+	        IN6_IS_ADDR_LINKLOCAL(&a->v6) != IN6_IS_ADDR_LINKLOCAL(&b->v6));
+}
+
+static bool
+leaves_towards(struct autosteer *autosteer, const struct route_hop *hop,
+               const struct address *next_hop)
+{
+	if (address_compare(&hop->gateway, next_hop) == 0)
+		return true;
+
+	const struct reach *way = way_to(autosteer, next_hop);
+
+	return way->found && !way->own_address && way->ifindex == hop->ifindex &&
+	       may_be_same_neighbor(&hop->gateway,
+	                            way->gateway.family != AF_UNSPEC ? &way->gateway : next_hop);
+}
+
+static bool
+has_sid(const struct bgp_route *route, const struct in6_addr *wanted)
+{
+	struct in6_addr sid;
+
+	return bgp_route_sid(route, &sid) && sid_equal(&sid, wanted);
+}
+
+static bool
+ends_in_sid(const struct route_info *info, const struct bgp_route *route)
+{
+	for (const struct route_hop *hop = info->hops; hop < info->hops + info->hop_count; hop++)
+		if ((hop->kind == HOP_ENCAP || hop->kind == HOP_ENCAP_REDUCED) &&
+		    hop->sid_count > 0 && has_sid(route, hop_sid(hop, hop->sid_count - 1)))
+			return true;
+	return false;
+}
+
+static bool
+is_plain(const struct route_info *info)
+{
+	for (size_t i = 0; i < info->hop_count; i++)
+		if (info->hops[i].kind != HOP_PLAIN)
+			return false;
+	return true;
+}
+
+static bool
+leads_to_next_hop(struct autosteer *autosteer, const struct route_info *info,
+                  const struct bgp_route *route)
+{
+	if (bgp_route_is_vpn(route) || foreign_vrf(autosteer->modules.kernel, info->table) != NULL)
+		return false;
+	for (size_t i = 0; i < info->hop_count; i++)
+		if (leaves_towards(autosteer, &info->hops[i], &route->attributes->next_hop))
+			return true;
+	return false;
+}
+
+/* What a session says now goes before what a lost one said. */
+static bool
+is_better(const struct bgp_route *route, const struct bgp_route *best)
+{
+	return best == NULL || (best->stale && !route->stale);
+}
+
+const struct bgp_route *
+match_installed(struct autosteer *autosteer, const struct route_info *info, bool *plain)
+{
+	const struct bgp_route *best = NULL;
+
+	if (info->type != RTN_UNICAST || !may_be_from_bgp(info->protocol))
+		return NULL;
+	*plain = is_plain(info);
+	for (const struct bgp_route *route = bgp_route_first(autosteer->bgp, &info->prefix);
+	     route != NULL; route = bgp_route_next(route))
+		if (is_better(route, best) &&
+		    (*plain ? leads_to_next_hop(autosteer, info, route) : ends_in_sid(info, route)))
+			best = route;
+	return best;
+}
+
+/* The entry remembers enough of the kernel's route that this need not ask again. */
+const struct bgp_route *
+match_steered(struct autosteer *autosteer, const struct steer *steer)
+{
+	const struct steer_config *config = &steer->config;
+	const struct bgp_route *best = NULL;
+
+	for (const struct bgp_route *route = bgp_route_first(autosteer->bgp, &config->prefix);
+	     route != NULL; route = bgp_route_next(route)) {
+		bool same_way =
+		    !bgp_route_is_vpn(route) &&
+		    address_compare(&route->attributes->next_hop, &config->endpoint) == 0;
+
+		if (is_better(route, best) &&
+		    (steer->basis.plain ? same_way : has_sid(route, &config->service_sid)))
+			best = route;
+	}
+	return best;
+}
