@@ -110,9 +110,7 @@ class Demo:
             show(f"IPv6 {header.source} > {header.destination}, "
                  f"SRH [{', '.join(header.srh)}], segments left {header.segments_left}")
 
-    def start(self):
-        heading("A network of namespaces. Plain routing takes the middle link.")
-        show(NETWORK)
+    def start(self, configuration):
         log = self.daemon.directory / "labpce.log"
         with log.open("w") as output:
             self.lab.pce.spawn(*self.pce_command, "serve", "--listen", plan.PCE, "--headend",
@@ -120,8 +118,8 @@ class Demo:
         wait_until(lambda: "listening" in log.read_text(), "the lab PCE to listen", 60)
 
         heading("srheadd starts on the head-end with this file, and connects to the PCE.")
-        show(CONFIGURATION)
-        self.daemon.start(CONFIGURATION)
+        show(configuration)
+        self.daemon.start(configuration)
         wait_until(lambda: "session up" in log.read_text(), "the session")
         self.srheadctl("show", "pce")
 
@@ -189,7 +187,9 @@ class Demo:
         tally(stream)
 
     def run(self):
-        self.start()
+        heading("A network of namespaces. Plain routing takes the middle link.")
+        show(NETWORK)
+        self.start(CONFIGURATION)
         binding_sid = self.create_path()
         self.change_path()
         self.use_binding_sid(binding_sid)
@@ -197,20 +197,24 @@ class Demo:
         self.fail_over()
 
 
-def main():
-    lab = Lab()
-    daemon = Daemon(lab.head)
+def perform(demo):
+    """Gives the exit status."""
     try:
-        with closing(lab), closing(daemon):
-            Demo(lab, daemon).run()
+        with closing(demo.daemon):
+            demo.run()
     except (AssertionError, CommandFailed, OSError) as error:
-        print(f"\nThe demo failed: {error}\n\nsrheadd's log:", *daemon.log, sep="\n",
+        print(f"\nThe demo failed: {error}\n\nsrheadd's log:", *demo.daemon.log, sep="\n",
               file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
-    heading("Done. The daemon, the PCE and the namespaces are gone.")
+    heading("Done. The daemon, the PCE and the namespaces go with this program.")
     return 0
+
+
+def main():
+    with closing(Lab()) as lab:
+        return perform(Demo(lab, Daemon(lab.head)))
 
 
 if __name__ == "__main__":

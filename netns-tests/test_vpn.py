@@ -1,6 +1,8 @@
 """Beside FRR 10, on a network with IS-IS for SRv6 and a BGP L3VPN."""
 
 import os
+import re
+import signal
 import time
 from ipaddress import ip_address
 from pathlib import Path
@@ -10,9 +12,9 @@ import pytest
 
 from lab import configuration, plan, wait_until
 from lab.frr10 import CONVERGENCE
-from lab.vpn import COLOR, PREFIXES, TABLE, VRF
+from lab.vpn import COLOR, PREFIXES, TABLE, TAP, VRF
 
-PACKAGING = Path(__file__).parents[1] / "packaging"
+TOP = Path(__file__).parents[1]
 PROTOCOL_BGP = 186
 
 
@@ -33,10 +35,6 @@ def protocols(lab, prefix):
     return {route.protocol for route in lab.head.routes(prefix, table=TABLE)}
 
 
-def bgp_peer(vpn):
-    return vpn.head.json("bgpd", f"show bgp neighbors {plan.TAIL}")[plan.TAIL]
-
-
 @pytest.fixture
 def steered(vpn, connect):
     return connect(vpn.steering())
@@ -47,21 +45,6 @@ def test_node_sids_carry_the_vpn_and_doctor_finds_zebra_harmless(vpn, lab, daemo
     for address in PREFIXES.values():
         assert arrives(lab, [*by(vpn, "north"), vpn.service], address)
     assert "zebra runs, and ignores" in daemon.run("doctor", check=False).stdout
-
-
-def test_the_readmes_file_leaves_the_bgp_session_up(vpn, lab, session):
-    drops = bgp_peer(vpn)["connectionsDropped"]
-    gold(session, by(vpn, "north"))
-
-    # The tail hears the head-end only if the endpoint route does not swallow what that sends.
-    def heard():
-        peer = vpn.tail.json("bgpd", f"show bgp neighbors {plan.HEAD}")[plan.HEAD]
-        return peer["messageStats"]["keepalivesRecv"]
-
-    goal = heard() + 2
-    wait_until(lambda: heard() >= goal, "two keepalives", 20)
-    assert bgp_peer(vpn)["connectionsDropped"] == drops
-    assert lab.probe().delivered
 
 
 def test_the_fall_back_needs_no_help_from_zebra(vpn, lab, steered):
@@ -92,7 +75,7 @@ def test_a_binding_sid_gives_way_to_bgpds(vpn, lab, connect):
 
 def install(node):
     """What the package changes in a running kernel."""
-    for file in PACKAGING.glob("*.sysctl"):
+    for file in TOP.glob("packaging/*.sysctl"):
         settings = (line.split("=") for line in file.read_text().splitlines()
                     if line and not line.startswith("#"))
         node.sysctl({name.strip().lstrip("-"): value.strip() for name, value in settings})
@@ -142,3 +125,33 @@ def test_the_vpn_loses_nothing_from_installation_to_flush(vpn, lab, daemon, pce)
     assert not lab.our_routes()
     for stream in (six, four):
         stream.assert_hitless()
+
+
+def recipe(language):
+    return re.search(rf"^```{language}\n(.*?)^```$", (TOP / "docs/frr.md").read_text(),
+                     re.M | re.S)[1]
+
+
+def test_the_recipe_works_as_typed_when_frr_starts_after_srhead(vpn, lab, daemon, pce):
+    """Only the tail's service SID, which its bgpd chose, is put in."""
+    vpn.head.stop(number=signal.SIGTERM)
+    lab.head.ip(f"link del {VRF}", "link del sr0")
+    lab.head.run("sh", "-ec", recipe("sh"))
+    lab.head.ip(f"route add {TAP} dev sr0")
+    daemon.start(re.sub(r"service-sid \S+", f"service-sid {vpn.service}", recipe("conf")))
+    session = pce.establish()
+    assert not gold(session, by(vpn, "north")).up
+    assert daemon.json("show", "kernel")["protocol"] == plan.PROTOCOL
+
+    with mock.patch.object(vpn.head, "configuration", recipe("frr")):
+        vpn.converge()
+    try:
+        session.wait_lsp("gold", lambda path: path.up, CONVERGENCE)
+        for prefix, address in PREFIXES.items():
+            wait_until(lambda: protocols(lab, prefix) == {plan.PROTOCOL_BESIDE_ZEBRA, PROTOCOL_BGP},
+                       "both programs' routes", CONVERGENCE)
+            assert arrives(lab, [*by(vpn, "north"), vpn.service], address)
+        assert lab.client.run("ping", "-c1", "-W5", plan.SERVER4, check=False).returncode == 0
+        assert daemon.run("doctor", check=False).returncode == 0, daemon.run("doctor", check=False)
+    finally:
+        vpn.head.stop(number=signal.SIGTERM)

@@ -1,0 +1,43 @@
+"""What it costs to check the kernel against the wanted routes now and then."""
+
+import time
+
+from lab import plan
+
+from .programs import PATIENCE, require
+from .rig import policies
+from .table import compare, limit, seconds
+
+
+def _percent(value: float) -> str:
+    return f"{value:.2%}"
+
+
+def audit(run, rig):
+    """an idle daemon's audits of 10,000 policies among 20,000 foreign routes"""
+    def status():
+        return session.daemon.records(command="show kernel")[0]
+
+    def next_audit():
+        count, deadline = status()["audits"], time.monotonic() + PATIENCE
+        while (record := status())["audits"] == count:
+            require(time.monotonic() < deadline, "no audit came")
+            time.sleep(2)
+        return record
+
+    ours, foreign = run.scaled(10_000), run.scaled(20_000)
+    with rig.session() as session:
+        rig.routes("add", "east", plan.UNDERLAY_METRIC, f"foreign:0:{foreign}:0")
+        install = session.timed(f"create {ours}", "create", ours)["seconds"]
+        next_audit()
+        with session.watching("audit"), rig.node.route_changes() as changes:
+            began, cpu = time.monotonic(), session.daemon.cpu()
+            cost = next_audit()["audit_usec"] / 1e6
+            period = time.monotonic() - began
+            share = (session.daemon.cpu() - cpu) / period
+        require(not changes, "an audit rewrote routes that were right")
+        rig.check(policies(ours))
+    yield compare(f"An audit of {ours:,} policies among {foreign:,} foreign routes", cost,
+                  "installing them", install)
+    yield limit("The idle daemon's CPU, from one such audit to the next", share, 0.01, _percent,
+                f"that took {seconds(period)}")
