@@ -162,10 +162,7 @@ route_protocol_is_reserved(unsigned number)
 struct config {
 	struct address headend;
 	struct address tunnel_source; /* AF_UNSPEC unless configured */
-	union {
-		struct locators locators;
-		struct locator_config locator; /* the first */
-	};
+	struct locators locators;
 	char *speaker_entity_id;         /* the head-end address as text, by default */
 	unsigned max_sids;               /* 0: derived from the kernel */
 	VEC(char *) underlay_interfaces; /* glob patterns; none means all */

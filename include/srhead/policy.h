@@ -315,11 +315,15 @@ struct probe_path list_probe_path(struct policy_db *db, const struct policy *pol
 enum binding_verdict {
 	BINDING_AVAILABLE,
 	BINDING_OUTSIDE, /* of the locator, or of the range that its allocator may use */
+	BINDING_TRANSIT, /* in a uSID locator, it also reads as a container */
 	BINDING_TAKEN,
 };
 
 enum binding_verdict binding_check(struct policy_db *db, const struct policy_key *key,
-                                   const struct in6_addr *sid, bool from_pce);
+                                   const struct specified_sid *wanted);
+
+/* Where the dynamic binding SID of a policy comes from; NULL if there is no locator. */
+const struct locator_config *policy_locator(struct policy_db *db, const struct policy_key *key);
 
 /* Goes round the free dynamic SIDs for a policy, and takes none. NULL starts. */
 bool binding_next_free(struct policy_db *db, const struct policy_key *key,

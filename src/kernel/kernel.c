@@ -320,7 +320,7 @@ kernel_open(struct ev_loop *loop, struct clock *clock, const struct config *conf
 	kernel->config = config;
 	kernel->inspector = inspector;
 	kernel->batch = batch_new();
-	kernel->locator = config->locator.prefix;
+	kernel->locators = config->locators;
 	STAILQ_INIT(&kernel->queue);
 	TAILQ_INIT(&kernel->doubted);
 	timer_init(&kernel->device_timer, clock, device_repair, kernel);
@@ -347,6 +347,15 @@ kernel_set_hooks(struct kernel *kernel, const struct kernel_hooks *hooks, void *
 	kernel->context = context;
 }
 
+static bool
+same_prefixes(const struct locators *a, const struct locators *b)
+{
+	for (size_t i = 0; i < a->count && i < b->count; i++)
+		if (prefix_compare(&a->at[i].prefix, &b->at[i].prefix) != 0)
+			return false;
+	return a->count == b->count;
+}
+
 void
 kernel_configure(struct kernel *kernel, const struct config *config)
 {
@@ -360,8 +369,8 @@ kernel_configure(struct kernel *kernel, const struct config *config)
 		            inspect_error(inspector));
 	else if (kernel->device != 0)
 		source_remember(inspector, &kernel->source);
-	if (prefix_compare(&kernel->locator, &config->locator.prefix) != 0) {
-		kernel->locator = config->locator.prefix;
+	if (!same_prefixes(&kernel->locators, &config->locators)) {
+		kernel->locators = config->locators;
 		kernel->locator_unscanned = true;
 		scan_request(&kernel->foreign_scan);
 	}

@@ -32,8 +32,9 @@ announce(struct kernel *kernel, const struct prefix *prefix)
 static bool
 is_inside_locator(const struct kernel *kernel, const struct prefix *prefix)
 {
-	return prefix->length > kernel->locator.length &&
-	       prefix_contains(&kernel->locator, &prefix->address);
+	const struct locator_config *locator = locator_of_prefix(&kernel->locators, prefix);
+
+	return locator != NULL && prefix->length > locator->prefix.length;
 }
 
 static struct local *
@@ -285,17 +286,19 @@ bool
 kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid)
 {
 	struct address address = address_of_sid(sid);
+	const struct locator_config *locator = locator_of_sid(&kernel->locators, sid);
+	unsigned locator_length = locator != NULL ? locator->prefix.length : 0;
 	struct route_info info;
 
 	if (kernel_is_own_address(kernel, &address))
 		return true;
 	if (kernel->locator_unscanned &&
 	    kernel_lookup(kernel, RT_TABLE_MAIN, &address, 0, &info) == 0 && !info.ours &&
-	    info.prefix.length > kernel->locator.length)
+	    info.prefix.length > locator_length)
 		return true;
 	if (RB_EMPTY(&kernel->locals))
 		return false;
-	for (size_t length = kernel->locator.length + 1U; length < COUNT_OF(kernel->local_lengths);
+	for (size_t length = locator_length + 1; length < COUNT_OF(kernel->local_lengths);
 	     length++) {
 		if (kernel->local_lengths[length] == 0)
 			continue;

@@ -181,7 +181,7 @@ struct kernel {
 
 	RB_HEAD(local_tree, local) locals;
 	size_t local_lengths[129];
-	struct prefix locator;
+	struct locators locators;
 	bool locator_unscanned;
 
 	struct onlinks onlinks;

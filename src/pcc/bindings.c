@@ -75,8 +75,7 @@ static enum binding_verdict
 judge(struct request *request, const struct specified_sid *specified)
 {
 	enum binding_verdict verdict =
-	    binding_check(request->peer->pcc->policies, &request->draft.key, &specified->sid,
-	                  specified->from_pce);
+	    binding_check(request->peer->pcc->policies, &request->draft.key, specified);
 
 	for (struct request *earlier = request->plan->requests;
 	     earlier < request && verdict == BINDING_AVAILABLE; earlier++) {
@@ -130,6 +129,10 @@ plan_addition(struct request *request, const struct pcep_binding *binding)
 		                      specified.from_pce
 		                          ? "is outside pce-binding-sid-range"
 		                          : "is not a SID of this head-end's locator");
+	if (verdict == BINDING_TRANSIT)
+		return refuse_binding(
+		    request, binding, PCEP_ERR_BINDING_INVALID,
+		    "is below the local block, and would capture uSID containers");
 	if (verdict == BINDING_TAKEN && !specified.only)
 		return refuse_binding(
 		    request, binding, PCEP_ERR_BINDING_UNAVAILABLE,
@@ -153,17 +156,24 @@ static bool
 allocate(struct request *request, struct in6_addr *sid)
 {
 	struct plan *plan = request->plan;
+	struct policy_db *policies = plan->peer->pcc->policies;
+	const struct locator_config *locator = policy_locator(policies, &request->draft.key);
 	struct in6_addr next;
 
+	if (locator == NULL)
+		return false;
+
+	struct allocation *round = &plan->allocations[locator - policy_db_locators(policies)->at];
+
 	do {
-		if (!binding_next_free(plan->peer->pcc->policies, &request->draft.key,
-		                       plan->has_allocated ? &plan->last_allocated : NULL, &next) ||
-		    (plan->has_allocated && sid_equal(&next, &plan->first_allocated)))
+		if (!binding_next_free(policies, &request->draft.key,
+		                       round->begun ? &round->last : NULL, &next) ||
+		    (round->begun && sid_equal(&next, &round->first)))
 			return false;
-		if (!plan->has_allocated)
-			plan->first_allocated = next;
-		plan->has_allocated = true;
-		plan->last_allocated = next;
+		if (!round->begun)
+			round->first = next;
+		round->begun = true;
+		round->last = next;
 	} while (is_spoken_for(plan, &next));
 	*sid = next;
 	return true;
@@ -210,7 +220,6 @@ static bool
 plan_any(struct request *request, const struct binding_set *before,
          const struct pcep_binding *binding)
 {
-	const struct locator_config *locator = &request->peer->pcc->config->locator;
 	struct binding_set *set = &request->bindings;
 
 	if (request->item->lsp.pce_allocation)
@@ -227,7 +236,7 @@ plan_any(struct request *request, const struct binding_set *before,
 	}
 	return allocate(request, &set->dynamic) ||
 	       refuse_binding(request, binding, PCEP_ERR_BINDING_EXHAUSTED,
-	                      locator->prefix.address.family == AF_UNSPEC
+	                      request->peer->pcc->config->locators.count == 0
 	                          ? "no locator is configured"
 	                          : "no binding SID of the range is free");
 }

@@ -59,17 +59,23 @@ pcc_free(struct pcc *pcc)
 }
 
 static bool
-same_structure(const struct locator_config *a, const struct locator_config *b)
+same_structures(const struct locators *before, const struct locators *now)
 {
-	return a->prefix.length == b->prefix.length && a->block_bits == b->block_bits &&
-	       a->function_bits == b->function_bits;
+	for (size_t i = 0; i < before->count && i < now->count; i++) {
+		const struct locator_config *a = &before->at[i], *b = &now->at[i];
+
+		if (a->prefix.length != b->prefix.length || a->block_bits != b->block_bits ||
+		    a->function_bits != b->function_bits || a->format != b->format)
+			return false;
+	}
+	return before->count == now->count;
 }
 
 /* A report also tells of settings that leave its path, and so its policy's verdict, as they are. */
 static void
 report_new_settings(struct pcc *pcc, const struct config *former)
 {
-	bool restructured = !same_structure(&former->locator, &pcc->config->locator);
+	bool restructured = !same_structures(&former->locators, &pcc->config->locators);
 
 	FOREACH_LSP (lsp, pcc)
 		if (restructured || lsp->drop_reported != lsp_drops(pcc, lsp))

@@ -65,8 +65,10 @@ struct plan {
 	size_t counted, initiated; /* as in struct peer */
 	size_t lsp_count;
 	uint32_t last_plsp_id;
-	bool has_allocated;
-	struct in6_addr first_allocated, last_allocated; /* dynamic binding SIDs */
+	struct allocation {
+		bool begun;
+		struct in6_addr first, last;
+	} allocations[LOCATORS_MAX]; /* of dynamic binding SIDs, for each locator */
 };
 
 /* plan.c */

@@ -163,11 +163,21 @@ describe_policy(const struct peer *peer, const struct lsp *lsp, struct pcep_item
 	    remote->policy_capability ? remote->invalidation : candidate->drop_upon_invalid;
 }
 
+/* A SID that is being withdrawn may have lost its locator. */
+static const struct locator_config *
+locator_to_report(const struct pcc *pcc, const struct in6_addr *sid)
+{
+	const struct locators *locators = policy_db_locators(pcc->policies);
+	const struct locator_config *locator = locator_of_sid(locators, sid);
+
+	return locator != NULL ? locator : &locators->at[0];
+}
+
 static void
 add_binding(const struct pcc *pcc, struct report *report, const struct in6_addr *sid, bool plain,
             bool remove)
 {
-	const struct locator_config *locator = &pcc->config->locator;
+	const struct locator_config *locator = locator_to_report(pcc, sid);
 	unsigned length = locator->prefix.length;
 	bool fits = sid_is_zero_from(sid, length + locator->function_bits);
 

@@ -11,12 +11,6 @@ binding_compare(const struct binding *a, const struct binding *b)
 
 RB_GENERATE_LOCAL(binding_tree, binding, node, binding_compare)
 
-bool
-locator_contains(const struct policy_db *db, const struct in6_addr *sid)
-{
-	return prefix_contains_sid(&db->config->locator.prefix, sid);
-}
-
 struct binding *
 binding_find(struct policy_db *db, const struct in6_addr *sid)
 {
@@ -35,31 +29,34 @@ binding_from(struct policy_db *db, const struct in6_addr *sid)
 	return RB_NFIND(binding_tree, &db->bindings, &wanted);
 }
 
+/* Only the operator may take a SID that packets in transit could carry. */
 static enum binding_verdict
-check_value(struct policy_db *db, const struct in6_addr *sid, bool from_pce)
+check_value(struct policy_db *db, const struct specified_sid *wanted)
 {
-	const struct locator_config *locator = &db->config->locator;
+	const struct in6_addr *sid = &wanted->sid;
+	const struct locator_config *locator = locator_of_sid(&db->locators, sid);
 
-	if (!locator_contains(db, sid) || sid_is_zero_from(sid, locator->prefix.length))
+	if (locator == NULL || sid_is_zero_from(sid, locator->prefix.length))
 		return BINDING_OUTSIDE;
+	if (!wanted->configured && locator_is_transit(locator, sid))
+		return BINDING_TRANSIT;
 
-	uint64_t function = sid_bits(sid, locator->prefix.length, locator->function_bits);
-	bool in_pce_range = locator->pce.last != 0 && locator->pce.first <= function &&
-	                    function <= locator->pce.last;
+	bool in_pce_range = range_contains(locator->pce, locator_function(locator, sid));
 
-	if (from_pce && !in_pce_range)
+	if (wanted->from_pce && !in_pce_range)
 		return BINDING_OUTSIDE;
-	if (from_pce != in_pce_range || reentry_is(db, sid) || kernel_sid_taken(db->kernel, sid))
+	if (wanted->from_pce != in_pce_range || reentry_is(db, sid) ||
+	    kernel_sid_taken(db->kernel, sid))
 		return BINDING_TAKEN;
 	return BINDING_AVAILABLE;
 }
 
 enum binding_verdict
-binding_check(struct policy_db *db, const struct policy_key *key, const struct in6_addr *sid,
-              bool from_pce)
+binding_check(struct policy_db *db, const struct policy_key *key,
+              const struct specified_sid *wanted)
 {
-	enum binding_verdict verdict = check_value(db, sid, from_pce);
-	const struct binding *binding = binding_find(db, sid);
+	enum binding_verdict verdict = check_value(db, wanted);
+	const struct binding *binding = binding_find(db, &wanted->sid);
 
 	if (verdict == BINDING_AVAILABLE && binding != NULL &&
 	    policy_key_compare(&binding->policy->key, key) != 0)
@@ -78,19 +75,34 @@ is_in_use_elsewhere(struct policy_db *db, const struct in6_addr *sid)
 	        route_find(db->kernel, RT_TABLE_MAIN, &prefix) != NULL);
 }
 
+static struct allocator *
+allocator_of(struct policy_db *db, const struct locator_config *locator)
+{
+	return &db->allocators[locator - db->locators.at];
+}
+
+static void
+note_allocation(struct policy_db *db, const struct in6_addr *sid)
+{
+	const struct locator_config *locator = locator_of_sid(&db->locators, sid);
+
+	if (locator != NULL)
+		allocator_of(db, locator)->last_function = locator_function(locator, sid);
+}
+
 /*
  * Goes round the dynamic range from `*function`, to the next free SID. Going round leaves a
  * freed SID unused for as long as possible, while packets for its old policy may still come.
  */
 static bool
-find_free(struct policy_db *db, uint32_t *function, struct in6_addr *sid)
+find_free(struct policy_db *db, const struct locator_config *locator, uint32_t *function,
+          struct in6_addr *sid)
 {
-	const struct locator_config *locator = &db->config->locator;
 	const struct function_range *range = &locator->dynamic;
 	struct binding *held = NULL;
 	size_t skips = 0;
 
-	if (locator->prefix.address.family != AF_INET6 || range->last == 0 || db->exhausted)
+	if (range->last == 0 || allocator_of(db, locator)->exhausted)
 		return false;
 	for (uint64_t step = 0; step <= range->last - range->first; step++) {
 		bool wraps = *function < range->first || *function >= range->last;
@@ -112,28 +124,28 @@ find_free(struct policy_db *db, uint32_t *function, struct in6_addr *sid)
 	return false;
 }
 
-static uint32_t
-function_of(const struct policy_db *db, const struct in6_addr *sid)
-{
-	const struct locator_config *locator = &db->config->locator;
-
-	return (uint32_t)sid_bits(sid, locator->prefix.length, locator->function_bits);
-}
-
 bool
 binding_next_free(struct policy_db *db, const struct policy_key *key, const struct in6_addr *after,
                   struct in6_addr *sid)
 {
-	uint32_t function = after != NULL ? function_of(db, after) : db->next_function;
+	const struct locator_config *locator = policy_locator(db, key);
 
-	return find_free(db, &function, sid);
+	if (locator == NULL)
+		return false;
+
+	uint32_t function = after != NULL ? locator_function(locator, after)
+	                                  : allocator_of(db, locator)->last_function;
+
+	return find_free(db, locator, &function, sid);
 }
 
 void
 bindings_have_room(struct policy_db *db)
 {
-	db->feed_starved |= db->exhausted;
-	db->exhausted = false;
+	for (size_t i = 0; i < LOCATORS_MAX; i++) {
+		db->feed_starved |= db->allocators[i].exhausted;
+		db->allocators[i].exhausted = false;
+	}
 }
 
 static void
@@ -182,8 +194,7 @@ binding_restore(struct policy_db *db, const struct policy_key *key, const struct
 	if (policy->has_dynamic)
 		return;
 	claim(policy, sid, true);
-	if (locator_contains(db, sid))
-		db->next_function = function_of(db, sid);
+	note_allocation(db, sid);
 }
 
 const struct binding *
@@ -205,7 +216,7 @@ claim_dynamic(struct policy *policy, const struct in6_addr *sid)
 
 	claim(policy, sid, true);
 	policy->starved = false;
-	db->next_function = function_of(db, sid);
+	note_allocation(db, sid);
 	db->hooks->dynamic_changed(db->context, sid, policy);
 }
 
@@ -215,13 +226,14 @@ allocate_dynamic(struct policy *policy)
 	struct policy_db *db = policy->db;
 	struct in6_addr sid;
 
-	if (policy->has_dynamic || db->config->locator.prefix.address.family != AF_INET6)
+	policy->starved &= db->locators.count > 0;
+	if (policy->has_dynamic || db->locators.count == 0)
 		return;
 	if (binding_next_free(db, &policy->key, NULL, &sid)) {
 		claim_dynamic(policy, &sid);
 		return;
 	}
-	db->exhausted = true;
+	allocator_of(db, policy_locator(db, &policy->key))->exhausted = true;
 	if (!policy->starved)
 		log_warning("policy", policy_label(policy).s,
 		            "no binding SID is free; widen binding-sid-range or function-bits");
@@ -271,8 +283,7 @@ review_specified(struct candidate *candidate, struct specified_sid *specified, b
 {
 	struct policy *policy = candidate->policy;
 	struct policy_db *db = policy->db;
-	enum binding_verdict verdict =
-	    binding_check(db, &policy->key, &specified->sid, specified->from_pce);
+	enum binding_verdict verdict = binding_check(db, &policy->key, specified);
 	bool available = verdict == BINDING_AVAILABLE;
 
 	if (available)
@@ -281,7 +292,9 @@ review_specified(struct candidate *candidate, struct specified_sid *specified, b
 		log_warning("policy", policy_label(policy).s, "binding SID %s is not available: %s",
 		            sid_text(&specified->sid).s,
 		            verdict == BINDING_OUTSIDE ? "it is outside the locator or its range"
-		                                       : "another policy or program has it");
+		            : verdict == BINDING_TRANSIT
+		                ? "it would capture uSID containers in transit"
+		                : "another policy or program has it");
 	if (specified->available && !available)
 		db->hooks->binding_withdrawn(db->context, candidate);
 	candidate->changed |= specified->available != available;
@@ -376,13 +389,22 @@ give_dynamic(struct candidate *candidate, bool has)
 	candidate->has_dynamic = has;
 }
 
+static bool
+may_keep(const struct policy *policy, const struct in6_addr *sid)
+{
+	struct policy_db *db = policy->db;
+
+	return check_value(db, &(struct specified_sid){ .sid = *sid }) == BINDING_AVAILABLE &&
+	       (db->locators.count == 1 ||
+	        locator_of_sid(&db->locators, sid) == policy_locator(db, &policy->key));
+}
+
 /* It lasts while any candidate path wants it, and through times without any. */
 static void
 review_dynamic(struct policy *policy)
 {
 	struct binding *dynamic = policy->has_dynamic ? SLIST_FIRST(&policy->bindings) : NULL;
-	bool lost =
-	    dynamic != NULL && check_value(policy->db, &dynamic->sid, false) != BINDING_AVAILABLE;
+	bool lost = dynamic != NULL && !may_keep(policy, &dynamic->sid);
 	bool populated = false, wanted = false;
 	struct candidate *candidate;
 
@@ -402,6 +424,7 @@ review_dynamic(struct policy *policy)
 	if (lost ||
 	    (dynamic != NULL && populated && !wanted && !is_specified(policy, &dynamic->sid)))
 		release(policy, dynamic);
+	policy->starved &= wanted;
 	if (!wanted)
 		return;
 	allocate_dynamic(policy);

@@ -11,7 +11,7 @@ static bool
 is_same_node(struct policy_db *db, const struct in6_addr *a, const struct in6_addr *b)
 {
 	const struct sid_entry *one = sid_find(db, a), *other = sid_find(db, b);
-	const struct prefix *locator = &db->config->locator.prefix;
+	const struct prefix *locator = &db->locators.at[0].prefix;
 	struct address address = address_of_sid(a);
 	struct prefix node = prefix_make(
 	    &address, locator->address.family == AF_INET6 ? locator->length : NODE_BITS);

@@ -75,7 +75,7 @@ objection(struct policy *policy, const struct prefix *host)
 		return WITHHELD_OFF;
 	if (!policy_forwards(policy))
 		return WITHHELD_NO_POLICY;
-	if (prefix_contains(&db->config->locator.prefix, &host->address) ||
+	if (locator_of_prefix(&db->locators, host) != NULL ||
 	    kernel_is_own_address(db->kernel, &host->address))
 		return WITHHELD_LOCAL;
 	return subjects_captured(db, RT_TABLE_MAIN, host);

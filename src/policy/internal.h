@@ -59,6 +59,12 @@ struct reentry {
 	int ifindex;
 };
 
+/* Of dynamic binding SIDs. */
+struct allocator {
+	uint32_t last_function;
+	bool exhausted; /* the range was full, and nothing has left it since */
+};
+
 struct igp {
 	RB_HEAD(learned_tree, learned) entries;
 	RB_HEAD(alias_tree, alias) aliases; /* by NAI */
@@ -124,11 +130,10 @@ struct policy_db {
 	VEC(struct subject *) old_exits; /* kept until the entries that used them have moved */
 	size_t steer_lengths[129];       /* how many prefixes of each length are steered */
 	size_t replacing_sids;           /* entries of the SID database that are REPLACE-CSIDs */
-	uint32_t next_function;
-	bool exhausted;     /* the dynamic range was full, and nothing has left it since */
-	bool feed_starved;  /* now something has */
-	bool has_local_sid; /* an End or End.X */
-	bool has_resolved;  /* the kernel or the IGP has had SIDs, now or earlier */
+	struct allocator allocators[LOCATORS_MAX]; /* one for each locator */
+	bool feed_starved;                         /* an exhausted range may have room again */
+	bool has_local_sid;                        /* an End or End.X */
+	bool has_resolved; /* the kernel or the IGP has had SIDs, now or earlier */
 	struct policy_totals totals;
 	struct history *history;
 	time_t now;
@@ -187,7 +192,6 @@ size_t segments_header(const struct policy *policy, const struct segment *segmen
 size_t list_unpackable(struct policy_db *db, const struct segment_list *list); /* or its count */
 
 /* binding.c */
-bool locator_contains(const struct policy_db *db, const struct in6_addr *sid);
 void bindings_allocate(struct policy *policy);
 bool bindings_route(struct policy *policy); /* whether one came into use or left it */
 void bindings_touch_users(struct policy *policy);
@@ -304,6 +308,7 @@ enum igp_verdict igp_verify(struct policy_db *db, struct policy *user, const str
 bool igp_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct nai *nai);
 
 /* locator.c */
+bool locator_contains(const struct policy_db *db, const struct in6_addr *sid);
 void locators_configure(struct policy_db *db);
 void locators_review(struct policy_db *db);
 

@@ -7,6 +7,22 @@ policy_db_locators(const struct policy_db *db)
 	return &db->locators;
 }
 
+bool
+locator_contains(const struct policy_db *db, const struct in6_addr *sid)
+{
+	return locator_of_sid(&db->locators, sid) != NULL;
+}
+
+const struct locator_config *
+policy_locator(struct policy_db *db, const struct policy_key *key)
+{
+	const struct policy *policy = db->locators.count > 1 ? policy_find(db, key) : NULL;
+
+	if (policy != NULL && policy->config != NULL && policy->config->locator != NULL)
+		return locator_of_prefix(&db->locators, policy->config->locator);
+	return locator_of_color(&db->locators, key->color);
+}
+
 static bool
 recognise(struct policy_db *db, struct locator_config *locator)
 {
@@ -25,6 +41,7 @@ locators_review(struct policy_db *db)
 	VEC_FOREACH (locator, &db->locators) {
 		if (!recognise(db, locator))
 			continue;
+		bindings_have_room(db);
 		log_info("policy", NULL, "locator %s has a uN, and so is a uSID locator",
 		         prefix_text(&locator->prefix).s);
 		for (struct policy *policy = policy_next(db, NULL); policy != NULL;

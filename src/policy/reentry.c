@@ -149,7 +149,7 @@ reentries_free(struct policy_db *db)
 void
 reentry_configure(struct policy_db *db)
 {
-	const struct prefix *locator = &db->config->locator.prefix;
+	const struct prefix *locator = &db->locators.at[0].prefix;
 
 	db->reentry_sid = locator->address.v6;
 	for (unsigned bit = locator->length; locator->address.family == AF_INET6 && bit < 128;
@@ -161,7 +161,7 @@ reentry_configure(struct policy_db *db)
 struct in6_addr
 reentry_of_neighbor(const struct policy_db *db, const struct local_sid *neighbor)
 {
-	const struct prefix *locator = &db->config->locator.prefix;
+	const struct prefix *locator = &db->locators.at[0].prefix;
 	struct in6_addr sid = db->reentry_sid;
 	uint32_t hash = (uint32_t)neighbor->ifindex;
 	const struct reentry *other;

@@ -117,15 +117,14 @@ steer_withdraw(struct policy_db *db, struct steer *steer)
 static enum withheld
 objection(struct policy_db *db, const struct steer *steer)
 {
-	const struct prefix *prefix = &steer->config.prefix, *locator = &db->config->locator.prefix;
+	const struct prefix *prefix = &steer->config.prefix;
 	const struct steer_group *group = steer->group;
 
 	if (group->policy == NULL)
 		return WITHHELD_NO_POLICY;
 	if (group->table == 0 || (steer->colored && group->table != steer->basis.table))
 		return WITHHELD_NO_VRF;
-	if (group->table == RT_TABLE_MAIN && prefix->length >= locator->length &&
-	    prefix_contains(locator, &prefix->address))
+	if (group->table == RT_TABLE_MAIN && locator_of_prefix(&db->locators, prefix) != NULL)
 		return WITHHELD_LOCAL;
 	return subjects_captured(db, group->table, prefix);
 }

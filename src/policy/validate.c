@@ -94,10 +94,12 @@ is_local(const struct reach *reach)
 static bool
 is_reachable(const struct policy_db *db, const struct in6_addr *sid, const struct reach *reach)
 {
+	const struct locator_config *locator = locator_of_sid(&db->locators, sid);
+
 	if (reach->own_address)
 		return true;
-	return reach->usable && (is_local(reach) || !locator_contains(db, sid) ||
-	                         reach->length > db->config->locator.prefix.length);
+	return reach->usable &&
+	       (is_local(reach) || locator == NULL || reach->length > locator->prefix.length);
 }
 
 /* An End of our own does nothing but advance, and the router's own packets could not pass it. */

@@ -219,7 +219,9 @@ kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid)
 {
 	struct address address = address_of_sid(sid);
 
-	return look_up(kernel, &address).length > kernel->config->locator.prefix.length;
+	const struct locator_config *locator = locator_of_sid(&kernel->config->locators, sid);
+
+	return look_up(kernel, &address).length > (locator != NULL ? locator->prefix.length : 0);
 }
 
 bool
@@ -363,7 +365,7 @@ announce(struct kernel *kernel, const struct local_sid *route)
 	if (kernel->hooks == NULL)
 		return;
 	if (route->behavior != 0 ||
-	    prefix_contains(&kernel->config->locator.prefix, &route->prefix.address))
+	    locator_of_prefix(&kernel->config->locators, &route->prefix) != NULL)
 		kernel->hooks->local_changed(kernel->context, &route->prefix);
 	LIST_FOREACH (watch, &kernel->watches, link) {
 		if (prefix_contains(&route->prefix, &watch->address)) {
