@@ -184,12 +184,13 @@ def test_probes_that_our_own_queue_drops_are_not_missed(lab, daemon):
 
 def test_many_lists_behind_a_silent_neighbor_hold_up_no_others(lab, daemon):
     def many(first, via):
+        """Their settings differ, so that they share no probes."""
         return "".join(f"policy p{color} {{ color {color}; endpoint {plan.TAIL}\n"
+                       f"liveness {{ interval 200; hold-time {1000 + color} }}\n"
                        f"candidate c {{ segments {' '.join(via)} }} }}\n"
                        for color in range(first, first + 100))
 
     lab.head.ip(f"route add {plan.NORTH_LOCATOR} via 2001:db8:15::77 metric 1")
-    daemon.start(configuration("liveness default { interval 200 }\n"
-                               + many(1, plan.VIA_NORTH) + many(101, plan.VIA_SOUTH)))
+    daemon.start(configuration(many(1, plan.VIA_NORTH) + many(101, plan.VIA_SOUTH)))
     found = wait_state(daemon, *["dead"] * 100, *["alive"] * 100)
     assert not any(each["failures"] or each["trouble"] for each in found[100:])

@@ -10,6 +10,7 @@ from statistics import median
 
 from lab import Lab, configuration, netlink, plan, wait_until
 from lab.routes import read_route
+from lab.topology import local_sid
 
 from . import programs
 from .programs import require
@@ -77,11 +78,29 @@ def _sent_north(daemon):
     return next(int(words[10]) for words in map(str.split, lines) if words[0] == "north:")
 
 
+def _policies(count, lists, interval):
+    """North takes every address of fc00:0:5:1::/64 as an End."""
+    return f"liveness default {{ interval {interval} }}\n" + "".join(
+        f"policy p{i} {{ color 100; endpoint 2001:db8:900::{i >> 16:x}:{i & 0xffff:x}\n"
+        f"candidate c {{ segments fc00:0:5:1::{i % lists:x} {plan.TAIL_DT6} }} }}\n"
+        for i in range(count))
+
+
+def _shared_load(lab, count):
+    lists, interval = min(count, 10), 100
+    with _probing(lab, _policies(count, lists, interval)) as daemon:
+        time.sleep(2)  # The last SID is probed too, at first every second.
+        began, sent = time.monotonic(), _sent_north(daemon)
+        time.sleep(3)
+        each = (_sent_north(daemon) - sent) / (time.monotonic() - began) * interval / 1000
+        require(all(one["state"] == "alive" for one in _lists(daemon)), "a list is not alive")
+    return limit(f"{count:,} policies with the same {lists} lists: probes an interval", round(each),
+                 lists, str)
+
+
 def _probe_load(run, lab, count, interval):
     """Returns whether the probes kept their pace, how many went out in a second, and the rows."""
-    policies = f"liveness default {{ interval {interval} }}\n" + "".join(
-        f"policy p{i} {{ color 100; endpoint 2001:db8:900::{i >> 16:x}:{i & 0xffff:x}\n"
-        f"candidate c {{ segments {' '.join(plan.VIA_NORTH)} }} }}\n" for i in range(count))
+    policies = _policies(count, count, interval)
     rounds = math.ceil(max(1000, 10_000 * min(run.options.scale, 1)) / interval)
     window, label = rounds * interval / 1000, f"probing at {interval} ms"
     with _probing(lab, policies) as daemon:
@@ -111,6 +130,8 @@ def probes(run, _):
     """the CPU cost of 1,000 lists at 100 ms"""
     count = run.scaled(1000)
     with closing(Lab()) as lab:
+        lab.north.ip(local_sid("fc00:0:5:1::/64", "End", "tail"))
+        yield _shared_load(lab, count)
         carried, sent, rows = _probe_load(run, lab, count, 100)
         yield from rows
         if not carried:

@@ -63,27 +63,35 @@ itinerary_new(const struct probe_path *path, const struct in6_addr *return_sids,
 	return itinerary;
 }
 
-static bool
-sids_equal(const struct in6_addr *a, const struct in6_addr *b, size_t count)
+static int
+sids_compare(const struct in6_addr *a, const struct in6_addr *b, size_t count)
 {
-	return count == 0 || memcmp(a, b, count * sizeof(*a)) == 0;
+	return count == 0 ? 0 : memcmp(a, b, count * sizeof(*a));
 }
 
-bool
-itinerary_equal(const struct itinerary *itinerary, const struct probe_path *path,
-                const struct in6_addr *return_sids, size_t return_count)
+int
+itinerary_compare(const struct itinerary *itinerary, const struct probe_path *path,
+                  const struct in6_addr *return_sids, size_t return_count)
 {
 	const struct probe_path *ours = &itinerary->path;
+	const int orders[] = {
+		COMPARE(ours->count, path->count),
+		COMPARE(itinerary->return_count, return_count),
+		ours->reduced - path->reduced,
+		ours->via_adjacency - path->via_adjacency,
+		ours->shifted - path->shifted,
+		COMPARE(ours->ifindex, path->ifindex),
+		sid_compare(&ours->next_hop, &path->next_hop),
+	};
 
-	if (ours->count != path->count || ours->reduced != path->reduced ||
-	    ours->via_adjacency != path->via_adjacency || ours->shifted != path->shifted ||
-	    itinerary->return_count != return_count)
-		return false;
-	if (path->via_adjacency &&
-	    (ours->ifindex != path->ifindex || !sid_equal(&ours->next_hop, &path->next_hop)))
-		return false;
-	return sids_equal(ours->sids, path->sids, path->count) &&
-	       sids_equal(ours->sids + path->count, return_sids, return_count);
+	for (size_t i = 0; i < COUNT_OF(orders); i++)
+		if (orders[i] != 0)
+			return orders[i];
+
+	int order = sids_compare(ours->sids, path->sids, path->count);
+
+	return order != 0 ? order
+	                  : sids_compare(ours->sids + path->count, return_sids, return_count);
 }
 
 static size_t

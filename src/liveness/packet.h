@@ -54,8 +54,8 @@ enum feat form_feat(enum form form);
 
 struct itinerary *itinerary_new(const struct probe_path *path, const struct in6_addr *return_sids,
                                 size_t return_count);
-bool itinerary_equal(const struct itinerary *itinerary, const struct probe_path *path,
-                     const struct in6_addr *return_sids, size_t return_count);
+int itinerary_compare(const struct itinerary *itinerary, const struct probe_path *path,
+                      const struct in6_addr *return_sids, size_t return_count);
 
 unsigned packet_forms(const struct itinerary *itinerary, const struct origin *origin); /* a set */
 size_t packet_least_size(const struct itinerary *itinerary, const struct origin *origin,

@@ -1,254 +1,115 @@
-/* Continuous probes: when each list is probed and judged, and in which forms. */
+/* A probed list. Lists that are alike on the wire and in their settings share one stream of probes.
+ */
 #include "prober.h"
 
-#define PHASE_GRAIN      10 /* milliseconds; lists share their ticks */
-#define TICK_GRAIN       5
-#define LATE_TICK        20
-#define LISTS_PER_PHASE  64
-#define LISTS_PER_TICK   128
-#define SEARCH_WHEN_DEAD 4 /* every so many rounds */
+struct share {
+	RB_ENTRY(share) node;
+	struct itinerary *itinerary;
+	struct liveness_config config; /* without the way back, which the itinerary has */
+	struct liveness *liveness;
+	struct stream *stream;
+	LIST_HEAD(, probe) probes;
+};
 
+/* Its counts are those of the stream, plus an offset that lets them begin at 0 and never fall. */
 struct probe {
-	struct sender sender;
-	RB_ENTRY(probe) node;
-	msec_t due;     /* its place in the schedule */
-	msec_t send_at; /* before rounding to a tick */
-	bool has_phase, blind;
-	unsigned form; /* as a set: the one that last came back, if any */
-	int error;     /* of the last round */
-	struct monitor monitor;
+	LIST_ENTRY(probe) link;
+	struct share *share;
+	uint64_t sent, received, lost;
+	uint32_t failures;
 	probe_hook *changed;
 	void *owner;
 };
 
 static int
-probe_compare(const struct probe *a, const struct probe *b)
+share_compare(const struct share *a, const struct share *b)
 {
-	return a->due != b->due ? COMPARE(a->due, b->due)
-	                        : COMPARE(a->sender.session, b->sender.session);
+	const int orders[] = {
+		COMPARE(a->config.interval, b->config.interval),
+		COMPARE(a->config.multiplier, b->config.multiplier),
+		COMPARE(a->config.hold_time, b->config.hold_time),
+		COMPARE(a->config.max_hold_time, b->config.max_hold_time),
+		COMPARE(a->itinerary->path.last_behavior, b->itinerary->path.last_behavior),
+	};
+
+	for (size_t i = 0; i < COUNT_OF(orders); i++)
+		if (orders[i] != 0)
+			return orders[i];
+	return itinerary_compare(a->itinerary, &b->itinerary->path,
+	                         b->itinerary->sids + b->itinerary->path.count,
+	                         b->itinerary->return_count);
 }
 
-RB_GENERATE_LOCAL(probe_tree, probe, node, probe_compare)
+RB_GENERATE_LOCAL(share_tree, share, node, share_compare)
 
-static msec_t
-round_down(msec_t time, msec_t grain)
+static struct share
+share_key(const struct probe_path *path, const struct liveness_config *config)
 {
-	return time - time % grain;
-}
-
-static msec_t
-send_time(const struct probe *probe)
-{
-	return round_down(probe->send_at, TICK_GRAIN);
-}
-
-static msec_t
-next_event(const struct probe *probe)
-{
-	usec_t deadline = monitor_deadline(&probe->monitor);
-
-	return deadline == NEVER ? send_time(probe)
-	                         : MIN(send_time(probe), howmany(deadline, 1000));
-}
-
-static void
-reschedule(struct probe *probe)
-{
-	struct liveness *liveness = probe->sender.liveness;
-	msec_t due = next_event(probe);
-
-	if (due == probe->due)
-		return;
-	RB_REMOVE(probe_tree, &liveness->schedule, probe);
-	probe->due = due;
-	RB_INSERT(probe_tree, &liveness->schedule, probe);
+	return (struct share){
+		.itinerary = itinerary_of(path, config),
+		.config = { config->interval, config->multiplier, config->hold_time,
+		            config->max_hold_time },
+	};
 }
 
 static void
-wake_for(struct probe *probe)
+on_stream_changed(void *owner)
 {
-	struct liveness *liveness = probe->sender.liveness;
-	msec_t delay = MAX(probe->due - liveness->clock->now, 0);
+	const struct share *share = owner;
+	const struct probe *probe;
 
-	if (delay < timer_left(&liveness->tick))
-		timer_start(&liveness->tick, delay);
-}
-
-/* Lists that start together get different phases. Rounds that a busy loop missed are skipped. */
-static void
-plan_next_round(struct probe *probe, msec_t now)
-{
-	msec_t interval = probe->monitor.interval;
-
-	if (!probe->has_phase) {
-		uint64_t group = probe->sender.liveness->phases_given++ / LISTS_PER_PHASE;
-		msec_t phase = (msec_t)(group % MAX(interval / PHASE_GRAIN, 1)) * PHASE_GRAIN;
-
-		probe->send_at = round_down(now, interval) + phase;
-		probe->has_phase = true;
-	} else {
-		probe->send_at +=
-		    interval + round_down(now + interval / 2 - probe->send_at, interval);
-	}
-	while (send_time(probe) <= now)
-		probe->send_at += interval;
-}
-
-/*
- * All forms go out together from the first miss on, so a change at the last SID costs no verdict
- * and delays none.
- */
-static bool
-must_search(const struct probe *probe)
-{
-	const struct monitor *monitor = &probe->monitor;
-
-	if (probe->form == 0)
-		return true;
-	if (monitor->state == PROBE_DEAD)
-		return monitor->next % SEARCH_WHEN_DEAD == 0;
-	return monitor->misses > 0 || monitor->multiplier == 1;
-}
-
-/*
- * Why silence would prove nothing. The behavior may be a wrong guess, so probes go out all the
- * same, and once one has returned the list is judged like any other.
- */
-static const char *
-blind_spot(const struct probe *probe)
-{
-	const struct itinerary *itinerary = probe->sender.itinerary;
-	uint16_t behavior = itinerary->path.last_behavior;
-	const char *name = behavior_name(behavior);
-
-	if (probe->monitor.measured || !behavior_has(behavior, TRAIT_DECAPSULATES) ||
-	    strstr(name, "DX6") != NULL || strstr(name, "DT6") != NULL ||
-	    strstr(name, "DT46") != NULL)
-		return NULL;
-	if (strstr(name, "DX4") == NULL && strstr(name, "DT4") == NULL)
-		return "the last SID does not deliver unicast IP, so no probe can return";
-	if (itinerary->return_count > 0)
-		return "the last SID delivers IPv4 only, which cannot follow return-segments";
-	if (probe->sender.liveness->origin.home4.s_addr == 0)
-		return "the last SID delivers IPv4 only, and this router has no IPv4 loopback "
-		       "address";
-	return NULL;
-}
-
-static void
-send_round(struct probe *probe)
-{
-	struct liveness *liveness = probe->sender.liveness;
-	bool searching = must_search(probe);
-	unsigned forms;
-
-	if (!prober_ready(liveness, searching && probe->monitor.misses > 0))
-		return;
-	forms = packet_forms(probe->sender.itinerary, &liveness->origin);
-	if (!searching && (forms & probe->form) != 0)
-		forms = probe->form;
-	prober_queue(&probe->sender, (uint32_t)probe->monitor.next, forms, 0,
-	             monitor_flow(&probe->monitor));
-}
-
-static void
-judge(struct probe *probe, usec_t now)
-{
-	struct liveness *liveness = probe->sender.liveness;
-	enum probe_state before = probe->monitor.state;
-	bool was_blind = probe->blind;
-
-	probe->blind =
-	    liveness->error != 0 || (probe->monitor.sent > 0 && blind_spot(probe) != NULL);
-	monitor_judge(&probe->monitor, now, probe->blind ? NEVER : liveness->overflowed_at);
-	if (probe->monitor.state != before || probe->blind != was_blind)
+	LIST_FOREACH (probe, &share->probes, link)
 		probe->changed(probe->owner);
 }
 
-static void
-serve_due(struct liveness *liveness)
+static struct share *
+share_get(struct liveness *liveness, const struct probe_path *path,
+          const struct liveness_config *config, enum probe_state initial)
 {
-	msec_t now = liveness->clock->now;
+	struct share key = share_key(path, config);
+	struct share *share = RB_FIND(share_tree, &liveness->shares, &key);
 
-	for (int served = 0; served < LISTS_PER_TICK; served++) {
-		struct probe *probe = RB_MIN(probe_tree, &liveness->schedule);
-
-		if (probe == NULL || probe->due > now)
-			break;
-		judge(probe, USEC(now));
-		if (send_time(probe) <= now) {
-			plan_next_round(probe, now);
-			send_round(probe);
-		}
-		reschedule(probe);
+	if (share != NULL) {
+		free(key.itinerary);
+		if (initial == PROBE_DEAD || initial == PROBE_HOLDING)
+			stream_presume_dead(share->stream);
+		return share;
 	}
-	prober_flush(liveness);
-}
-
-/*
- * A late tick may mean that the whole machine stood still, and that returns have yet to reach the
- * sockets. They get a moment, but only one while the ticks stay late.
- */
-static bool
-has_just_woken(struct liveness *liveness)
-{
-	const struct probe *first = RB_MIN(probe_tree, &liveness->schedule);
-	bool was_late = liveness->late;
-
-	liveness->late = first != NULL && liveness->clock->now - first->due > LATE_TICK;
-	return liveness->late && !was_late;
-}
-
-/* The clock was read before the sockets are, so whatever had returned by its time is known. */
-void
-probes_tick(void *context)
-{
-	struct liveness *liveness = context;
-	const struct probe *first;
-	msec_t delay = NEVER;
-
-	if (has_just_woken(liveness)) {
-		timer_start(&liveness->tick, TICK_GRAIN);
-		return;
-	}
-	if (prober_receive(liveness))
-		serve_due(liveness);
-	if ((first = RB_MIN(probe_tree, &liveness->schedule)) != NULL)
-		delay = MAX(first->due - liveness->clock->now, 1);
-	timer_start(&liveness->tick, delay);
-	/* Returns carry the kernel's timestamp, and can wait for a tick that is near. */
-	transport_listen(liveness->transport, delay > PHASE_GRAIN);
+	share = xmemdup(&key, sizeof(key));
+	share->liveness = liveness;
+	share->stream = stream_start(liveness, path, config, initial, on_stream_changed, share);
+	RB_INSERT(share_tree, &liveness->shares, share);
+	return share;
 }
 
 static void
-on_departed(struct sender *sender, const struct departure *departure)
+join(struct probe *probe, struct share *share, const struct probe_status *so_far)
 {
-	struct probe *probe = CONTAINER_OF(sender, struct probe, sender);
+	struct probe_status stream = stream_status(share->stream);
 
-	probe->error = departure->error;
-	if (departure->error != 0)
-		return;
-	monitor_sent(&probe->monitor, departure->secret, departure->before, departure->after);
-	reschedule(probe);
+	probe->share = share;
+	probe->sent = so_far->sent - stream.sent;
+	probe->received = so_far->received - stream.received;
+	probe->lost = so_far->lost - stream.lost;
+	probe->failures = so_far->failures - stream.failures;
+	LIST_INSERT_HEAD(&share->probes, probe, link);
 }
 
 static void
-on_returned(struct sender *sender, const struct token *token, usec_t at)
+share_free(struct share *share)
 {
-	struct probe *probe = CONTAINER_OF(sender, struct probe, sender);
-	enum probe_state before = probe->monitor.state;
-
-	if (!monitor_returned(&probe->monitor, token->sequence, token->secret, at))
-		return;
-	probe->form = 1U << token->form;
-	if (probe->monitor.state != before)
-		probe->changed(probe->owner);
+	RB_REMOVE(share_tree, &share->liveness->shares, share);
+	stream_stop(share->stream);
+	free(share->itinerary);
+	free(share);
 }
 
 static void
-destroy(struct sender *sender)
+leave(struct probe *probe)
 {
-	probe_stop(CONTAINER_OF(sender, struct probe, sender));
+	LIST_REMOVE(probe, link);
+	if (LIST_EMPTY(&probe->share->probes))
+		share_free(probe->share);
 }
 
 struct probe *
@@ -256,40 +117,39 @@ probe_start(struct liveness *liveness, const struct probe_path *path,
             const struct liveness_config *config, enum probe_state initial, probe_hook *changed,
             void *owner)
 {
-	static const struct sender_kind kind = { on_departed, on_returned, destroy };
 	struct probe *probe = xmalloc(sizeof(*probe));
 
-	*probe = (struct probe){
-		.due = liveness->clock->now,
-		.send_at = liveness->clock->now,
-		.changed = changed,
-		.owner = owner,
-	};
-	sender_add(liveness, &probe->sender, &kind, itinerary_of(path, config));
-	monitor_init(&probe->monitor, config, initial);
-	RB_INSERT(probe_tree, &liveness->schedule, probe);
-	wake_for(probe);
+	*probe = (struct probe){ .changed = changed, .owner = owner };
+	join(probe, share_get(liveness, path, config, initial), &(struct probe_status){ 0 });
 	return probe;
 }
 
+/* A stream that serves one list goes along with it, and keeps what it has measured. */
 void
 probe_update(struct probe *probe, const struct probe_path *path,
              const struct liveness_config *config)
 {
-	bool moved = sender_aim(&probe->sender, path, config);
+	struct share *share = probe->share, key = share_key(path, config);
+	struct liveness *liveness = share->liveness;
+	const struct share *other = RB_FIND(share_tree, &liveness->shares, &key);
 
-	if (moved) {
-		probe->form = 0;
-		monitor_forget(&probe->monitor);
+	if (other == NULL && LIST_NEXT(LIST_FIRST(&share->probes), link) == NULL) {
+		RB_REMOVE(share_tree, &liveness->shares, share);
+		free(share->itinerary);
+		share->itinerary = key.itinerary;
+		share->config = key.config;
+		RB_INSERT(share_tree, &liveness->shares, share);
+		stream_update(share->stream, path, config);
+		return;
 	}
-	if (moved || config->interval != probe->monitor.interval) {
-		probe->send_at = probe->sender.liveness->clock->now;
-		probe->has_phase = false;
-	}
-	probe->sender.itinerary->path.last_behavior = path->last_behavior;
-	monitor_configure(&probe->monitor, config);
-	reschedule(probe);
-	wake_for(probe);
+	free(key.itinerary);
+	if (other == share)
+		return;
+
+	struct probe_status so_far = probe_status(probe);
+
+	leave(probe);
+	join(probe, share_get(liveness, path, config, so_far.state), &so_far);
 }
 
 void
@@ -297,25 +157,31 @@ probe_stop(struct probe *probe)
 {
 	if (probe == NULL)
 		return;
-	RB_REMOVE(probe_tree, &probe->sender.liveness->schedule, probe);
-	sender_remove(&probe->sender);
-	monitor_free(&probe->monitor);
+	leave(probe);
 	free(probe);
+}
+
+void
+probes_free(struct liveness *liveness)
+{
+	struct share *share, *next_share;
+	struct probe *probe, *next;
+
+	RB_FOREACH_SAFE (share, share_tree, &liveness->shares, next_share) {
+		LIST_FOREACH_SAFE (probe, &share->probes, link, next)
+			free(probe);
+		share_free(share);
+	}
 }
 
 struct probe_status
 probe_status(const struct probe *probe)
 {
-	const struct liveness *liveness = probe->sender.liveness;
-	struct probe_status status = monitor_status(&probe->monitor, USEC(liveness->clock->now));
+	struct probe_status status = stream_status(probe->share->stream);
 
-	status.blind = probe->blind;
-	status.feat = probe->form != 0 ? form_feat(__builtin_ctz(probe->form)) : 0;
-	if (liveness->error != 0)
-		status.trouble = liveness->why;
-	else if (probe->error != 0)
-		status.trouble = send_error_words(probe->error);
-	else if (status.sent > 0)
-		status.trouble = blind_spot(probe);
+	status.sent += probe->sent;
+	status.received += probe->received;
+	status.lost += probe->lost;
+	status.failures += probe->failures;
 	return status;
 }

@@ -48,8 +48,8 @@ sender_aim(struct sender *sender, const struct probe_path *path,
            const struct liveness_config *config)
 {
 	config = config != NULL ? config : &plain_return;
-	if (itinerary_equal(sender->itinerary, path, config->return_segments.at,
-	                    config->return_segments.count))
+	if (itinerary_compare(sender->itinerary, path, config->return_segments.at,
+	                      config->return_segments.count) == 0)
 		return false;
 	free(sender->itinerary);
 	sender->itinerary = itinerary_of(path, config);
@@ -92,7 +92,7 @@ liveness_new(struct ev_loop *loop, struct clock *clock, const struct config *con
 	liveness->clock = clock;
 	liveness->transport = transport_open(loop, &hooks, liveness);
 	liveness->overflowed_at = -1;
-	timer_init(&liveness->tick, clock, probes_tick, liveness);
+	timer_init(&liveness->tick, clock, streams_tick, liveness);
 	endings_init(liveness);
 	liveness_configure(liveness, config);
 	return liveness;
@@ -112,6 +112,7 @@ liveness_free(struct liveness *liveness)
 
 	if (liveness == NULL)
 		return;
+	probes_free(liveness);
 	while ((sender = RB_ROOT(&liveness->senders)) != NULL)
 		sender->kind->destroy(sender);
 	timer_stop(&liveness->tick);

@@ -69,7 +69,8 @@ struct liveness {
 	struct batch batch;
 	usec_t overflowed_at;
 
-	RB_HEAD(probe_tree, probe) schedule;
+	RB_HEAD(share_tree, share) shares;
+	RB_HEAD(stream_tree, stream) schedule;
 	struct timer tick;
 	bool late; /* the last tick was */
 	uint64_t phases_given;
@@ -101,7 +102,19 @@ const char *send_error_words(int error);
 /* Hands the returns to their senders. Gives whether those were all. */
 bool prober_receive(struct liveness *liveness);
 
-void probes_tick(void *liveness);
+/* stream.c: as the functions of a probe, for all the lists that share it. */
+struct stream *stream_start(struct liveness *liveness, const struct probe_path *path,
+                            const struct liveness_config *config, enum probe_state initial,
+                            probe_hook *changed, void *owner);
+void stream_update(struct stream *stream, const struct probe_path *path,
+                   const struct liveness_config *config);
+void stream_presume_dead(struct stream *stream); /* unless it has a verdict of its own */
+void stream_stop(struct stream *stream);
+struct probe_status stream_status(const struct stream *stream);
+void streams_tick(void *liveness);
+
+/* probe.c, ending.c */
+void probes_free(struct liveness *liveness);
 void endings_init(struct liveness *liveness);
 
 #endif

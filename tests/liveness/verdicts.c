@@ -1,5 +1,6 @@
 /* When a list is dead, and when it is alive again. */
 #include <errno.h>
+#include <stdio.h>
 
 #include "network.h"
 
@@ -438,14 +439,59 @@ an_update_keeps_the_state_and_takes_effect(void **state)
 }
 
 static void
+lists_that_are_alike_share_their_probes_and_keep_their_own_counts(void **state)
+{
+	struct network *network = *state;
+	struct list same = list_of(USUAL), other = list_of(END_B " " END_DT6);
+	struct probe *first = start_alive(network, USUAL, &usual);
+	unsigned changes = 0;
+	struct probe *second = probe_start(network->liveness, &(struct probe_path){ same.sids, 2 },
+	                                   &usual, PROBE_DEAD, count_change, &changes);
+
+	assert_never_died(second);
+	network->packets = 0;
+	run_for(network, 1000);
+	assert_int_equal(network->packets, 10);
+	assert_int_equal(probe_status(first).sent, 21);
+	assert_int_equal(probe_status(second).sent, 10);
+
+	probe_update(first, &(struct probe_path){ other.sids, other.count }, &usual);
+	assert_never_died(first);
+	assert_int_equal(probe_status(first).sent, 21);
+	probe_update(first, &(struct probe_path){ same.sids, same.count }, &usual);
+	network->broken = true;
+	time_until(network, first, PROBE_DEAD);
+	assert_int_equal(changes, 1);
+
+	probe_stop(first);
+	network->broken = false;
+	time_until(network, second, PROBE_ALIVE);
+	assert_int_equal(probe_status(second).failures, 1);
+}
+
+static void
+a_list_that_was_dead_stays_so_beside_its_like_that_is_unknown(void **state)
+{
+	struct network *network = *state;
+
+	start(network, USUAL, &usual, PROBE_UNKNOWN);
+	assert_in_range(time_until(network, start(network, USUAL, &usual, PROBE_DEAD), PROBE_ALIVE),
+	                usual.hold_time, usual.hold_time + 200);
+}
+
+static void
 a_thousand_lists_share_ticks_and_system_calls(void **state)
 {
 	struct network *network = *state;
 	struct probe *probes[1000];
 	size_t busy_ticks = 0;
 
-	for (size_t i = 0; i < COUNT_OF(probes); i++)
-		probes[i] = start(network, USUAL, &usual, PROBE_UNKNOWN);
+	for (size_t i = 0; i < COUNT_OF(probes); i++) {
+		char sids[80];
+
+		snprintf(sids, sizeof(sids), "fc00:0:%zx::1 " END_DT6, i + 1);
+		probes[i] = start(network, sids, &usual, PROBE_UNKNOWN);
+	}
 	run_for(network, 1);
 	assert_in_range(network->packets, 1, 300);
 	run_for(network, 20);
@@ -493,6 +539,8 @@ main(void)
 		NETWORK_TEST(a_change_of_the_last_behavior_kills_nothing),
 		NETWORK_TEST(a_list_that_cannot_answer_gets_no_verdict_unless_it_does),
 		NETWORK_TEST(an_update_keeps_the_state_and_takes_effect),
+		NETWORK_TEST(lists_that_are_alike_share_their_probes_and_keep_their_own_counts),
+		NETWORK_TEST(a_list_that_was_dead_stays_so_beside_its_like_that_is_unknown),
 		NETWORK_TEST(a_thousand_lists_share_ticks_and_system_calls),
 	};
 
