@@ -168,6 +168,7 @@ step(struct cursor *choices, uint8_t *underlay, size_t *work)
 	case 14:
 		send_rounds(choices, 1, 2 + amount % 3, 1, work);
 		break;
+	case 12:
 	case 15:
 		send_rounds(choices, amount % 4 == 3 ? 50 + amount : 12, 1 + amount % 5 / 3, 1,
 		            work);

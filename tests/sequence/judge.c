@@ -307,15 +307,16 @@ void
 judge_orders(struct world *world, uint64_t state_before)
 {
 	struct pce *pce = &world->pces[world->rig->speaker];
-	bool accepted = false, bad_binding = false;
+	bool accepted = false, bad_binding = false, returns = false;
 
 	if (world->rig->ends[world->rig->speaker].fd < 0 || world->orders.count == 0)
 		return;
+	VEC_FOREACH (order, &world->orders)
+		returns |= !order->item.lsp.delegate && !order->item.srp.control;
 	VEC_FOREACH (order, &world->orders) {
 		insist((order->reports > 0) != (order->error != PCEP_OK),
 		       "each request gets reports or an error");
-		insist(!order->item.srp.control || order->undelegated <= 1 || state_before == 0 ||
-		           world->orders.count > 1,
+		insist(!order->item.srp.control || order->undelegated <= 1 || returns,
 		       "a request for all paths is answered once for those that it does not get");
 		accepted |= order->reports > 0;
 		bad_binding |=

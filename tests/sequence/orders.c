@@ -35,47 +35,75 @@ address_of(const char *text)
 	return prefix_of(text).address;
 }
 
-/* In the locator: the dynamic range is from 0x10, the PCEs' from 0x20. */
 static struct in6_addr
-choose_binding_sid(struct maker *maker)
+locator_sid(unsigned function)
 {
-	static const uint8_t functions[] = { 0x10, 0x11, 0x12, 0x13, 0x20, 0x21, 0x30, 0x31,
-		                             0x32, 0x33, 0x34, 0x35, 0x36, 0x37, 0x38, 0x01 };
-	unsigned choice = below(maker, 2 * COUNT_OF(functions) + 4);
 	struct in6_addr sid = sid_of("fc00:0:1::");
 
-	if (choice < COUNT_OF(functions) && maker->view != NULL && maker->view->sid_count > 0)
-		return maker->view
-		    ->sids[maker->view->sid_count - 1 - choice / 6 % maker->view->sid_count]
-		    .sid;
-	if (choice == 2 * COUNT_OF(functions))
-		return sid_of("fc00:0:5::1");
-	if (choice < 2 * COUNT_OF(functions))
-		sid_set_bits(&sid, 48, 16, functions[choice % COUNT_OF(functions)]);
-	else
-		sid_set_bits(&sid, 48, 16, 0x100 + maker->world->fresh++ % 0x1000);
+	sid_set_bits(&sid, 48, 16, function);
 	return sid;
 }
 
+static struct in6_addr
+new_sid(struct maker *maker)
+{
+	return locator_sid(0x100 + maker->world->fresh++ % 0x1000);
+}
+
+/* The dynamic range is from 0x10, and the PCEs' from 0x20. The locator itself is no SID. */
+static struct in6_addr
+common_sid(struct maker *maker)
+{
+	static const uint8_t functions[] = {
+		0x30, 0x31, 0x32, 0x10, 0x11, 0x12, 0x13, 0x20, 0x21, 0
+	};
+
+	return locator_sid(functions[below(maker, COUNT_OF(functions))]);
+}
+
+/* Often the one that was reported last, which is the dynamic one. */
+static struct in6_addr
+own_sid(struct maker *maker)
+{
+	size_t count = maker->view != NULL ? maker->view->sid_count : 0;
+
+	if (count == 0 || one_in(maker, 8))
+		return common_sid(maker);
+	return maker->view->sids[count - 1 - below(maker, 8) / 3 % count].sid;
+}
+
+/* Few lists of TLVs chosen one by one are accepted, so some follow the ways of a real PCE. */
 static void
 add_bindings(struct maker *maker, bool may_remove)
 {
-	static const uint8_t counts[] = { 0, 0, 1, 1, 2, 3, 3, BINDINGS_MAX, BINDINGS_MAX + 2 };
+	/*
+	 * r removes one of the path's, a adds that again, n adds a new one, s a common one, w waits
+	 * for a common one, e is empty, and ? is any.
+	 */
+	static const char *const patterns[] = {
+		"",     "",         "",  "",  "",   "?",  "?",  "??",  "???", "??????????", "n",
+		"nnnn", "nnnnnnnn", "e", "r", "rn", "re", "ra", "ran", "rae", "rrnn",       "?e",
+	};
+	const char *pattern = patterns[below(maker, COUNT_OF(patterns))];
+	struct pcep_binding *bindings = maker->order->bindings;
 	struct pcep_lsp *lsp = &maker->order->item.lsp;
 	uint8_t type = one_in(maker, 2) ? BINDING_SID_STRUCTURE : BINDING_SID;
 
-	lsp->binding_count = counts[below(maker, COUNT_OF(counts))];
-	lsp->bindings = maker->order->bindings;
-	lsp->pce_allocation = lsp->binding_count > 0 && one_in(maker, 12);
+	lsp->binding_count = strlen(pattern);
+	lsp->bindings = bindings;
+	lsp->pce_allocation = pattern[0] == '?' && one_in(maker, 6);
 	for (size_t i = 0; i < lsp->binding_count; i++) {
-		unsigned form = below(maker, 8);
+		char form = pattern[i] == '?' ? "sssswrre"[below(maker, 8)] : pattern[i];
 
-		maker->order->bindings[i] = (struct pcep_binding){
+		bindings[i] = (struct pcep_binding){
 			.type = type,
-			.remove = may_remove && (form == 1 || form == 2),
-			.empty = form == 3 || form == 4,
-			.specified_only = form == 5,
-			.sid = choose_binding_sid(maker),
+			.remove = may_remove && form == 'r',
+			.empty = form == 'e',
+			.specified_only = form == 'w',
+			.sid = form == 'n'   ? new_sid(maker)
+			       : form == 'a' ? bindings[i - 1].sid
+			       : form == 'r' ? own_sid(maker)
+			                     : common_sid(maker),
 		};
 	}
 }
