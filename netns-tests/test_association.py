@@ -126,6 +126,9 @@ def test_each_bad_association_is_refused(lab, daemon, session):
         "an endpoint of 8 bytes": ((26, 20), creating(association(
             plan.HEAD, build.tlv(TlvType.EXTENDED_ASSOCIATION_ID, b"\1" * 12), identifier))),
         "another head-end": ((26, 20), creating(policy(color=50, headend=plan.NORTH))),
+        "a second head-end": ((26, 20), creating(policy(discriminator=2, headend=plan.HEAD4))),
+        "a new head-end": ((26, 20), updating(policy(headend=plan.HEAD4))),
+        "the file's origin": ((26, 21), creating(policy(color=50, origin=30))),
         "a new color": ((26, 20), updating(policy(color=50))),
         "a new endpoint": ((26, 20), updating(policy(endpoint=plan.NORTH))),
         "leaving": ((26, 20), updating(policy(remove=True))),
@@ -138,12 +141,15 @@ def test_each_bad_association_is_refused(lab, daemon, session):
     assert lab.probe(plan.TAIL).took(plan.VIA_NORTH)
 
 
-def test_a_policy_takes_64_candidate_paths(session):
+def test_a_policy_takes_64_candidate_paths(daemon, session):
     ids = [session.next_srp_id() for _ in range(65)]
     session.send(build.pcinitiate(
         *(session.creation(n, f"path {n}", plan.VIA_NORTH, **GOLD) for n in ids)))
     assert all(session.report_for(n).up for n in ids[:-1])
     assert session.error_for(ids[-1]).code == (26, 2)
+
+    result = daemon.reload(configuration(OWN.replace("color 7", "color 100")), check=False)
+    assert "more than 64 candidate paths" in result.stderr
 
 
 def test_priority_and_invalidation_go_both_ways(lab, session):
@@ -256,3 +262,35 @@ def test_with_association_off_the_color_tlv_is_sent_to_who_asks(connect, pce):
     colorless = build.capabilities(stateful=StatefulFlag.UPDATE | StatefulFlag.INSTANTIATION)
     session = pce.establish(build.open_message(colorless))
     assert [report.color for report in session.paths()] == [None] * 3
+
+
+def test_a_reported_candidate_path_identifier_does_not_change(connect, listen):
+    """RFC 9862 §4.2, for a path that came without one."""
+    other = listen(plan.PCE_B)
+    draft = connect(f"pce b {{ address {plan.PCE_B} }}", open_message=DRAFT)
+    draft.create("untold", plan.VIA_NORTH, endpoint=plan.TAIL, objects=build.cisco_policy(100))
+    assert draft.update("untold", plan.VIA_NORTH, association=policy(discriminator=7)).color == 100
+
+    watcher = other.establish()
+    draft.create("gold", plan.VIA_NORTH, endpoint=plan.TAIL, objects=build.cisco_policy(100))
+    watcher.wait_lsp("gold")
+    with refused(26, 21):
+        draft.update("gold", plan.VIA_NORTH, association=policy(discriminator=77))
+
+
+def test_the_file_gives_its_head_end_to_a_policy_in_a_new_session(daemon, session, pce):
+    """RFC 9862 §4.1"""
+    session.create("gold", plan.VIA_NORTH, objects=policy(color=7, headend=plan.HEAD4))
+    daemon.reload(configuration(OWN))
+    session.wait_closed()
+    assert [each.association.headend for each in session.paths()] == [plan.HEAD4]
+    assert [each.association.headend for each in pce.establish().paths()] == [plan.HEAD] * 2
+
+
+def test_a_reload_of_drop_upon_invalid_is_reported(daemon, connect):
+    """RFC 9862 §5.2.3"""
+    session = connect(OWN)
+    session.create("gold", plan.VIA_NORTH, **GOLD)
+    daemon.reload(configuration(f"{OWN}\ndrop-upon-invalid"))
+    for name in ("own-south", "gold"):
+        session.wait_lsp(name, lambda report: report.drop_upon_invalid)

@@ -1,6 +1,7 @@
 """Binding SIDs in PCEP: RFC 9604."""
 
 from lab import configuration, plan
+from lab.policies import candidate, policy
 from lab.refusals import assert_ends, assert_refuses, unchanged
 from labpce import MessageType, State, TlvType, build, refused
 from labpce.build import binding
@@ -167,6 +168,7 @@ def test_one_bad_binding_refuses_the_whole_message(lab, daemon, connect):
         ((32, 1), [b"", binding(B), binding(plan.NORTH_END), b""]),
         ((32, 2), [binding(B), binding(B)]),
         ((32, 3), [binding(), binding()]),
+        ((32, 3), [binding(), binding("fc00:0:1:20::")]),
         ((10, 37), [b"", binding(B, binding_type=3, behavior=1)]),
     ):
         ids = [session.next_srp_id() for _ in range(len(requests) + 1)]
@@ -175,6 +177,42 @@ def test_one_bad_binding_refuses_the_whole_message(lab, daemon, connect):
                 *(session.creation(n, f"path {n}", SOUTH, color=n, endpoint=plan.TAIL, tlvs=tlvs)
                   for n, tlvs in zip(ids, requests)), session.deletion(ids[-1], "gold")))
             assert [session.error_for(n).code for n in ids] == [code] * len(ids)
+
+
+def test_a_bad_binding_refuses_the_requests_that_lead_up_to_it(lab, daemon, session):
+    """Alone, the last request of each message would be refused for another reason, or pass."""
+    seven = [f"fc00:0:1:2{digit}::" for digit in range(7)]
+    session.create("gold", NORTH, **GOLD, tlvs=b"".join(map(binding, seven)))
+
+    def changes(*tlvs):
+        return lambda n: build.pcupd(*(session.change(1000 * at + n, "gold", SOUTH, tlvs=each)
+                                       for at, each in enumerate(tlvs)))
+
+    for code, message in (
+        ((32, 1), lambda n: build.pcinitiate(session.deletion(n, "gold"), session.creation(
+            1000 + n, "gold", SOUTH, **GOLD, tlvs=binding(plan.NORTH_END)))),
+        ((32, 1), lambda n: build.pcinitiate(session.deletion(n, 0), session.creation(
+            1000 + n, "gold", SOUTH, **GOLD, tlvs=binding(plan.NORTH_END)))),
+        ((32, 2), changes(binding(A), binding(B))),
+        ((32, 4), changes(*[binding(seven[0], remove=True)] * 2)),
+    ):
+        srp_id = session.next_srp_id()
+        with unchanged(lab, daemon, session):
+            session.send(message(srp_id))
+            assert [session.error_for(n).code for n in (srp_id, 1000 + srp_id)] == [code] * 2
+
+
+def test_removing_and_adding_the_same_sid_changes_nothing(lab, session):
+    [dynamic] = session.create("gold", NORTH, **GOLD).binding_sids
+    eight = [f"fc00:0:1:2{digit}::" for digit in range(8)]
+    session.update("gold", NORTH, tlvs=b"".join(map(binding, eight)))
+    for sid in (dynamic, eight[0]):
+        again = binding(sid, remove=True) + binding(sid)
+        assert session.update("gold", NORTH, tlvs=again + binding()).binding_sids == [
+            *eight, dynamic]
+        with refused(32, 2):
+            session.update("gold", NORTH, tlvs=again + binding(A))
+    assert routed(lab) == {*eight, dynamic}
 
 
 def test_any_sid_leaves_alone_one_that_the_same_message_specifies(lab, connect):
@@ -215,6 +253,8 @@ def test_the_drafts_flag_keeps_a_path_down_until_its_sid_is_free(lab, session):
     session.create("gold", NORTH, **GOLD, tlvs=binding(A))
     report = session.create("silver", SOUTH, **SILVER, tlvs=binding(A, specified_only=True))
     assert (report.state, report.error_code, report.bindings) == (State.DOWN, 4, [])
+    with refused(32, 2):
+        session.update("silver", SOUTH, tlvs=binding(A))
     session.delete("gold")
     assert session.wait_lsp("silver", lambda report: report.up).binding_sids == [A]
     assert enters(lab, A, SOUTH)
@@ -242,10 +282,34 @@ def test_a_configured_path_asks_the_pce_for_a_sid(lab, connect):
     report = session.find("own-north")
     assert report.pce_allocation and report.delegated and report.bindings == [Binding(3)]
 
-    report = session.update(report, SOUTH, tlvs=binding(FROM_PCE, binding_type=3),
+    report = session.update(report, NORTH, tlvs=binding(FROM_PCE, binding_type=3),
                             pce_allocation=True)
     assert report.pce_allocation and report.bindings == [structured(FROM_PCE)]
-    assert report.rro == NORTH and enters(lab, FROM_PCE, NORTH)
+    assert report.error_code is None and enters(lab, FROM_PCE, NORTH)
+
+
+def test_the_rest_of_an_explicit_path_is_the_operators(lab, daemon, connect):
+    """RFC 8231 §5.8.3 and §7.3: it is delegated only for its binding SID."""
+    def own(statements=""):
+        return PCE_RANGE + "\n" + policy("own", candidate(
+            "north", NORTH, f"binding-sid pce; {statements}"))
+
+    session = connect(own(), pce="pce-allocation", open_message=PCECC)
+    for path, options in ((SOUTH, {}), ([], {}), (NORTH, {"administrative": False}),
+                          (NORTH, {"tlvs": build.invalidation()}),
+                          (NORTH, {"tlvs": build.computation_priority(1)})):
+        report = session.update("own-north", path, **options)
+        assert (report.rro, report.error_code, report.drop_upon_invalid) == (NORTH, 4, False)
+    session.create("silver", SOUTH, **SILVER, tlvs=binding(A))
+    with refused(32, 2):
+        session.update("own-north", NORTH, tlvs=binding(A, specified_only=True))
+    assert lab.probe(plan.TAIL).took(NORTH)
+
+    daemon.reload(configuration(own("pce-shutdown"), pce="pce-allocation"))
+    assert session.update("own-north", NORTH, administrative=False).error_code == 6
+    assert lab.probe(plan.TAIL).took(SOUTH)
+    daemon.reload(configuration(own(), pce="pce-allocation"))
+    assert lab.probe(plan.TAIL).took(NORTH)
 
 
 def test_pce_allocation_needs_the_capability_of_both_sides(lab, daemon, connect, pce):

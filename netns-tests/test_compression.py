@@ -4,8 +4,8 @@ import pytest
 
 from lab import plan
 from lab.policies import (
-    GOLD, announce, candidate, default_routes, fate, policy, rule, steer, through, wait_active,
-    wait_down, withdraw,
+    GOLD, announce, candidate, default_routes, fate, policy, rule, shown_path, steer, through,
+    wait_active, wait_down, withdraw,
 )
 from lab.topology import local_sid
 from labpce import Behavior, build
@@ -124,9 +124,20 @@ def test_the_csid_behind_the_routers_own_must_be_reachable_also_from_a_table(lab
     wait_active(session, "gold")
 
 
-def test_replace_csids_are_packed_behind_a_whole_first_sid(lab, connect):
+@pytest.mark.parametrize("statement", ["", "compress"])
+def test_a_replace_csid_is_followed_only_by_a_packed_container(lab, daemon, connect, statement):
+    """RFC 9800 §6.4, rule 3"""
     path = [build.segment(sid, behavior=END_REPLACE_CSID, structure=(32, 16, 16, 64))
             for sid in ("fc00:0:5:1::", "fc00:0:6:2::", "fc00:0:9:3::")]
-    connect("compress").create("gold", path, **GOLD)
+    packed = ["fc00:0:5:1::", "::9:3:6:2"]
+    session = connect(f"{statement}\nnai-resolution off")
+    session.create("gold", path, **GOLD)
+    assert lab.probe(plan.TAIL, timeout=0).segments == packed
+    assert session.update("gold", [path[0], packed[1]]).rro == packed
 
-    assert lab.probe(plan.TAIL, timeout=0).segments == ["fc00:0:5:1::", "::9:3:6:2"]
+    assert session.update("gold", [path[0], plan.TAIL_DT6]).error_code == 4
+    assert shown_path(daemon, "gold")["cause"] == "unpackable"
+
+    assert session.update("gold", ["fc00:0:5:1::", plan.TAIL_DT6]).up
+    daemon.run("sid", "add", "fc00:0:5:1::", "node", plan.NORTH, "behavior", "End+REPLACE")
+    wait_down(session, "gold")

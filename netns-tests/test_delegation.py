@@ -63,6 +63,33 @@ def test_the_operators_preference_and_shutdown_outrank_the_pces(daemon, connect)
     assert (report.state, report.administrative, report.error_code) == (State.DOWN, False, 6)
 
 
+def test_what_an_update_cannot_change_is_answered_with_lsp_error_4(connect):
+    """RFC 8231 §5.8.3"""
+    session = connect(gold(), open_message=NO_REQUESTS)
+    own = session.find(PATH).association
+
+    def identity(preference):
+        return build.sr_policy(plan.HEAD, 100, plan.TAIL, discriminator=own.discriminator,
+                               originator=own.originator, origin=own.origin, preference=preference)
+
+    assert session.update(PATH, plan.VIA_NORTH, association=identity(200)).error_code is None
+    assert session.update(PATH, plan.VIA_NORTH, association=identity(1)).error_code == 4
+    assert session.update(PATH, plan.VIA_NORTH, tlvs=build.path_name("new")).error_code == 4
+    report = session.update(PATH, plan.VIA_SOUTH, delegate=False)
+    assert (report.delegated, report.rro, report.error_code) == (False, plan.VIA_NORTH, 4)
+
+
+def test_report_configured_off_leaves_the_paths_that_can_be_delegated(daemon, connect):
+    session = connect(gold(), pce="report-configured off")
+    assert [report.name for report in session.paths()] == [PATH]
+    with refused(19, 3):
+        session.update(2, plan.VIA_NORTH)
+
+    daemon.reload(configuration(gold("dynamic { request }"), pce="report-configured off"))
+    session.wait_removed(PATH)
+    assert not session.wait(Request).plsp_id and not session.paths()
+
+
 def test_a_returned_path_stays_and_can_be_asked_for_again(lab, connect):
     session = connect(gold(), open_message=NO_REQUESTS)
     session.update(PATH, plan.VIA_NORTH)

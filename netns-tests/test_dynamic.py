@@ -174,3 +174,23 @@ def test_no_request_goes_to_a_policy_pce_without_the_l_flag(daemon, pce):
         assert not session.pending(Request)
         session.close()
     pce.establish().wait(Request)
+
+
+def test_a_request_names_the_path_that_was_reported(connect):
+    """RFC 8231 §6.4. Without the association, nothing else tells these two apart."""
+    session = connect("".join(
+        f"policy p{color} {{ color {color}; endpoint {plan.TAIL}\n"
+        "candidate asked { dynamic { request } } }\n" for color in (1, 2)),
+        open_message=build.open_message(build.capabilities(sr_policy=None, association_types=())))
+    asked = {session.wait(Request).plsp_id for _ in range(2)}
+    assert asked == {path.plsp_id for path in session.paths()}
+
+
+def test_a_reply_needs_the_p_flag_in_its_rp(connect):
+    """RFC 5440 §7.4.1"""
+    session = connect(f"policy own {{ color 1; endpoint {plan.TAIL}\n"
+                      "candidate asked { dynamic { request } } }")
+    request = session.wait(Request)
+    session.send(build.pcrep(build.rp(request.request_id, processing=False),
+                             build.ero(*plan.VIA_NORTH)))
+    assert session.wait(Error).code == (10, 1)

@@ -12,11 +12,16 @@ SID, NODE = plan.SOUTH_END, plan.SOUTH
 ADJACENCY, LINK = (plan.SOUTH, plan.TAIL), (plan.SOUTH, 1, plan.TAIL, 2)
 STRUCTURE = (32, 16, 16, 0)
 
+
+def attributed(tlv_type, value, *hops):
+    return build.path_attributes(1, build.tlv(tlv_type, value)) + build.ero(*hops)
+
+
 # RFC 9603 §4.3.1.1 and §5.2.1
 BAD_EROS = {
     "NT 0 with F clear": ((10, 11), [segment(SID, flags=0)]),
     "NT 0 with more bytes": ((10, 11), [segment(SID, trailer=bytes(8))]),
-    "NT 2 with F set": ((10, 11), [segment(SID, nai_type=2)]),
+    "NT 2 with F set, of no known length": ((10, 11), [segment(SID, nai_type=2, trailer=bytes(8))]),
     "NT 2 without its NAI": ((10, 11), [segment(SID, nai_type=2, flags=0)]),
     "NT 2 with S set and a SID": ((10, 11), [segment(SID, NODE, flags=SegmentFlag.NO_SID)]),
     "NT 4 with a node": ((10, 11), [segment(SID, NODE, nai_type=4)]),
@@ -42,7 +47,14 @@ BAD_EROS = {
     "more than an SRH holds": ((10, 40), [SID] * 300),
     "a node without the N flag": ((4, 4), [segment(nai=NODE)]),
     "an adjacency without the N flag": ((4, 4), [SID, segment(nai=ADJACENCY)]),
-    # The multipath draft
+    # RFC 10066
+    "one ERO of two without attributes": ((10, 11), build.multipath((1, [SID])) + build.ero(SID)),
+    "a forwarding class": ((19, 36), attributed(76, b"\x80\0\0\5", SID)),
+    "an opposite path": ((19, 36), attributed(63, bytes(7) + b"\2", SID)),
+    "an opposite path of ID 0": ((19, 37), attributed(63, bytes(8), SID)),
+    "only a reverse path": ((19, 36), build.path_attributes(1, reverse=True) + build.ero(SID)),
+    "a composite path": ((19, 36), attributed(67, b"\0\0\0\5")),
+    "a composite path with segments": ((19, 21), attributed(67, b"\0\0\0\5", SID)),
     "two EROs without attributes": ((10, 11), build.ero(SID) * 2),
     "one Path ID twice": ((10, 38), (build.path_attributes(1) + build.ero(SID)) * 2),
     "33 lists": ((19, 36), build.multipath(*[(1, [SID])] * 33)),
@@ -111,6 +123,14 @@ def test_each_bad_request_is_refused(lab, daemon, connect):
         "an SRv6-ERO with PST 1": ((19, 19), updating(session, pst=1)),
         "an unknown node": ((10, 15), updating(session, [segment(nai=NODE)])),
         "an unknown link": ((10, 15), creating(session, [SID, segment(nai=LINK)])),
+        "a return without ERO": ((6, 9), updating(session, b"", delegate=False)),
+        "another color": ((19, 31), updating(session, tlvs=build.color_tlv(5))),
+        "another vendor's color": ((19, 31), updating(session, objects=build.cisco_policy(5))),
+        "an IRO to be obeyed": ((4, 1), with_object(10)),
+        "an XRO to be obeyed": ((4, 1), with_object(17, bytes(4))),
+        "an unknown vendor's object": ((4, 4), with_object(34, bytes(4))),
+        "a return with an unknown class": ((3, 1), updating(
+            session, [], delegate=False, objects=build.obj(200, processing=True))),
         "an unknown class": ((3, 1), with_object(200)),
         "an unknown type": ((3, 2), with_object(ObjectClass.METRIC, object_type=9)),
         "an unsupported class": ((4, 1), with_object(44, bytes(16))),

@@ -102,6 +102,40 @@ def test_each_pce_has_its_own_limit_of_paths(lab, beside):
     assert create(limited, 3).up
 
 
+def test_returning_delegations_makes_no_room_under_max_paths(beside):
+    """Whether the paths are left as orphans, or go to another PCE."""
+    limited, other = beside("max-paths 2")
+    for color in (1, 2):
+        path = limited.create(f"p{color}", plan.VIA_NORTH, color=color, endpoint=plan.TAIL)
+        limited.update(path, [], delegate=False)
+    other.wait_lsp("p2", lambda report: report.delegated)
+    other.update("p1", [], delegate=False)
+    with refused(19, 6):
+        limited.create("p3", plan.VIA_NORTH, color=3, endpoint=plan.TAIL)
+    assert limited.adopt("p1").delegated
+    other.delete("p2")
+    assert limited.create("p3", plan.VIA_NORTH, color=3, endpoint=plan.TAIL).up
+
+
+def test_requests_for_all_paths_do_not_multiply_by_the_orphans(daemon, beside):
+    full, maker = beside("max-paths 1")
+    maker.send(build.pcinitiate(*(
+        maker.creation(maker.next_srp_id(), f"p{n}", [], color=n, endpoint=plan.TAIL)
+        for n in range(1, 51))))
+    maker.settle()
+    maker.send(build.pcupd(*(maker.change(maker.next_srp_id(), path, [], delegate=False)
+                             for path in maker.paths())))
+    maker.settle()
+    full.settle()
+
+    full.skip()
+    asks = [build.srp(n, control=True, pst=None) + build.lsp(0, delegate=False) + build.ero()
+            for n in range(100, 140)]
+    full.send(build.pcupd(*asks[:20]), *map(build.pcupd, asks[20:]))
+    full.settle()
+    assert sorted(report.srp_id for report in full.pending(Report)) == list(range(100, 140))
+
+
 def test_a_name_may_have_255_bytes(lab, daemon, session, pce):
     with nothing_written(lab), refused(24, 1):
         session.create("n" * 256, plan.VIA_NORTH, color=100, endpoint=plan.TAIL)

@@ -1,85 +1,174 @@
-"""The habits of real PCEs, imitated from descriptions of them. No real PCE runs here."""
+"""What Pola and OpenDaylight sent in runs against srheadd, replayed; and Cisco's known habits."""
 
-from lab import plan
-from labpce import Error, Keepalive, MessageType, Open, Report, State, TlvType, build
-from labpce.codes import LspFlag
+import json
+from pathlib import Path
 
+from lab import configuration, plan, wait_until
+from lab.policies import candidate, fate, policy, steer
+from labpce import Error, Keepalive, MessageType, Open, Report, Request, State, TlvType, build
+from labpce.model import Event
 
-class Pola:
-    """Sends what Pola sends, and reads as it does: each message must arrive whole."""
-
-    def __init__(self, session):
-        self.session = session
-        self.lsp_id = 0
-
-    def mirror_open(self):
-        offer = self.session.wait(Open)
-        assert 1 <= offer.keepalive <= 63 and len(offer.msds) % 2 == 0
-        self.session.send(offer.raw, build.keepalive())
-        self.session.wait(Report, lambda report: report.plsp_id == 0)
-
-    def request(self, message, plsp_id, *objects, **srp):
-        srp_id = self.session.next_srp_id()
-        lsp = build.lsp(plsp_id, build.path_name("gold"), build.color_tlv(100),
-                        flags=LspFlag.CREATE | State.UP << 4)
-        self.session.send(message(build.srp(srp_id, **srp), lsp, *objects))
-        return self.accept(self.session.report_for(srp_id))
-
-    def accept(self, report):
-        assert report.name == "gold"
-        assert (report.association.color, report.association.preference) == (100, 200)
-        assert (report.identifiers.sender, report.identifiers.endpoint) == (plan.HEAD, plan.TAIL)
-        assert report.identifiers.lsp_id >= self.lsp_id
-        self.lsp_id = report.identifiers.lsp_id
-        return report
-
-    def assert_kept_the_stream(self):
-        assert {type(event) for event in self.session.events} == {Open, Keepalive, Report}
-        assert not self.session.torn_messages
+NORTH, SOUTH = plan.VIA_NORTH, plan.VIA_SOUTH
+RESERVE = steer(plan.SERVER_NET) + policy("gold", candidate("reserve", SOUTH, "preference 10"))
 
 
-def pola_ero(node, first):
-    """Its behaviors are guesses: the first hop is called uN, and the last nothing."""
-    return build.ero(build.segment(first, node, behavior=43, structure=(32, 16, 0, 80)),
-                     build.segment(plan.TAIL_DT6, plan.TAIL, behavior=0))
+def capture(name):
+    lines = (Path(__file__).parent / "captures" / f"{name}.txt").read_text().splitlines()
+    return {label: bytes.fromhex(data) for label, data in
+            (line.split() for line in lines if line and not line.startswith("#"))}
 
 
-def test_pola_creates_lists_updates_and_deletes(lab, daemon, pce):
-    daemon.start()
-    pola = Pola(pce.accept())
-    pola.mirror_open()
-    path = pola.request(
-        build.pcinitiate, 0, build.end_points(plan.HEAD, plan.TAIL),
-        pola_ero(plan.NORTH, plan.NORTH_END),
-        build.sr_policy(plan.HEAD, 100, plan.TAIL, originator=plan.TAIL, preference=200),
-        build.cisco_policy(100, 200))
-    assert lab.probe(plan.TAIL).took(plan.VIA_NORTH)
-    pola.request(build.pcupd, path.plsp_id, pola_ero(plan.SOUTH, plan.SOUTH_END))
-    assert lab.probe(plan.TAIL).took(plan.VIA_SOUTH)
-    pola.assert_kept_the_stream()
-
-    pola.session.drop()
-    pola.session = pce.accept()
-    assert lab.probe(plan.TAIL).took(plan.VIA_SOUTH)
-    pola.mirror_open()
-    assert pola.accept(pola.session.wait(Report)).ero == plan.VIA_SOUTH
-    assert pola.request(build.pcinitiate, path.plsp_id, remove=True, pst=None).removed
-    assert not lab.our_routes()
-    pola.assert_kept_the_stream()
+POLA, OPENDAYLIGHT = capture("pola-1.3.0"), capture("opendaylight-0.23.1")
 
 
-def test_opendaylight_gets_identifiers_and_final_states_but_no_association(lab, connect):
-    session = connect(pce="association off",
-                      open_message=build.open_message(build.capabilities(sr_policy=None)))
-    session.create("gold", plan.VIA_NORTH, endpoint=plan.TAIL)
-    assert lab.probe(plan.TAIL).took(plan.VIA_NORTH)
-    session.update("gold", [plan.UNKNOWN_SID])
-    session.delete("gold")
+def ask(session, message):
+    """Sends a captured request, and gives the report or the error that answers it."""
+    srp_id = int.from_bytes(message[12:16], "big")
+    session.skip()
+    session.send(message)
+    return session.wait(Event, lambda event: srp_id in (
+        event.srp_ids if isinstance(event, Error) else [getattr(event, "srp_id", 0)]))
 
-    reports = [event for event in session.events if isinstance(event, Report)]
-    assert all(report.identifiers and not report.association for report in reports)
-    assert [(report.srp_id, report.state) for report in reports[1:]] == [
-        (1, State.ACTIVE), (2, State.DOWN), (3, State.DOWN)]
+
+def doctor_on_pces(daemon):
+    return [(each["status"], f"{each['message']}: {each['fix']}") for each in
+            json.loads(daemon.run("-j", "doctor", check=False).stdout) if each["check"] == "pce"]
+
+
+def assert_pola_kept_the_stream(session):
+    """It loses its place at any other message, and at one that does not arrive whole."""
+    assert {type(event) for event in session.events} == {Open, Keepalive, Report}
+    assert 1 <= session.open.keepalive <= 63 and len(session.open.msds) % 2 == 0
+    assert not session.torn_messages
+
+
+def test_pola_creates_changes_and_deletes_a_path_through_restarts(lab, daemon, connect, pce):
+    def assert_takes(label, way):
+        report = ask(session, POLA[label])
+        assert (report.name, report.color, report.error_code) == ("gold", 100, None)
+        assert report.rro == fate(lab, plan.TAIL) == way
+        assert_pola_kept_the_stream(session)
+
+    session = connect(open_message=POLA["open"])
+    assert_takes("create-gold", NORTH)
+    assert_takes("update-south", SOUTH)
+
+    daemon.restart()
+    session = pce.establish(POLA["open"])
+    assert_takes("update-north-after-our-restart", NORTH)
+
+    session.drop()
+    session = pce.establish(POLA["open"])
+    assert_takes("update-south-after-its-restart", SOUTH)
+    assert ask(session, POLA["delete-gold"]).removed and not lab.our_routes()
+    assert_pola_kept_the_stream(session)
+
+
+def test_each_form_of_polas_segments_carries_packets(lab, connect):
+    session = connect(open_message=POLA["open"])
+    for form in ("bare", "nai", "struct", "adj"):
+        report = ask(session, POLA[f"create-{form}"])
+        assert report.rro == fate(lab, plan.TAIL) == report.ero, form
+        session.delete(report)
+    assert ask(session, POLA["create-too-long"]).code == (10, 40)
+
+
+def test_pola_fills_in_a_dynamic_path(lab, connect):
+    session = connect(policy("gold", "candidate a { dynamic }"), open_message=POLA["open"])
+    assert ask(session, POLA["fill-in-dynamic"]).rro == fate(lab, plan.TAIL) == NORTH
+
+
+def test_a_reserve_path_blocks_pola_until_it_is_kept_from_it(lab, daemon, connect, pce):
+    session = connect(RESERVE, open_message=POLA["open"])
+    assert ask(session, POLA["update-a-configured-path"]).code == (19, 1)
+    session.drop()
+    session = pce.establish(POLA["open"])
+    (severity, advice), = doctor_on_pces(daemon)
+    assert severity == "warning" and "19/1" in advice and "report-configured off" in advice
+
+    daemon.reload(configuration(RESERVE, pce="report-configured off"))
+    session = pce.establish(POLA["open"])
+    assert not session.paths() and fate(lab) == SOUTH
+    report = ask(session, POLA["create-gold"])
+    assert report.rro == fate(lab) == NORTH
+    session.delete(report)
+    assert fate(lab) == SOUTH and not session.paths()
+    assert_pola_kept_the_stream(session)
+
+
+def test_opendaylight_creates_changes_and_deletes_a_path(lab, daemon, connect, pce):
+    def assert_takes(label, way):
+        report = ask(session, OPENDAYLIGHT[label])
+        assert (report.name, report.association, report.error_code) == ("gold", None, None)
+        assert report.rro == fate(lab, plan.TAIL) == way
+
+    session = connect(open_message=OPENDAYLIGHT["open"])
+    assert_takes("create-gold", NORTH)
+    assert_takes("update-south", SOUTH)
+    assert ask(session, OPENDAYLIGHT["update-unreachable"]).state == State.DOWN
+    assert_takes("update-north", NORTH)
+    daemon.run("steer", "add", plan.SERVER_NET, "color", 0, "endpoint", plan.TAIL)
+    assert fate(lab) == NORTH
+
+    daemon.restart()
+    session = pce.establish(OPENDAYLIGHT["open"])
+    assert_takes("update-south-after-our-restart", SOUTH)
+    assert fate(lab) == SOUTH
+    assert ask(session, OPENDAYLIGHT["delete-gold"]).removed and not lab.our_routes()
+
+
+def test_each_form_of_opendaylights_segments_is_read_unless_strict(lab, daemon, connect):
+    sids = f"sid {plan.NORTH_END} node {plan.NORTH}"
+    session = connect(sids, open_message=OPENDAYLIGHT["open"])
+    structure = (32, 16, 16, 0)
+    for form, described in {
+        "struct": (None, structure), "nai": (plan.NORTH, None), "naionly": (plan.NORTH, None),
+        "naistruct": (plan.NORTH, structure), "bsid": (None, None), "bsidstruct": (None, None),
+    }.items():
+        report = ask(session, OPENDAYLIGHT[f"create-{form}"])
+        first = report.eros[0].segments[0]
+        assert (first.nai, first.structure) == described, form
+        assert fate(lab, plan.TAIL) == NORTH, form
+        assert lab.probe(via=[*report.binding_sids, plan.TAIL_DT6]).took(NORTH), form
+        session.delete(report)
+    assert ask(session, OPENDAYLIGHT["create-verify"]).error_code == 10
+    assert ask(session, OPENDAYLIGHT["create-badbsid"]).code == (32, 1)
+
+    daemon.reload(configuration(sids, pce="strict"))
+    for form in ("gold", "nai"):
+        assert ask(session, OPENDAYLIGHT[f"create-{form}"]).code == (10, 11)
+
+
+def test_opendaylight_gets_the_reports_that_it_refused_again(lab, daemon, connect, pce):
+    session = connect(RESERVE + policy("asked", "candidate a { dynamic { request } }", color=7),
+                      open_message=OPENDAYLIGHT["open"])
+    assert [report.color for report in session.paths()] == [100, 7]
+    session.skip()
+    session.send(OPENDAYLIGHT["refuse-a-report"] * 2)
+    again = [session.wait(Report) for _ in range(2)]
+    assert [(each.name, each.association) for each in again] == [
+        ("gold-reserve", None), ("asked-a", None)]
+    request = session.wait(Request)
+    assert (request.plsp_id, request.association) == (again[1].plsp_id, None)
+    assert "without the SR Policy association" in daemon.text("show", "pce")
+    assert [severity for severity, _ in doctor_on_pces(daemon)] == ["note"]
+
+    session.send(OPENDAYLIGHT["refuse-a-report"])
+    wait_until(lambda: daemon.json("show", "pce")[0]["refused_reports"], "the refusal to count")
+    (severity, advice), = doctor_on_pces(daemon)
+    assert severity == "error" and "refuses our reports" in advice
+
+    # A PCE of the draft makes the same Open.
+    session.close()
+    assert pce.establish(OPENDAYLIGHT["open"]).find("gold-reserve").color == 100
+
+
+def test_doctor_does_not_blame_a_firewall_when_the_pce_hangs_up(daemon, session, pce):
+    session.drop()
+    pce.accept()
+    wait_until(lambda: daemon.json("show", "pce")[0]["state"] == "open-wait", "the next attempt")
+    (severity, advice), = doctor_on_pces(daemon)
+    assert severity == "error" and "the PCE's log" in advice and "firewall" not in advice
 
 
 def test_ciscos_open_objects_and_deletions_are_accepted(lab, connect):

@@ -1,7 +1,8 @@
 """PCInitiate and PCUpd that succeed, and what the reports then say."""
 
 from lab import plan
-from labpce import Report, State, build, refused
+from lab.policies import candidate, policy
+from labpce import Behavior, Report, State, build, refused
 from labpce.model import Affinities, Metric, Segment
 
 GOLD = {"color": 100, "endpoint": plan.TAIL}
@@ -96,6 +97,7 @@ def test_every_form_of_segment_is_followed_and_repeated(lab, connect):
     session.create("gold", plan.VIA_SOUTH, **GOLD)
     for sid, form in forms:
         report = session.update("gold", [build.segment(**vars(form)), plan.TAIL_DT6])
+        form.behavior = form.behavior or Behavior.OPAQUE
         assert report.eros[0].segments[0] == form
         assert report.rros[0].segments[0] == Segment(sid, form.nai, form.behavior, form.structure)
         assert lab.probe(plan.TAIL).took([sid, plan.TAIL_DT6]), form
@@ -198,6 +200,7 @@ def test_weighted_lists_are_installed_and_reported(lab, session):
 
     assert described(report.eros) == [*working, (3, 2, State.DOWN, [plan.UNKNOWN_SID])]
     assert described(report.rros) == working
+    assert report.error_code == 4  # for the two that were left out
     assert sorted((hop.weight, hop.segments) for hop in lab.head.route(plan.TAIL).next_hops) == [
         (1, plan.VIA_SOUTH), (3, plan.VIA_NORTH)]
     assert set(lab.spread(plan.TAIL, flows=60)) == {tuple(plan.VIA_NORTH), tuple(plan.VIA_SOUTH)}
@@ -214,5 +217,58 @@ def test_a_pce_without_multipath_sees_one_working_list(session, pce):
     report = session.wait(Report)
     assert [(path.path_id, path.sids) for path in report.eros + report.rros] == [
         (None, plan.VIA_SOUTH)] * 2
-    with refused(4, 1):
+    with refused(10, 45):
         session.update("gold", lists)
+
+
+def test_an_unknown_behavior_is_sent_as_opaque(connect):
+    """RFC 9603 §4.3.1. IANA reserves 0."""
+    report = connect(policy("own", candidate("north", plan.VIA_NORTH))).find("own-north")
+    assert [each.behavior for path in report.eros + report.rros
+            for each in path.segments] == [Behavior.OPAQUE] * 4
+
+
+def test_unassigned_bits_of_a_request_are_not_repeated(session):
+    flagged = bytearray(build.lspa())
+    flagged[-2:] = b"\xff\xff"
+    report = session.create("gold", build.ero(*plan.VIA_NORTH) + flagged, **GOLD)
+    assert report.affinities == Affinities(0, 0, 0)  # The decoder refuses any such bit.
+
+    outside = build.address(plan.NORTH_END) + b"\xff\xff\0\x0e" + bytes(4)
+    with refused(32, 1) as errors:
+        session.update("gold", plan.VIA_NORTH, tlvs=build.tlv(55, b"\3\x3f\xff\xff" + outside))
+    assert errors[0].bindings[0].raw == b"\3\0\0\0" + outside.replace(b"\xff\xff", bytes(2))
+
+
+def test_a_long_report_keeps_every_list_and_a_longer_path_is_refused(connect):
+    """RFC 8231 §6.1: the intended path is required; the RRO is not."""
+    def lists(length):
+        return build.multipath(*((1, [plan.NORTH_END] * (length - 1) + [f"fc00:0:9::{n:x}"])
+                                 for n in range(1, 33)))
+
+    session = connect("max-sids 100")
+    report = session.create("gold", lists(43), **GOLD)
+    assert (len(report.eros), report.rros, report.error_code) == (32, [], None)
+    with refused(10, 40):
+        session.update("gold", lists(84))
+
+
+def test_a_path_made_anew_under_an_orphans_name_is_what_was_asked_for(session):
+    """RFC 8281 §5.3: the request's values, "and local values for unspecified parameters"."""
+    def orphan(endpoint):
+        named = build.sr_policy(plan.HEAD, 100, plan.TAIL, preference=7, candidate_name="old")
+        old = session.create("gold", plan.VIA_NORTH, endpoint=endpoint, objects=named,
+                             tlvs=build.invalidation() + build.binding("fc00:0:1:a::"))
+        return session.update(old, [], delegate=False)
+
+    for endpoint, same_lsp in ((plan.SOUTH, True), (plan.NORTH, False)):
+        old = orphan(endpoint)
+        session.create("gold", plan.VIA_SOUTH, endpoint=plan.SOUTH,
+                       objects=build.sr_policy(plan.HEAD, 100, plan.TAIL))
+        session.settle()
+        new, = session.paths()
+        assert (new.plsp_id == old.plsp_id) == same_lsp
+        assert (new.identifiers.endpoint, new.drop_upon_invalid) == (plan.SOUTH, False)
+        assert (new.association.preference, new.association.candidate_name) == (100, None)
+        assert "fc00:0:1:a::" not in new.binding_sids
+        session.delete(new)

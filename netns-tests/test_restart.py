@@ -163,6 +163,23 @@ def test_a_store_of_each_format_so_far_is_taken_over(lab, daemon, pce, number):
     assert not (daemon.state_directory / "store.damaged").exists()
 
 
+def test_a_stored_path_with_too_many_binding_sids_is_trimmed(lab, daemon, pce):
+    store.load(store_file(daemon), (STORES / "too-many-binding-sids.txt").read_text())
+    daemon.start(configuration(f"""pce-binding-sid-range 0x100 0x1ff
+        policy own {{ color 100; endpoint {plan.TAIL}
+            candidate north {{ segments {' '.join(plan.VIA_NORTH)}; binding-sid pce }}
+        }}""", pce="pce-allocation"))
+    daemon.wait_log("path own-north had 18 binding SIDs.*the latest 10 are given up")
+    report = pce.establish(OPEN).find("own-north")
+    assert len(report.binding_sids) == 8 + 1
+    assert lab.probe(via=[report.binding_sids[0], plan.TAIL_DT6]).took(plan.VIA_NORTH)
+
+    daemon.restart()
+    assert pce.establish(OPEN).find("own-north").binding_sids == report.binding_sids
+    assert sum("given up" in line for line in daemon.log) == 1
+    assert not (daemon.state_directory / "store.damaged").exists()
+
+
 def test_the_present_format_has_its_dump(daemon, pce):
     """A release that writes a new format must add the dump that later ones are held to."""
     daemon.start(EVERYTHING)

@@ -2,16 +2,14 @@
 
 import pytest
 
-from lab import plan
+from lab import configuration, plan
 from lab.policies import (
     BINDING_SID, DIRECT, GOLD, OTHER_BINDING_SID, announce, candidate, fate, policy, shown,
     shown_path, steer, through, wait_active, wait_down, wait_standby, withdraw,
 )
 from lab.scenario import pce_block, written
 from lab.topology import local_sid
-from labpce import State, build
-
-ORIGIN_BGP = 20
+from labpce import State, build, refused
 
 
 def offer(session, name, segments, **identity):
@@ -22,8 +20,7 @@ def offer(session, name, segments, **identity):
 # In each row the loser would win by every later rule.
 TIE_BREAKS = [
     ("a higher preference",
-     {"preference": 101, "asn": 2}, {"origin": ORIGIN_BGP, "discriminator": 2}),
-    ("a higher protocol origin", {"origin": ORIGIN_BGP, "asn": 2}, {"discriminator": 2}),
+     {"preference": 101, "asn": 2}, {"discriminator": 2}),
     ("a lower originator",
      {"asn": 1, "originator": "2001:db8::2"}, {"asn": 256, "discriminator": 2}),
     ("a lower originator",
@@ -49,9 +46,12 @@ def test_every_tie_break_decides_whichever_path_came_first(lab, daemon, session)
         session.delete("better")
 
 
-def test_a_configured_path_wins_a_tie_and_loses_to_a_higher_preference(lab, connect):
+def test_a_configured_path_wins_a_tie_and_loses_to_a_higher_preference(lab, daemon, connect):
     session = connect(policy("gold", candidate("file", plan.VIA_NORTH)))
     assert session.create("equal", plan.VIA_SOUTH, **GOLD).state == State.UP
+    assert "a higher protocol origin" in shown_path(daemon, "equal")["reason"]
+    with refused(26, 21):  # RFC 9862 §4.5.2
+        offer(session, "usurper", plan.VIA_SOUTH, origin=31)
     assert fate(lab, plan.TAIL) == plan.VIA_NORTH
 
     session.create("higher", DIRECT, preference=101, **GOLD)
@@ -87,7 +87,7 @@ def test_prefer_installed_ranks_below_the_origin_and_above_the_originator(lab, d
     wait_standby(session, "early")
     assert fate(lab, plan.TAIL) == plan.VIA_NORTH
 
-    offer(session, "bgp", DIRECT, origin=ORIGIN_BGP)
+    daemon.reload(configuration("prefer-installed\n" + policy("gold", candidate("file", DIRECT))))
     assert fate(lab, plan.TAIL) == DIRECT
 
 

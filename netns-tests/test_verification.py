@@ -144,3 +144,11 @@ def test_a_local_sid_is_known_for_as_long_as_it_is_installed(lab, connect):
 
     lab.head.ip(f"route delete {plan.HEAD_END_X_SOUTH}")
     assert_down(lab, wait_down(session, "gold"))
+
+
+def test_a_node_sid_does_not_verify_as_another_routers_adjacency(connect):
+    """RFC 9256 §5.1"""
+    session = connect(f"sid {plan.NORTH_END} node {plan.NORTH}")
+    hop = build.segment(plan.NORTH_END, (plan.SOUTH_TO_TAIL, plan.TAIL_TO_SOUTH), verify=True)
+    report = session.create("gold", [hop, plan.TAIL_DT6], **GOLD)
+    assert (report.up, report.error_code) == (False, 10)

@@ -3,8 +3,10 @@
 import math
 
 from lab import plan
-from lab.policies import GOLD, announce, fate, policy, shown, steer, wait_active, withdraw
-from labpce import State, build
+from lab.policies import (
+    GOLD, announce, fate, policy, shown, shown_path, steer, wait_active, withdraw,
+)
+from labpce import State, build, refused
 
 FLOWS = 300
 NORTH, SOUTH = (plan.NORTH_END, plan.TAIL_DT46), (plan.SOUTH_END, plan.TAIL_DT46)
@@ -97,3 +99,26 @@ def test_a_draft_peers_paths_with_one_identifier_share_load(lab, connect):
     assert_split(lab, {SOUTH: 1}, flows=30)
     session.delete("b")
     assert fate(lab) == list(DIRECT)
+
+
+def test_a_sharing_path_that_the_route_has_no_room_for_stands_by(lab, daemon, connect):
+    """RFC 8231 §7.3: ACTIVE is "up and carrying traffic"."""
+    session = connect(open_message=build.open_message(build.capabilities(sr_policy=None)))
+    lists = [(1, [plan.NORTH_END, f"fc00:0:9::{n:x}"]) for n in range(1, 33)]
+    session.create("a", build.multipath(*lists), **GOLD, discriminator=1)
+    assert session.create("b", SOUTH, **GOLD, discriminator=1).state == State.UP
+    assert "no room" in shown_path(daemon, "b")["reason"]
+
+    session.update("a", build.multipath(*lists[1:]))
+    wait_active(session, "b")
+    assert list(SOUTH) in [hop.segments for hop in lab.head.route(plan.TAIL).next_hops]
+
+
+def test_zero_multipaths_is_no_limit_and_weights_need_the_w_flag(connect):
+    """RFC 10066 §4.1.1"""
+    session = connect(weighted({NORTH: 3, SOUTH: 1}), open_message=build.open_message(
+        build.capabilities(multipaths=0, multipath_flags=0)))
+    assert [path.weight for path in session.find("gold-shared").eros] == [1, 1]
+    with refused(19, 36):
+        session.create("gold", multipath({NORTH: 1, SOUTH: 1}), **GOLD)
+    assert len(session.create("gold", multipath({NORTH: None, SOUTH: None}), **GOLD).eros) == 2
