@@ -132,6 +132,16 @@ struct policy_config {
 	VEC(struct candidate_config) candidates;
 };
 
+#define ON_DEMAND_NAME "auto-%u-%s" /* of a policy, by its color and endpoint */
+
+/* An on-demand block. */
+struct template_config {
+	uint32_t first_color, last_color;
+	uint32_t max_policies;
+	msec_t linger_time;          /* from the last route of a policy to its removal */
+	struct policy_config policy; /* but for its name, color and endpoint */
+};
+
 struct steer_config {
 	struct prefix prefix;
 	uint32_t color;
@@ -178,6 +188,7 @@ struct config {
 	VEC(struct pce_config) pces; /* most preferred first */
 	VEC(struct bgp_config) bgp_sessions;
 	VEC(struct policy_config) policies;
+	VEC(struct template_config) templates;          /* the first match holds */
 	VEC(struct liveness_default) liveness_defaults; /* the first match holds */
 	VEC(struct steer_config) steers;
 	VEC(struct sid_config) sids;

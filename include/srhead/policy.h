@@ -267,6 +267,11 @@ bool policy_settled(const struct policy_db *db);
 int policy_key_compare(const struct policy_key *a, const struct policy_key *b);
 struct policy *policy_find(struct policy_db *db, const struct policy_key *key);
 struct policy *policy_next(struct policy_db *db, const struct policy_key *after);
+
+/* For a policy that is not in the file. `config` is borrowed until NULL or a reload takes it away.
+ */
+void policy_configure(struct policy_db *db, const struct policy_key *key,
+                      const struct policy_config *config);
 struct policy *policy_first_at(struct policy_db *db,
                                const struct address *endpoint); /* or beyond */
 const struct policy_options *policy_options(const struct policy_db *db,

@@ -2,6 +2,8 @@
  * Nothing is kept of the kernel's routes but the entries that they justify. So a new colored route
  * asks the kernel: by a lookup in each table, or, for many at once, by a survey of all tables.
  */
+#include "srhead/demand.h"
+
 #include "internal.h"
 
 #define LOOKUPS_MAX 512 /* in one turn */
@@ -107,9 +109,17 @@ on_routes_changed(void *context, const struct prefix *prefix, bool new_exit)
 		doubt(autosteer, prefix);
 }
 
+/* RFC 9256 §8.5.1: each color asks for its policy. */
 static void
 on_attributes_changed(void *context, const struct bgp_attributes *attributes, bool in_use)
 {
+	struct autosteer *autosteer = context;
+
+	for (size_t i = 0; i < attributes->colors.count; i++) {
+		struct policy_key key = { attributes->next_hop, attributes->colors.at[i].value };
+
+		(in_use ? demand_hold : demand_release)(autosteer->modules.pcc, &key);
+	}
 }
 
 static void
@@ -242,6 +252,10 @@ autosteer_run(struct autosteer *autosteer)
 	size_t lookups = 0;
 	bool settled = true;
 
+	if (!autosteer->complete && bgp_complete(autosteer->bgp)) {
+		autosteer->complete = true;
+		demands_complete(modules->pcc);
+	}
 	if (policy_busy(modules->policies) || !kernel_settled(modules->kernel))
 		return false;
 	for (size_t i = 0; i < autosteer->doubt_count; i++)

@@ -32,6 +32,7 @@ struct autosteer {
 	bool requested;    /* it has been asked for, and has not begun */
 	bool surveying;
 	bool survey_is_whole; /* it began after the last End-of-RIB */
+	bool complete;        /* BGP has been, since the start */
 	bool caught_up;
 
 	uint64_t generation; /* of the kernel's routes */

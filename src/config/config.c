@@ -66,6 +66,8 @@ config_free(struct config *config)
 		free_bgp(bgp);
 	VEC_FOREACH (policy, &config->policies)
 		free_policy(policy);
+	VEC_FOREACH (template, &config->templates)
+		free_policy(&template->policy);
 	VEC_FOREACH (rule, &config->liveness_defaults)
 		VEC_FREE(&rule->liveness.return_segments);
 	VEC_FOREACH (warning, &config->warnings)
@@ -75,6 +77,7 @@ config_free(struct config *config)
 	VEC_FREE(&config->pces);
 	VEC_FREE(&config->bgp_sessions);
 	VEC_FREE(&config->policies);
+	VEC_FREE(&config->templates);
 	VEC_FREE(&config->liveness_defaults);
 	VEC_FREE(&config->steers);
 	VEC_FREE(&config->sids);

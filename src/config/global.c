@@ -112,6 +112,7 @@ close_file(struct reader *reader, void *target)
 	finish_bgp(reader);
 	finish_policies(reader);
 	finish_liveness(reader);
+	finish_on_demand(reader);
 	VEC_TRIM(&config->steers);
 	VEC_TRIM(&config->sids);
 }
@@ -122,6 +123,7 @@ static const struct statement statements[] = {
 	{ "sid", parse_sid_entry, .repeats = true },
 	{ "pce", .open = open_pce, .block = &pce_block, .repeats = true },
 	{ "bgp", .open = open_bgp, .block = &bgp_block, .repeats = true },
+	{ "on-demand", .open = open_on_demand, .block = &on_demand_block, .repeats = true },
 	{ "liveness", .open = open_liveness_default, .block = &liveness_block, .repeats = true },
 	{ "include", parse_include, .repeats = true },
 	{ "headend", parse_address, .offset = AT(headend) },

@@ -354,12 +354,10 @@ print_candidate(const struct candidate_config *candidate, FILE *out)
 	line(out, 1, "}");
 }
 
+/* What a policy and a template have in common, to the closing brace. */
 static void
-print_policy(const struct policy_config *policy, const struct policy_options *outer, FILE *out)
+print_policy_body(const struct policy_config *policy, const struct policy_options *outer, FILE *out)
 {
-	open_named(out, 0, "\npolicy", policy->name);
-	line(out, 1, "color %u", policy->color);
-	line(out, 1, "endpoint %s", address_text(&policy->endpoint).s);
 	line(out, 1, "priority %u", policy->priority);
 	print_options(&policy->options, outer, 1, out);
 	if (policy->locator != NULL)
@@ -373,6 +371,29 @@ print_policy(const struct policy_config *policy, const struct policy_options *ou
 	for (size_t i = 0; i < policy->candidates.count; i++)
 		print_candidate(&policy->candidates.at[i], out);
 	line(out, 0, "}");
+}
+
+static void
+print_policy(const struct policy_config *policy, const struct policy_options *outer, FILE *out)
+{
+	open_named(out, 0, "\npolicy", policy->name);
+	line(out, 1, "color %u", policy->color);
+	line(out, 1, "endpoint %s", address_text(&policy->endpoint).s);
+	print_policy_body(policy, outer, out);
+}
+
+static void
+print_template(const struct template_config *template, struct policy_options outer, FILE *out)
+{
+	if (template->first_color == template->last_color)
+		line(out, 0, "\non-demand color %u {", template->first_color);
+	else
+		line(out, 0, "\non-demand color %u to %u {", template->first_color,
+		     template->last_color);
+	line(out, 1, "max-policies %u", template->max_policies);
+	line(out, 1, "linger-time %lld", seconds(template->linger_time));
+	outer.endpoint_route = false;
+	print_policy_body(&template->policy, &outer, out);
 }
 
 void
@@ -420,6 +441,8 @@ config_print(const struct config *config, FILE *out)
 		print_bgp(&config->bgp_sessions.at[i], out);
 	for (size_t i = 0; i < config->liveness_defaults.count; i++)
 		print_liveness_default(&config->liveness_defaults.at[i], out);
+	for (size_t i = 0; i < config->templates.count; i++)
+		print_template(&config->templates.at[i], config->options, out);
 	for (size_t i = 0; i < config->policies.count; i++)
 		print_policy(&config->policies.at[i], &config->options, out);
 	for (size_t i = 0; i < config->steers.count; i++) {

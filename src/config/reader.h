@@ -138,6 +138,7 @@ struct notes {
 	bool has_nai_resolution[PCES_MAX];
 	struct locator_note locators[LOCATORS_MAX];
 	VEC(struct prefix_note) chosen_locators; /* by policies */
+	struct location first_on_demand;
 	struct location first_liveness, first_dynamic, first_pce_allocation, first_pce_binding;
 };
 
@@ -257,8 +258,8 @@ const struct claim *claim(struct reader *reader, enum claim_kind kind, const voi
 void claims_free(struct claims *claims);
 
 /* The statements, by subject. */
-extern const struct block file_block, pce_block, bgp_block, policy_block, candidate_block,
-    dynamic_block, liveness_block;
+extern const struct block file_block, pce_block, bgp_block, on_demand_block, policy_block,
+    candidate_block, dynamic_block, liveness_block;
 extern const struct statement option_statements[];
 extern const char *const switch_names[], *const tristate_names[], *const log_level_names[];
 extern const char *const steer_clauses[], *const sid_clauses[];
@@ -280,6 +281,8 @@ void finish_bgp(struct reader *reader);
 void *open_policy(struct reader *reader, void *config);
 void take_binding_sids(struct reader *reader, struct in6_addr *sids, size_t *count);
 void finish_policies(struct reader *reader);
+void *open_on_demand(struct reader *reader, void *config);
+void finish_on_demand(struct reader *reader);
 void *open_candidate(struct reader *reader, void *policy);
 void *open_dynamic(struct reader *reader, void *candidate);
 const char *metric_keyword(uint8_t type);

@@ -1,5 +1,6 @@
 /* The records of policies, steering entries and their routes. */
 #include "client.h"
+#include "srhead/demand.h"
 
 #define STEERS_SHOWN  16
 #define CHANGES_SHOWN 10
@@ -81,6 +82,18 @@ steer_drops(const struct steer *steer)
 	       (policy->state == POLICY_DROPPING || steer->withheld != WITHHELD_NOT);
 }
 
+static json_t *
+describe_steer_route(const struct control_context *daemon, const struct steer *steer)
+{
+	struct policy_key key = { steer->config.endpoint, steer->config.color };
+	json_t *record = describe_route(daemon, steer->route, steer->withheld);
+
+	if (steer->withheld == WITHHELD_NO_POLICY && demand_status(daemon->pcc, &key).refused)
+		put_text(record, "reason",
+		         "its on-demand block has made as many policies as it may");
+	return record;
+}
+
 json_t *
 describe_steer(const struct control_context *daemon, const struct steer *steer)
 {
@@ -101,7 +114,7 @@ describe_steer(const struct control_context *daemon, const struct steer *steer)
 	                          : "configuration");
 	put_name(record, "policy", policy != NULL ? policy_shown_name(policy) : (struct name){ 0 });
 	put_flag(record, "dropping", steer_drops(steer));
-	put(record, "route", describe_route(daemon, steer->route, steer->withheld));
+	put(record, "route", describe_steer_route(daemon, steer));
 	put(record, "bgp", describe_steer_origin(daemon, steer));
 	return record;
 }
@@ -326,6 +339,7 @@ json_t *
 describe_policy(struct client *client, const struct policy *policy, enum depth depth)
 {
 	const struct control_context *daemon = client->daemon;
+	struct demand_status demand = demand_status(daemon->pcc, &policy->key);
 	bool up = policy->state == POLICY_UP;
 	json_t *record = json_object();
 
@@ -333,6 +347,8 @@ describe_policy(struct client *client, const struct policy *policy, enum depth d
 	put_number_if(record, "color", policy->key.color != 0, policy->key.color);
 	put_address(record, "endpoint", &policy->key.endpoint);
 	put_number(record, "serial", policy->key.serial);
+	put_flag(record, "on_demand", demand.made);
+	put_number_if(record, "linger_ms", demand.expires_in != NEVER, demand.expires_in);
 	put_text(record, "state", policy_state_name(policy->state));
 	put_text(record, "reason", up ? NULL : policy_why_down(daemon->policies, policy).s);
 	put_number_if(record, "changed_at", policy->changed_at != 0, policy->changed_at);

@@ -3,6 +3,7 @@
  * its own through all of them.
  */
 #include "client.h"
+#include "srhead/demand.h"
 #include "srhead/log.h"
 
 #define SKIPS_PER_STEP 64
@@ -71,6 +72,7 @@ emit_daemon(struct client *client)
 {
 	const struct policy_totals *totals = policy_db_totals(client->daemon->policies);
 	const struct kernel_status *kernel = kernel_status(client->daemon->kernel);
+	struct demand_totals demands = demand_totals(client->daemon->pcc);
 	const struct metric_family build = { "srhead_build_info", "The daemon's version" },
 	                           reloads = { "srhead_reloads_total",
 		                               "Reloads of the configuration" },
@@ -87,6 +89,9 @@ emit_daemon(struct client *client)
 		  totals->colored },
 		{ { "srhead_colored_entries_steered", "Those of them that are steered" },
 		  totals->colored_steered },
+		{ { "srhead_on_demand_policies", "Policies made on demand" }, demands.made },
+		{ { "srhead_on_demand_refused", "Those that max-policies keeps from being made" },
+		  demands.refused },
 		{ { "srhead_sid_entries", "Configured and run-time entries of the SID database" },
 		  totals->sids },
 		{ { "srhead_binding_sids", "Binding SIDs" }, totals->bindings },

@@ -245,29 +245,73 @@ create(struct pcc *pcc, const struct policy_config *policy, const struct candida
 	return lsp;
 }
 
-/* Removals come first, so that a PCE never sees one name or identifier twice. */
 static void
-withdraw_unlisted(struct pcc *pcc)
+list_paths(struct pcc *pcc, const struct policy_config *policy)
+{
+	VEC_FOREACH (config, &policy->candidates) {
+		struct lsp *lsp = lsp_find_name(pcc, name_of_string(config->symbolic_name));
+
+		if (lsp != NULL && !lsp->initiated)
+			lsp->listed = is_same_path(pcc, lsp, policy, config);
+	}
+}
+
+/*
+ * Removals come first, so that a PCE never sees one name or identifier twice. The file has the last
+ * word on a name.
+ */
+static void
+withdraw_unlisted(struct pcc *pcc, const struct policy_configs *on_demand)
 {
 	FOREACH_LSP (lsp, pcc)
 		lsp->listed = lsp->initiated;
-	VEC_FOREACH (policy, &pcc->config->policies) {
-		VEC_FOREACH (config, &policy->candidates) {
-			struct lsp *lsp = lsp_find_name(pcc, name_of_string(config->symbolic_name));
-
-			if (lsp != NULL)
-				lsp->listed = is_same_path(pcc, lsp, policy, config);
-		}
-	}
+	VEC_FOREACH (policy, on_demand)
+		list_paths(pcc, *policy);
+	VEC_FOREACH (policy, &pcc->config->policies)
+		list_paths(pcc, policy);
 	FOREACH_LSP (lsp, pcc)
 		if (!lsp->listed)
 			lsp_withdraw(pcc, lsp);
 }
 
+/* For an on-demand policy, which no check of the file has seen. */
 void
-configured_merge(struct pcc *pcc)
+configured_add(struct pcc *pcc, const struct policy_config *policy)
 {
-	withdraw_unlisted(pcc);
+	bool full = overfills(pcc, policy);
+
+	VEC_FOREACH (config, &policy->candidates) {
+		struct lsp *lsp = lsp_find_name(pcc, name_of_string(config->symbolic_name));
+
+		if (lsp != NULL ? !is_same_path(pcc, lsp, policy, config)
+		                : full || pcc->lsp_count >= PLSP_ID_MAX) {
+			log_warning("policy", policy->name, "path %s cannot be made: %s",
+			            name_escape(name_of_string(config->symbolic_name)).s,
+			            lsp != NULL ? "another has its name" : "there are too many");
+			continue;
+		}
+		if (lsp == NULL)
+			lsp = create(pcc, policy, config);
+		merge(pcc, lsp, policy, config);
+		lsp_redelegate(pcc, lsp);
+	}
+}
+
+void
+configured_remove(struct pcc *pcc, const struct policy_config *policy)
+{
+	VEC_FOREACH (config, &policy->candidates) {
+		struct lsp *lsp = lsp_find_name(pcc, name_of_string(config->symbolic_name));
+
+		if (lsp != NULL && lsp_config(lsp) == config)
+			lsp_withdraw(pcc, lsp);
+	}
+}
+
+void
+configured_merge(struct pcc *pcc, const struct policy_configs *on_demand)
+{
+	withdraw_unlisted(pcc, on_demand);
 	VEC_FOREACH (policy, &pcc->config->policies) {
 		VEC_FOREACH (config, &policy->candidates) {
 			struct lsp *lsp = lsp_find_name(pcc, name_of_string(config->symbolic_name));
@@ -275,5 +319,7 @@ configured_merge(struct pcc *pcc)
 			merge(pcc, lsp != NULL ? lsp : create(pcc, policy, config), policy, config);
 		}
 	}
+	VEC_FOREACH (policy, on_demand)
+		configured_add(pcc, *policy);
 	delegations_review(pcc);
 }

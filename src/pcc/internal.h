@@ -40,6 +40,16 @@ struct lsp_page {
 	size_t count;
 };
 
+struct demands {
+	RB_HEAD(demand_tree, demand) tree;
+	VEC(struct quota) quotas; /* one for each template */
+};
+
+struct policy_configs {
+	struct policy_config **at;
+	size_t count, capacity;
+};
+
 struct pcc {
 	struct ev_loop *loop;
 	struct clock *clock;
@@ -61,6 +71,7 @@ struct pcc {
 	STAILQ_HEAD(, notice) notices;
 	bool freeing; /* a waiting notice frees a binding SID */
 
+	struct demands demands;
 	RB_HEAD(computation_tree, computation) computations;
 	uint32_t last_request_id;
 
@@ -169,7 +180,14 @@ const char *computation_progress(const struct lsp *lsp);
 void computations_handle(struct peer *peer, const struct pcep_message *message);
 
 /* configured.c */
-void configured_merge(struct pcc *pcc);
+void configured_merge(struct pcc *pcc, const struct policy_configs *on_demand);
+void configured_add(struct pcc *pcc, const struct policy_config *policy);
+void configured_remove(struct pcc *pcc, const struct policy_config *policy);
+
+/* demand.c */
+void demands_restore(struct pcc *pcc);
+void demands_configure(struct pcc *pcc); /* and merges all that is configured */
+void demands_free(struct pcc *pcc);
 
 /* persist.c */
 void persist_lsp(struct pcc *pcc, const struct lsp *lsp);

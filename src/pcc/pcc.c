@@ -34,7 +34,8 @@ pcc_new(const struct pcc_context *context, const struct config *config)
 
 	peers_configure(pcc);
 	persist_restore(pcc);
-	configured_merge(pcc);
+	demands_restore(pcc);
+	demands_configure(pcc);
 	return pcc;
 }
 
@@ -48,6 +49,7 @@ pcc_free(struct pcc *pcc)
 	notices_free(pcc);
 	for (uint32_t id = 1; (lsp = lsp_from(pcc, id)) != NULL; lsp_free(pcc, lsp))
 		id = lsp->plsp_id + 1;
+	demands_free(pcc);
 	peers_free(pcc);
 	timer_stop(&pcc->expiry);
 	timer_stop(&pcc->store_retry);
@@ -95,7 +97,7 @@ pcc_configure(struct pcc *pcc, const struct config *config)
 	 */
 	if (address_compare(&former->headend, &config->headend) != 0)
 		peers_reopen(pcc, "the head-end's address changed");
-	configured_merge(pcc);
+	demands_configure(pcc);
 	report_new_settings(pcc, former);
 	timer_start(&pcc->renegotiation, 0);
 }
@@ -105,6 +107,7 @@ pcc_flush(struct pcc *pcc)
 {
 	FOREACH_LSP (lsp, pcc)
 		lsp_withdraw(pcc, lsp);
+	demands_free(pcc);
 }
 
 static bool

@@ -103,6 +103,13 @@ forget_policy_configs(struct policy_db *db)
 	}
 }
 
+void
+policy_configure(struct policy_db *db, const struct policy_key *key,
+                 const struct policy_config *config)
+{
+	policy_get(db, key)->config = config;
+}
+
 /* Everything is judged again; what comes out the same is neither written nor reported. */
 void
 policy_db_configure(struct policy_db *db, const struct config *config)

@@ -372,6 +372,11 @@ print_policy(struct output *out, const json_t *policy)
 	          route_words_in(endpoint_route, dropping).s);
 	ARRAY_FOREACH(binding, get(policy, "binding_sids"))
 	print_binding(out, binding, dropping);
+	if (get(policy, "linger_ms") != NULL)
+		say_field(out, 1, "on demand", TONE_WARN, "no route needs it; it goes in %s",
+		          duration_text((get_number(policy, "linger_ms") + 999) / 1000).s);
+	else if (get_flag(policy, "on_demand"))
+		say_field(out, 1, "on demand", TONE_PLAIN, "made for colored routes");
 	print_steering(out, policy);
 	ARRAY_FOREACH(candidate, get(policy, "candidates"))
 	print_candidate(out, candidate);

@@ -132,6 +132,13 @@ policy_equal(const struct policy_config *a, const struct policy_config *b)
 	       SAME_VEC(candidates, candidate_equal);
 }
 
+static bool
+template_equal(const struct template_config *a, const struct template_config *b)
+{
+	return SAME(first_color) && SAME(last_color) && SAME(max_policies) && SAME(linger_time) &&
+	       policy_equal(&a->policy, &b->policy);
+}
+
 bool
 steer_equal(const struct steer_config *a, const struct steer_config *b)
 {
@@ -171,6 +178,7 @@ config_equal(const struct config *a, const struct config *b)
 	       SAME(redelegation_timeout) && SAME(state_timeout) && SAME(igp_hold_time) &&
 	       SAME(icmp_relay) && SAME(log_level) && SAME_BYTES(options) &&
 	       SAME_VEC(pces, pce_equal) && SAME_VEC(bgp_sessions, bgp_equal) &&
-	       SAME_VEC(policies, policy_equal) && SAME_VEC(liveness_defaults, rule_equal) &&
-	       SAME_VEC(steers, steer_equal) && SAME_VEC(sids, sid_config_equal);
+	       SAME_VEC(templates, template_equal) && SAME_VEC(policies, policy_equal) &&
+	       SAME_VEC(liveness_defaults, rule_equal) && SAME_VEC(steers, steer_equal) &&
+	       SAME_VEC(sids, sid_config_equal);
 }
