@@ -5,6 +5,7 @@ from contextlib import closing
 
 from demo import CONFIGURATION, Demo, expect, heading, perform, prompt, show
 from lab import Daemon, plan
+from lab.traffic import Stream
 from lab.vpn import COLOR, TABLE, VRF, Vpn
 
 NETWORK = f"""
@@ -40,7 +41,7 @@ class FrrDemo(Demo):
         self.show_routes()
         self.ping(plan.SERVER, "tail", [self.vpn.service])
 
-    def steer(self, stream) -> None:
+    def steer(self, stream: Stream) -> None:
         heading("The PCE sends a path of IS-IS's SIDs through north, and the VPN takes it.")
         self.labpce("add", "gold", "--color", str(COLOR), "--endpoint", plan.TAIL,
                     *self.by("north"))
@@ -52,14 +53,14 @@ class FrrDemo(Demo):
         self.show_routes()
         expect(len(self.lab.head.routes(plan.SERVER_NET, table=TABLE)) == 2, "BGP's route is gone")
 
-    def move_and_restart(self, stream) -> None:
+    def move_and_restart(self, stream: Stream) -> None:
         heading("The PCE moves the path to south. Then srheadd is killed, and started again.")
         self.labpce("change", "gold", *self.by("south"))
         stream.wait_for([*self.by("south"), self.vpn.service])
         self.daemon.restart(kill=True)
         self.ping(plan.SERVER, "south", [*self.by("south"), self.vpn.service])
 
-    def flush(self, stream) -> None:
+    def flush(self, stream: Stream) -> None:
         heading("srheadd stops, and its routes are flushed. The VPN is as it was.")
         self.daemon.stop()
         prompt(self.lab.head, ["srheadctl", "flush"])

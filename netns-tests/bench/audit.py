@@ -1,24 +1,25 @@
 """What it costs to check the kernel against the wanted routes now and then."""
 
 import time
+from collections.abc import Iterator
 
 from lab import plan
 
 from .programs import PATIENCE, require
-from .rig import policies
-from .table import compare, limit, seconds
+from .rig import Rig, Run, policies
+from .table import Row, compare, limit, seconds
 
 
 def _percent(value: float) -> str:
     return f"{value:.2%}"
 
 
-def audit(run, rig):
+def audit(run: Run, rig: Rig) -> Iterator[Row]:
     """an idle daemon's audits of 10,000 policies among 20,000 foreign routes"""
-    def status():
+    def status() -> dict:
         return session.daemon.records(command="show kernel")[0]
 
-    def next_audit():
+    def next_audit() -> dict:
         count, deadline = status()["audits"], time.monotonic() + PATIENCE
         while (record := status())["audits"] == count:
             require(time.monotonic() < deadline, "no audit came")

@@ -6,9 +6,12 @@ import shutil
 import signal
 import socket
 import subprocess
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+from .node import Node
 from .waiting import wait_until
 
 CONVERGENCE = 300
@@ -27,7 +30,7 @@ def _tree() -> Path:
 class Router:
     """`daemons` are started in their order, and `configuration` is given to them by vtysh."""
 
-    def __init__(self, node, daemons: tuple[str, ...], configuration: str) -> None:
+    def __init__(self, node: Node, daemons: tuple[str, ...], configuration: str) -> None:
         self.node, self.daemons, self.configuration = node, daemons, configuration
         self.processes: dict[str, subprocess.Popen] = {}
         self._tree = _tree()
@@ -71,13 +74,13 @@ class Router:
         start(self)
 
     def stop(self, *names: str, number: int = signal.SIGKILL) -> None:
-        for name in names or reversed(list(self.processes)):
+        for name in names or tuple(reversed(self.processes)):
             process = self.processes.pop(name)
             process.send_signal(number)
             process.wait(CONVERGENCE)
 
     @contextmanager
-    def paused(self, name: str):
+    def paused(self, name: str) -> Iterator[None]:
         """The daemon does nothing during this block, as if it were busy."""
         self.processes[name].send_signal(signal.SIGSTOP)
         try:
@@ -94,7 +97,7 @@ class Router:
         assert "%" not in result.stdout + result.stderr, result.stdout + result.stderr
 
     @contextmanager
-    def configured(self, change: str, undoing: str):
+    def configured(self, change: str, undoing: str) -> Iterator[None]:
         self.configure(change)
         try:
             yield
@@ -116,7 +119,7 @@ class Router:
                     answer += more
         return answer[:-4].decode()
 
-    def json(self, daemon: str, command: str):
+    def json(self, daemon: str, command: str) -> Any:
         return json.loads(self.vty(daemon, f"{command} json"))
 
     def close(self) -> None:

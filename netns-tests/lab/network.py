@@ -5,6 +5,7 @@ import itertools
 from collections import Counter
 
 from . import netlink, plan, topology
+from .node import Node
 from .traffic import LOSS_TIMEOUT, Observer, Stream
 from .waiting import wait_until
 
@@ -13,6 +14,9 @@ _RESTORE_ATTEMPTS = 4
 
 class Lab:
     """Has a Node for each of client, head, north, south, tail, server and pce."""
+
+    head: Node
+    tail: Node
 
     def __init__(self):
         self._build()

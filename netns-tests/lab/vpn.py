@@ -9,6 +9,7 @@ import os
 from . import frr10, netlink, plan
 from .frr10 import CONVERGENCE
 from .network import Lab
+from .node import Node
 from .waiting import wait_until
 
 VRF, TABLE = "red", 7
@@ -121,7 +122,7 @@ exit
 """
 
 
-def _local_sids(node) -> dict[str, str]:
+def _local_sids(node: Node) -> dict[str, str]:
     names = {index: name for name, index in node.devices().items()}
     sids = {}
     for route in node.routes():
@@ -134,6 +135,11 @@ def _local_sids(node) -> dict[str, str]:
 class Vpn:
     """Has `lab`, and a frr10.Router for each of head, north, south and tail."""
 
+    head: frr10.Router
+    north: frr10.Router
+    south: frr10.Router
+    tail: frr10.Router
+
     def __init__(self, flavour: str | None = None) -> None:
         self.flavour = flavour or os.environ.get("SRHEAD_FLAVOUR", "usid")
         assert self.flavour in _FORMATS, f"SRHEAD_FLAVOUR is usid or classic, not {self.flavour}"
@@ -142,7 +148,8 @@ class Vpn:
         try:
             self._leave_routing_to_frr()
             for name in _NUMBERS:
-                daemons, text = ("mgmtd", "zebra", "isisd"), _isis(name, self.flavour)
+                daemons: tuple[str, ...] = ("mgmtd", "zebra", "isisd")
+                text = _isis(name, self.flavour)
                 if name in _EDGES:
                     daemons, text = (*daemons, "bgpd"), text + _bgp(name)
                 self.routers[name] = frr10.Router(self.lab.nodes[name], daemons, text)
