@@ -65,17 +65,35 @@ endpoint_text(unsigned endpoint)
 }
 
 static bool
+fails_verification(const struct model *model, const struct model_path *path)
+{
+	return path->verify && !model->routed[path->second];
+}
+
+/* The default route counts only if no valid path of the policy does without it. */
+static bool
+gets_started(const struct model *model, const struct model_path *path)
+{
+	bool by_default = model->has_default;
+
+	for (const struct model_path *other = model->paths; other < model->paths + PATHS; other++)
+		if (other->exists && other->color == path->color &&
+		    other->endpoint == path->endpoint && !other->shutdown &&
+		    model->routed[other->first] && !fails_verification(model, other))
+			by_default = false;
+	return !path->shutdown && (model->routed[path->first] || by_default);
+}
+
+static bool
 is_unverified(const struct model *model, const struct model_path *path)
 {
-	return !path->shutdown && (model->routed[path->first] || model->has_default) &&
-	       path->verify && !model->routed[path->second];
+	return gets_started(model, path) && fails_verification(model, path);
 }
 
 static bool
 is_valid(const struct model *model, const struct model_path *path)
 {
-	return !path->shutdown && (model->routed[path->first] || model->has_default) &&
-	       !is_unverified(model, path);
+	return gets_started(model, path) && !fails_verification(model, path);
 }
 
 /* A later path has the higher origin or discriminator, and so wins a tie. -1 for none. */
