@@ -6,7 +6,6 @@ from pathlib import Path
 from lab import configuration, plan, wait_until
 from lab.policies import candidate, fate, policy, steer
 from labpce import Error, Keepalive, MessageType, Open, Report, Request, State, TlvType, build
-from labpce.model import Event
 
 NORTH, SOUTH = plan.VIA_NORTH, plan.VIA_SOUTH
 RESERVE = steer(plan.SERVER_NET) + policy("gold", candidate("reserve", SOUTH, "preference 10"))
@@ -26,7 +25,7 @@ def ask(session, message):
     srp_id = int.from_bytes(message[12:16], "big")
     session.skip()
     session.send(message)
-    return session.wait(Event, lambda event: srp_id in (
+    return session.wait(object, lambda event: srp_id in (
         event.srp_ids if isinstance(event, Error) else [getattr(event, "srp_id", 0)]))
 
 
