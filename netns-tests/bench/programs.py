@@ -100,7 +100,7 @@ class Daemon:
     def __init__(self, node, directory, config):
         self.node = node
         self.process = None
-        self._config, self._socket, self._log, self._state = (
+        self._config, self.socket, self._log, self._state = (
             directory / name for name in ("srhead.conf", "control.sock", "log", "state"))
         self._config.write_text(config)
         self._state.mkdir()
@@ -108,7 +108,7 @@ class Daemon:
     def start(self):
         with self._log.open("w") as log:
             self.process = self.node.spawn(
-                program("srheadd"), "-c", self._config, "-s", self._socket, "-d", self._state,
+                program("srheadd"), "-c", self._config, "-s", self.socket, "-d", self._state,
                 stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def wait_ready(self):
@@ -126,7 +126,7 @@ class Daemon:
     def request(self, **request):
         connection = socket.socket(socket.AF_UNIX)
         connection.settimeout(PATIENCE)
-        connection.connect(str(self._socket))
+        connection.connect(str(self.socket))
         connection.sendall(json.dumps(request).encode() + b"\n")
         return connection
 

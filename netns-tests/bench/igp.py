@@ -1,0 +1,135 @@
+"""What following IS-IS costs, with FRR's own isisd and a generated database."""
+
+import select
+import subprocess
+import time
+from contextlib import closing, contextmanager
+from pathlib import Path
+from statistics import median
+from typing import Any, Iterator
+
+from lab import frr10, netlink, plan, program, wait_until
+
+from . import programs
+from .flooding import DEGREE, Network
+from .programs import PATIENCE, Daemon, require
+from .rig import Rig, Run
+from .table import Row, compare, limit, seconds
+
+_IPV6_ROUTE_GROUP = 1 << 10
+_PERIOD = 0.75  # the follower's pause
+_USERS = 10
+
+_ISISD = """\
+router isis bench
+ is-type level-2-only
+ net 49.0001.0000.0000.0001.00
+ lsp-gen-interval 1
+exit
+interface isis0
+ ipv6 router isis bench
+ isis network point-to-point
+ no isis three-way-handshake
+exit
+"""
+
+
+def _cpu(process: subprocess.Popen[Any]) -> float:
+    return int(Path(f"/proc/{process.pid}/schedstat").read_text().split()[0]) / 1e9
+
+
+@contextmanager
+def _flooded(rig: Rig, size: int) -> Iterator[tuple[frr10.Router, Network]]:
+    def listed(what: str) -> str:
+        return router.vty("isisd", f"show isis {what}")
+
+    rig.node.ip("link add isis0 up type veth peer isis1", "link set isis1 up",
+                "address add fe80::1/64 dev isis0 nodad")
+    with (closing(frr10.Router(rig.node, ("mgmtd", "zebra", "isisd"), _ISISD)) as router,
+          closing(Network(rig.node, "isis1", size)) as network):
+        router.start()
+        wait_until(lambda: " Up " in listed("neighbor"), "an adjacency", 60)
+        for _ in range(5):
+            network.flood_all()
+            if f" {size + 1} LSPs" in listed("database"):
+                break
+        yield router, network
+
+
+@contextmanager
+def _following(rig: Rig, router: frr10.Router, network: Network,
+               others: int) -> Iterator[tuple[Daemon, subprocess.Popen[Any]]]:
+    """The first policies pass link 0 of router 1. The others pass all other links in turn."""
+    def policy(index: int) -> str:
+        place = DEGREE + (0 if index < _USERS else 1 + index % (links - 1))
+        nai = " ".join(network.addresses(*divmod(place % links, DEGREE)))
+        return (f"policy p{index} {{ color {index + 1}; endpoint {plan.TAIL}\n"
+                f"candidate c {{ segments {plan.NORTH_END} adjacency {nai} {plan.TAIL_DT6} }} }}\n")
+
+    def ready() -> bool:
+        time.sleep(1)
+        return (daemon.records(command="show igp")[0]["locators"] == network.size
+                and daemon.records(command="show kernel")[0]["settled"])
+
+    links = network.size * DEGREE
+    text = "endpoint-route off\n" + "".join(map(policy, range(_USERS + others)))
+    with programs.daemon(rig.node, programs.configuration(text)) as daemon:
+        daemon.start()
+        daemon.wait_ready()
+        with programs.running(rig.node.spawn, program("srheadctl"), "-s", daemon.socket, "follow",
+                              "isis", router.directory / "isisd.vty") as follower:
+            wait_until(ready, "the whole database", PATIENCE)
+            require(not daemon.records(command="show policy", state="down", brief=True),
+                    "some NAIs did not resolve")
+            yield daemon, follower
+    rig.clear()
+
+
+def _renumber(rig: Rig, daemon: Daemon, network: Network) -> tuple[float, float]:
+    """The daemon's CPU time, and the time from the LSP to the first route that changes."""
+    with rig.node.entered():
+        monitor = netlink.Netlink(groups=_IPV6_ROUTE_GROUP)
+    with monitor:
+        began, cpu = time.monotonic(), daemon.cpu()
+        network.renumber(1, 0)
+        require(select.select([monitor.socket], [], [], 60)[0], "no route changed")
+        elapsed = time.monotonic() - began
+    time.sleep(_PERIOD / 2)
+    cpu = daemon.cpu() - cpu
+    require(network.sid(1, 0) in daemon.records(command="show policy", color=_USERS)[0]["paths"][0],
+            "the path did not follow its SID")
+    return cpu, elapsed
+
+
+def _idle(run: Run, title: str, processes: dict[str, subprocess.Popen[Any]]) -> Iterator[Row]:
+    """A slow guest polls less often, so the native share comes from the cost of one poll."""
+    window = max(2, 20 * min(run.options.scale, 1))
+    before = {name: _cpu(process) for name, process in processes.items()}
+    time.sleep(window)
+    used = {name: _cpu(process) - before[name] for name, process in processes.items()}
+    polls = max(1, (window - sum(used.values())) / _PERIOD)
+    for name, cpu in used.items():
+        native = cpu / polls / run.factor
+        yield Row(f"Following {title}, nothing changes: CPU share of {name}", f"{cpu / window:.1%}",
+                  f"in native time {seconds(native)} a poll, or {native / _PERIOD:.2%}")
+
+
+def isis(run: Run, rig: Rig) -> Iterator[Row]:
+    """following isisd with 1,000 routers and 10,000 adjacencies"""
+    size, others = max(run.scaled(1000), DEGREE + 1), run.scaled(10_000)
+    title, costs, delays = f"{size:,} routers and {size * DEGREE:,} adjacencies", [], []
+    with _flooded(rig, size) as (router, network):
+        for count in (0, others):
+            with _following(rig, router, network, count) as (daemon, follower):
+                if count == 0:
+                    run.quiesce()
+                    yield from _idle(run, title, {"the follower": follower,
+                                                  "isisd": router.processes["isisd"],
+                                                  "the daemon": daemon.process})
+                results = [_renumber(rig, daemon, network) for _ in range(2 * run.repeat - 1)]
+            costs.append(median(cpu for cpu, _ in results))
+            delays += [elapsed for _, elapsed in results]
+    yield compare(f"One SID of {_USERS} paths changes, among {others:,} paths over other links: "
+                  "the daemon's CPU", costs[1], "alone", costs[0], ("≤", 1.5))
+    yield limit(f"The same, from the LSP to the route change, worst of {len(delays)}", max(delays),
+                2, reference=f"median: {seconds(median(delays))}")
