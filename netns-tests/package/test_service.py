@@ -16,6 +16,7 @@ import pytest
 
 import machine
 from lab import plan, wait_until
+from lab.isisd import Isisd
 from lab.liveness import FAST, GOLD, STEER, black_hole, repair
 from lab.pki import Authority
 from lab.policies import transfer
@@ -280,3 +281,23 @@ def test_a_fresh_installation_does_not_start_on_the_example():
     assert (unit("UnitFileState"), unit("ActiveState")) == ("disabled", "inactive")
     assert not STATE.exists()
     run("srheadd", "-n", "-u", "srhead")
+
+
+def test_the_follower_reaches_both_sockets_from_its_own_sandbox():
+    follower, vty = "srhead-isis.service", Path("/run/frr/isisd.vty")
+    run("groupadd", "--force", "frrvty")
+    vty.parent.mkdir(exist_ok=True)
+    vty.parent.chmod(0o755)
+    isisd = Isisd(vty)
+    shutil.chown(vty, group="frrvty")
+    vty.chmod(0o770)
+    configure()
+    systemctl("start")
+    run("systemctl", "start", follower)
+
+    wait_until(lambda: any(each["source"] == "isis" for each in machine.show("sid")),
+               "the SIDs from isisd", PATIENCE)
+    report = run("systemd-analyze", "security", follower).stdout
+    assert float(re.search(r"Overall exposure level for \S+ ([\d.]+)", report)[1]) <= 1, report
+    run("systemctl", "stop", follower)
+    isisd.stop()
