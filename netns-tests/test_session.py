@@ -27,7 +27,7 @@ def test_the_open_advertises_what_the_head_end_can_do(session):
     assert offer.stateful == sum(StatefulFlag)
     assert offer.psts == [3] and offer.srv6 and offer.pcecc is None
     assert offer.max_sids == 10 and not offer.resolves_nai
-    assert offer.association_types == [6]
+    assert offer.association_types == [6, 2, 3] and offer.algorithms
     assert offer.sr_policy == sum(SrPolicyFlag) - SrPolicyFlag.EXPLICIT_NULL
     assert (offer.multipaths, offer.multipath_flags) == (32, 1)
     assert offer.speaker_id == plan.HEAD.encode()

@@ -8,6 +8,7 @@
 #include <net/if.h>
 #include <stdio.h>
 
+#include "srhead/association.h"
 #include "srhead/locator.h"
 #include "srhead/segment.h"
 #include "srhead/timer.h"
@@ -113,6 +114,7 @@ struct candidate_config {
 	VEC(struct path) paths;
 	VEC(struct in6_addr) binding_sids; /* its own, or else the policy's */
 	struct constraints constraints;
+	struct ties *ties; /* NULL for none */
 };
 
 /* Other routers take a list as one SID a line. Here each line is a list. */

@@ -34,6 +34,7 @@ struct peer {
 	msec_t lost_at;
 	uint32_t sweep_next;     /* the PLSP-ID from which reports are owed, or 0 */
 	bool sends_associations; /* though it may not have advertised them */
+	uint8_t group_types;     /* those that it has sent, by GROUP_BIT() */
 	bool hides_local;        /* `report-configured off`, as it was when the session began */
 	struct refusals refusals;
 	unsigned unknown_replies;
@@ -105,6 +106,10 @@ struct peer *lsp_delegate(struct pcc *pcc, const struct lsp *lsp); /* or NULL */
 struct lsp *lsp_find_name(struct pcc *pcc, struct name name);
 const struct candidate_config *lsp_config(const struct lsp *lsp); /* NULL if a PCE made it */
 const struct constraints *lsp_constraints(const struct lsp *lsp); /* or NULL */
+const struct group_set *lsp_groups(const struct lsp *lsp);        /* takes NULL */
+
+/* Which of its configured constraints the PCEs cannot be told; empty if none. */
+struct words lsp_unsent(struct pcc *pcc, const struct lsp *lsp);
 
 /* As candidate_why(), but it also knows what a dynamic path without segments is waiting for. */
 struct words lsp_why(struct pcc *pcc, const struct lsp *lsp);

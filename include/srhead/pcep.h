@@ -7,6 +7,7 @@
 
 #include <stdio.h>
 
+#include "srhead/association.h"
 #include "srhead/segment.h"
 #include "srhead/text.h"
 #include "srhead/wire.h"
@@ -57,12 +58,14 @@ enum pcep_error {
 	PCEP_ERR_LSP_MISSING = PCEP_ERROR(6, 8),
 	PCEP_ERR_ERO_MISSING = PCEP_ERROR(6, 9),
 	PCEP_ERR_SRP_MISSING = PCEP_ERROR(6, 10),
+	PCEP_ERR_DISJOINTNESS_MISSING = PCEP_ERROR(6, 15),
 	PCEP_ERR_POLICY_TLV_MISSING = PCEP_ERROR(6, 21),
 	PCEP_ERR_ASSOCIATION_MISSING = PCEP_ERROR(6, 22),
 	PCEP_ERR_UNKNOWN_REQUEST = PCEP_ERROR(8, 0),
 	PCEP_ERR_P_FLAG_MISSING = PCEP_ERROR(10, 1),
 	PCEP_ERR_NAME_MISSING = PCEP_ERROR(10, 8),
 	PCEP_ERR_MALFORMED_OBJECT = PCEP_ERROR(10, 11),
+	PCEP_ERR_UNKNOWN_SID = PCEP_ERROR(10, 14),
 	PCEP_ERR_NAI_UNRESOLVED = PCEP_ERROR(10, 15),
 	PCEP_ERR_PCECC_CAPABILITY_MISSING = PCEP_ERROR(10, 33),
 	PCEP_ERR_SRV6_CAPABILITY_MISSING = PCEP_ERROR(10, 34),
@@ -87,6 +90,7 @@ enum pcep_error {
 	PCEP_ERR_SRV6_NOT_ADVERTISED = PCEP_ERROR(19, 19),
 	PCEP_ERR_NON_EMPTY_PATH = PCEP_ERROR(19, 21),
 	PCEP_ERR_INVALID_COLOR = PCEP_ERROR(19, 31),
+	PCEP_ERR_ALGORITHM_NOT_ADVERTISED = PCEP_ERROR(19, 33),
 	PCEP_ERR_MULTIPATH_UNSUPPORTED = PCEP_ERROR(19, 36),
 	PCEP_ERR_OPPOSITE_PATH = PCEP_ERROR(19, 37),
 	PCEP_ERR_PST_UNSUPPORTED = PCEP_ERROR(21, 1),
@@ -98,7 +102,9 @@ enum pcep_error {
 	PCEP_ERR_STARTTLS_WAIT = PCEP_ERROR(25, 5),
 	PCEP_ERR_ASSOCIATION_TYPE = PCEP_ERROR(26, 1),
 	PCEP_ERR_ASSOCIATION_FULL = PCEP_ERROR(26, 2),
+	PCEP_ERR_TOO_MANY_GROUPS = PCEP_ERROR(26, 3),
 	PCEP_ERR_ASSOCIATION_UNKNOWN = PCEP_ERROR(26, 4),
+	PCEP_ERR_CONFIGURED_ASSOCIATION = PCEP_ERROR(26, 5),
 	PCEP_ERR_CANNOT_JOIN = PCEP_ERROR(26, 7),
 	PCEP_ERR_POLICY_ID_MISMATCH = PCEP_ERROR(26, 20),
 	PCEP_ERR_CANDIDATE_ID_MISMATCH = PCEP_ERROR(26, 21),
@@ -171,10 +177,12 @@ struct pcep_open {
 	bool has_pst_list;
 	bool srv6; /* PST 3 with its sub-TLV, or that TLV at the top level */
 	bool nai_resolution;
+	bool algorithms; /* RFC 9933 §4.1.2 */
 	bool has_msd;
 	uint8_t msd; /* type 44 */
 	bool pcecc;
 	bool association;       /* type 6 is in the ASSOC-Type-List */
+	uint8_t group_types;    /* its other types that we know, by GROUP_BIT() */
 	bool policy_capability; /* TLV 71, and its flags: */
 	bool priority, explicit_null, invalidation, stateless;
 	uint16_t multipaths; /* 0 without MULTIPATH-CAP */
@@ -236,11 +244,15 @@ struct pcep_item {
 	struct pcep_request_id srp, rp;
 	struct pcep_lsp lsp;
 	struct pcep_association association;
+	const struct association_group *groups; /* its other associations */
+	size_t group_count;
 	struct address source, destination; /* END-POINTS, or AF_UNSPEC */
 	struct pcep_paths intended, actual;
 	bool srv6_ero; /* an SRv6-ERO subobject was seen, well formed or not */
 	bool no_path;
 	struct constraints constraints;
+	const struct waypoint *waypoints; /* of the IRO and the XRO */
+	size_t waypoint_count;
 	bool has_vendor_color, has_vendor_preference; /* Cisco's VENDOR-INFORMATION */
 	uint32_t vendor_color, vendor_preference;
 	enum pcep_error error; /* in a PCErr: an item for each error and SRP or RP that it names */

@@ -82,6 +82,8 @@ struct segment {
 	const struct nai *nai; /* NULL if absent */
 	struct sid_structure structure;
 	uint16_t behavior;
+	uint8_t algorithm; /* RFC 9933 §4.3 */
+	bool has_algorithm : 1;
 	bool has_sid : 1;
 	bool has_structure : 1;
 	bool verify : 1;
@@ -126,7 +128,9 @@ struct metric {
 
 /* The LSPA, BANDWIDTH and METRIC objects of RFC 5440. All zero is no constraint. */
 struct constraints {
-	bool has_lspa, has_bandwidth;
+	bool has_lspa : 1, has_bandwidth : 1;
+	bool has_algorithm : 1, strict_algorithm : 1; /* in the LSPA: RFC 9933 §4.4 */
+	uint8_t algorithm;
 	uint8_t setup_priority, holding_priority, lspa_flags;
 	uint8_t metric_count;
 	uint32_t exclude_any, include_any, include_all;

@@ -99,13 +99,13 @@ def capabilities(
     *, stateful: int | None = sum(StatefulFlag), srv6: bool = True, sr_mpls: bool = False,
     pcecc: bool = False, association_types: Sequence[int] = (ASSOCIATION_SR_POLICY,),
     sr_policy: int | None = sum(SrPolicyFlag), multipaths: int | None = 255,
-    multipath_flags: int = 1, speaker: str | bytes | None = None,
+    multipath_flags: int = 1, speaker: str | bytes | None = None, algorithms: bool = False,
 ) -> bytes:
     """The TLVs of an Open. None, False or an empty list leaves a capability out."""
     offered = [(pst, sub_tlv) for wanted, pst, sub_tlv in (
         (sr_mpls, PST_SR_MPLS, sr_mpls_capability()),
         (pcecc, PST_PCECC, pcecc_capability()),
-        (srv6, PST_SRV6, srv6_capability()),
+        (srv6, PST_SRV6, srv6_capability(flags=0x4 * algorithms)),
     ) if wanted]
     tlvs = b""
     if stateful is not None:
@@ -183,7 +183,7 @@ def segment(
     sid: str | None = None, nai: Nai | None = None, *, behavior: int = Behavior.OPAQUE,
     structure: Structure | None = None, loose: bool = False, verify: bool = False,
     nai_type: int | None = None, flags: int | None = None, length: int | None = None,
-    trailer: bytes = b"",
+    trailer: bytes = b"", algorithm: int | None = None,
 ) -> bytes:
     """An SRv6-ERO subobject (RFC 9603 §4.3.1).
 
@@ -191,9 +191,11 @@ def segment(
     """
     true_type, nai_bytes = _nai(nai)
     true_flags = (SegmentFlag.NO_SID * (sid is None) | SegmentFlag.NO_NAI * (nai is None)
-                  | SegmentFlag.STRUCTURE * (structure is not None) | SegmentFlag.VERIFY * verify)
+                  | SegmentFlag.STRUCTURE * (structure is not None) | SegmentFlag.VERIFY * verify
+                  | SegmentFlag.ALGORITHM * (algorithm is not None))
     word = _either(nai_type, true_type) << 12 | _either(flags, true_flags)
-    body = struct.pack("!H2xH", word, behavior) + (address(sid) if sid else b"") + nai_bytes
+    body = struct.pack("!HHH", word, algorithm or 0, behavior)
+    body += (address(sid) if sid else b"") + nai_bytes
     if structure is not None:
         body += bytes(structure) + bytes(4)
     body += trailer
@@ -324,9 +326,9 @@ def bandwidth(bytes_a_second: float) -> bytes:
     return obj(ObjectClass.BANDWIDTH, struct.pack("!f", bytes_a_second))
 
 
-def lspa(exclude_any: int = 0, include_any: int = 0, include_all: int = 0) -> bytes:
+def lspa(exclude_any: int = 0, include_any: int = 0, include_all: int = 0, *tlvs: bytes) -> bytes:
     return obj(ObjectClass.LSPA,
-               struct.pack("!IIIBB2x", exclude_any, include_any, include_all, 7, 7))
+               struct.pack("!IIIBB2x", exclude_any, include_any, include_all, 7, 7), *tlvs)
 
 
 def no_path(*tlvs: bytes, nature: int = 0) -> bytes:

@@ -38,9 +38,11 @@ class ObjectClass(IntEnum):
     ERO = 7
     RRO = 8
     LSPA = 9
+    IRO = 10
     NOTIFICATION = 12
     ERROR = 13
     CLOSE = 15
+    XRO = 17
     LSP = 32
     SRP = 33
     VENDOR_INFORMATION = 34
@@ -62,6 +64,10 @@ class TlvType(IntEnum):
     EXTENDED_ASSOCIATION_ID = 31
     PATH_SETUP_TYPE_CAPABILITY = 34
     ASSOC_TYPE_LIST = 35
+    DISJOINTNESS_CONFIGURATION = 46
+    DISJOINTNESS_STATUS = 47
+    POLICY_PARAMETERS = 48
+    SR_ALGORITHM = 66
     TE_PATH_BINDING = 55
     SRPOLICY_POL_NAME = 56
     SRPOLICY_CPATH_ID = 57
@@ -146,3 +152,4 @@ class SegmentFlag(IntEnum):
     NO_NAI = 0x2
     STRUCTURE = 0x4
     VERIFY = 0x8
+    ALGORITHM = 0x10

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from . import objects
 from .codes import PST_SRV6, MessageType, ObjectClass, TlvType
 from .model import (
-    Close, Error, Event, Keepalive, Lsp, Notification, Open, Path, Report, Request, StartTls,
+    Close, Error, Event, Group, Keepalive, Lsp, Notification, Open, Path, Report, Request, StartTls,
 )
 from .wire import Cursor, Object, require, split_objects
 
@@ -22,6 +22,8 @@ _LETTERS: dict[tuple[int, int], str] = {
     (ObjectClass.ERO, 1): "E",
     (ObjectClass.RRO, 1): "R",
     (ObjectClass.LSPA, 1): "T",
+    (ObjectClass.IRO, 1): "I",
+    (ObjectClass.XRO, 1): "Z",
     (ObjectClass.NOTIFICATION, 1): "F",
     (ObjectClass.ERROR, 1): "X",
     (ObjectClass.CLOSE, 1): "C",
@@ -42,7 +44,16 @@ def _describe(items: list[Object], lsp: Lsp) -> None:
         if kind == ObjectClass.LSP:
             objects.read_lsp(body, lsp)
         elif kind == ObjectClass.ASSOCIATION:
-            lsp.association = objects.read_association(item)
+            if isinstance(association := objects.read_association(item), Group):
+                lsp.groups.append(association)
+            else:
+                require(lsp.association is None, "two SR Policy associations")
+                lsp.association = association
+        elif kind == ObjectClass.IRO:
+            lsp.included = [prefix for prefix, _ in objects.read_prefixes(body, 0x80)]
+        elif kind == ObjectClass.XRO:
+            body.reserved(4)
+            lsp.excluded = objects.read_prefixes(body, 0)
         elif kind == ObjectClass.PATH_ATTRIB:
             path = objects.read_path_attributes(body)
         elif kind in (ObjectClass.ERO, ObjectClass.RRO):
@@ -131,8 +142,8 @@ _GRAMMAR: dict[int, tuple[str, bool, Callable[[list[Object]], list[Event]]]] = {
     MessageType.KEEPALIVE: ("", False, lambda _: [Keepalive()]),
     MessageType.STARTTLS: ("", False, lambda _: [StartTls()]),
     MessageType.CLOSE: ("C", False, _close),
-    MessageType.PCRPT: ("S?LA?(?:E|(?:PE)+)(?:B?M*(?:R|(?:PR)+))?T?B?M*V*", True, _report),
-    MessageType.PCREQ: ("QNL?T?B?M*A?(?:RB?)?V*", True, _request),
+    MessageType.PCRPT: ("S?LA*(?:E|(?:PE)+)(?:B?M*(?:R|(?:PR)+))?T?B?M*I?Z?V*", True, _report),
+    MessageType.PCREQ: ("QNL?T?B?M*A*(?:RB?)?I?Z?V*", True, _request),
     MessageType.PCERR: ("(?:Q+|S+)?X+[OL]?", True, _errors),
     MessageType.PCNTF: ("Q*F+", True, _notifications),
 }

@@ -18,6 +18,7 @@ class Segment:
     structure: Structure | None = None
     loose: bool = False
     verify: bool = False
+    algorithm: int | None = None
 
 
 @dataclass
@@ -84,6 +85,19 @@ class Affinities:
     exclude_any: int
     include_any: int
     include_all: int
+    algorithm: int | None = None
+    strict_algorithm: bool = False
+
+
+@dataclass
+class Group:
+    """A disjoint (2) or policy (3) association."""
+
+    association_type: int
+    association_id: int
+    source: str
+    tlvs: dict[int, bytes] = field(default_factory=dict)
+    remove: bool = False
 
 
 @dataclass
@@ -113,6 +127,9 @@ class Lsp:
     rros: list[Path] = field(default_factory=list)
     metrics: list[Metric] = field(default_factory=list)
     bandwidth: float | None = None
+    groups: list[Group] = field(default_factory=list)
+    included: list[str] = field(default_factory=list)
+    excluded: list[tuple[str, int]] = field(default_factory=list)  # with the attribute
     affinities: Affinities | None = None
     vendor_information: list[tuple[int, bytes]] = field(default_factory=list)
 
@@ -168,6 +185,7 @@ class Open:
     resolves_nai: bool = False
     msds: dict[int, int] = field(default_factory=dict)
     pcecc: int | None = None
+    algorithms: bool = False
     association_types: list[int] = field(default_factory=list)
     sr_policy: int | None = None
     multipaths: int | None = None

@@ -5,7 +5,7 @@ from .codes import (
     SubTlvType, TlvType,
 )
 from .model import (
-    Affinities, Association, Binding, Lsp, LspIdentifiers, Metric, Nai, Open, Path, Segment,
+    Affinities, Association, Binding, Group, Lsp, LspIdentifiers, Metric, Nai, Open, Path, Segment,
     Structure,
 )
 from .wire import Cursor, Object, Violation, require
@@ -52,7 +52,9 @@ def _read_setup_types(body: Cursor, result: Open) -> None:
     for kind, value in body.tlvs(last_unpadded=True):
         if kind == SubTlvType.SRV6_PCE_CAPABILITY:
             value.reserved(2)
-            result.srv6, result.resolves_nai = True, bool(value.flags(2, 0x2))
+            flags = value.flags(2, 0x6)
+            result.srv6, result.resolves_nai = True, bool(flags & 0x2)
+            result.algorithms = bool(flags & 0x4)
             while value:
                 msd_type = value.number(1)
                 require(msd_type in _SRV6_MSD_TYPES, f"{msd_type} is not an SRv6 MSD type")
@@ -174,12 +176,25 @@ def _read_own_binding(value: Cursor) -> Binding:
     return binding
 
 
-def read_association(item: Object) -> Association:
+def _read_group(item: Object, kind: int, remove: bool) -> Group:
+    """RFC 8800 §5.2, RFC 9005 §5."""
+    body = item.body
+    group = Group(kind, body.number(2), body.address(address_size(item)), remove=remove)
+    group.tlvs = {tlv_type: value.rest() for tlv_type, value in body.tlvs()}
+    require((TlvType.DISJOINTNESS_CONFIGURATION in group.tlvs) == (kind == 2),
+            "DISJOINTNESS-CONFIGURATION belongs in a disjoint association, and in no other")
+    require(TlvType.DISJOINTNESS_STATUS not in group.tlvs, "only a PCE sends DISJOINTNESS-STATUS")
+    return group
+
+
+def read_association(item: Object) -> Association | Group:
     """RFC 8697 §6.1, RFC 9862 §4.4 and §4.5."""
     body = item.body
     body.reserved(2)
     remove = bool(body.flags(2, 0x1))
-    require(body.number(2) == ASSOCIATION_SR_POLICY, "the association is not an SR Policy's")
+    if (association_type := body.number(2)) in (2, 3):
+        return _read_group(item, association_type, remove)
+    require(association_type == ASSOCIATION_SR_POLICY, "the association is of an unknown type")
     require(body.number(2) == 1, "an SR Policy's association ID must be 1")
     result = Association(body.address(address_size(item)), 0, "", 0, 0, "", 0, remove=remove)
 
@@ -236,8 +251,9 @@ def read_segments(body: Cursor, explicit: bool) -> list[Segment]:
 def _read_segment(body: Cursor) -> Segment:
     """RFC 9603 §4.3.1, with the consistency rules of §5.2.1."""
     word = body.flags(2, 0xF000 | sum(SegmentFlag))
-    body.reserved(2)
-    segment = Segment(behavior=body.number(2), verify=bool(word & SegmentFlag.VERIFY))
+    algorithm = body.flags(2, 0xFF if word & SegmentFlag.ALGORITHM else 0)
+    segment = Segment(behavior=body.number(2), verify=bool(word & SegmentFlag.VERIFY),
+                      algorithm=algorithm if word & SegmentFlag.ALGORITHM else None)
     nai_type = word >> 12
     require((nai_type == 0) == bool(word & SegmentFlag.NO_NAI), "the F flag contradicts NT")
 
@@ -276,4 +292,20 @@ def read_lspa(body: Cursor) -> Affinities:
     require(max(body.take(2)) <= 7, "an LSPA priority exceeds 7")
     body.flags(1, 0x3)
     body.reserved(1)
+    for kind, value in body.tlvs():
+        if kind != TlvType.SR_ALGORITHM:
+            raise value.unexpected()
+        affinities.strict_algorithm = bool(value.flags(3, 0x1))
+        affinities.algorithm = value.number(1)
     return affinities
+
+
+def read_prefixes(body: Cursor, first_bit: int) -> list[tuple[str, int]]:
+    """The subobjects of an IRO or an XRO, each with its last byte."""
+    prefixes = []
+    require(body, f"{body.what} is empty")
+    while body:
+        kind, length = body.number(1) ^ first_bit, body.number(1)
+        require((kind, length) in ((1, 8), (2, 20)), f"{body.what} has something but a prefix")
+        prefixes.append((f"{body.address(length - 4)}/{body.number(1)}", body.number(1)))
+    return prefixes

@@ -19,6 +19,7 @@ free_policy(struct policy_config *policy)
 			free_path(path);
 		VEC_FREE(&candidate->paths);
 		VEC_FREE(&candidate->binding_sids);
+		free(candidate->ties);
 		free(candidate->symbolic_name);
 	}
 	VEC_FREE(&policy->candidates);

@@ -4,6 +4,7 @@
 #include "reader.h"
 
 #define LOWEST_PRIORITY 7    /* RFC 5440 §7.11 */
+#define FIRST_FLEX_ALGO 128  /* RFC 9350 §4 */
 #define BANDWIDTH_MAX   1e15 /* bits a second */
 
 #define AT(member) offsetof(struct candidate_config, constraints.member)
@@ -104,6 +105,16 @@ parse_bandwidth(struct reader *reader, void *field)
 }
 
 static void
+parse_flex_algo(struct reader *reader, void *field)
+{
+	struct constraints *constraints = &((struct candidate_config *)field)->constraints;
+
+	constraints->has_algorithm = true;
+	constraints->algorithm = (uint8_t)take_number(reader, FIRST_FLEX_ALGO, UINT8_MAX, NULL);
+	constraints->strict_algorithm = !take_if(reader, "fallback");
+}
+
+static void
 parse_request(struct reader *reader, void *field)
 {
 	struct candidate_config *candidate = field;
@@ -131,7 +142,7 @@ close_dynamic(struct reader *reader, void *target)
 	uint32_t excluded = constraints->exclude_any;
 
 	if (is_given(reader, "exclude-any") || is_given(reader, "include-any") ||
-	    is_given(reader, "include-all")) {
+	    is_given(reader, "include-all") || constraints->has_algorithm) {
 		constraints->has_lspa = true;
 		constraints->setup_priority = constraints->holding_priority = LOWEST_PRIORITY;
 	}
@@ -150,6 +161,11 @@ static const struct statement statements[] = {
 	{ "exclude-any", parse_u32, .offset = AT(exclude_any), .max = UINT32_MAX },
 	{ "include-any", parse_u32, .offset = AT(include_any), .max = UINT32_MAX },
 	{ "include-all", parse_u32, .offset = AT(include_all), .max = UINT32_MAX },
+	{ "flex-algo", parse_flex_algo },
+	{ "disjoint-group", parse_disjoint_group, .repeats = true },
+	{ "policy-group", parse_policy_group, .repeats = true },
+	{ "include-address", parse_include_address, .repeats = true },
+	{ "exclude-address", parse_exclude_address, .repeats = true },
 	{ NULL },
 };
 

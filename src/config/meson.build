@@ -14,7 +14,7 @@ config = declare_dependency(
     'bgp.c', 'candidate.c', 'claims.c', 'config.c', 'dynamic.c', 'encoding.c', 'entries.c',
     'error.c', 'global.c', 'hints.c', 'liveness.c', 'locator.c', 'on_demand.c', 'pce.c',
     'policy.c', 'print.c',
-    'source.c', 'statement.c', 'values.c', 'words.c',
+    'source.c', 'statement.c', 'ties.c', 'values.c', 'words.c',
     dependencies: base,
   ),
   dependencies: base,

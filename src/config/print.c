@@ -316,6 +316,15 @@ print_bandwidth(float bytes, FILE *out)
 }
 
 static void
+print_ties(const struct ties *ties, FILE *out)
+{
+	for (size_t i = 0; i < ties->groups.count; i++)
+		line(out, 3, "%s", group_text(&ties->groups.at[i]).s);
+	for (size_t i = 0; i < ties->waypoint_count; i++)
+		line(out, 3, "%s", waypoint_text(&ties->waypoints[i]).s);
+}
+
+static void
 print_dynamic(const struct candidate_config *candidate, FILE *out)
 {
 	const struct constraints *constraints = &candidate->constraints;
@@ -331,6 +340,11 @@ print_dynamic(const struct candidate_config *candidate, FILE *out)
 		line(out, 3, "include-any %#x", constraints->include_any);
 		line(out, 3, "include-all %#x", constraints->include_all);
 	}
+	if (constraints->has_algorithm)
+		line(out, 3, "flex-algo %u%s", constraints->algorithm,
+		     constraints->strict_algorithm ? "" : " fallback");
+	if (candidate->ties != NULL)
+		print_ties(candidate->ties, out);
 	line(out, 2, "}");
 }
 

@@ -286,6 +286,10 @@ void finish_on_demand(struct reader *reader);
 void *open_candidate(struct reader *reader, void *policy);
 void *open_dynamic(struct reader *reader, void *candidate);
 const char *metric_keyword(uint8_t type);
+void parse_disjoint_group(struct reader *reader, void *candidate);
+void parse_policy_group(struct reader *reader, void *candidate);
+void parse_include_address(struct reader *reader, void *candidate);
+void parse_exclude_address(struct reader *reader, void *candidate);
 
 void *open_policy_liveness(struct reader *reader, void *policy);
 void *open_liveness_default(struct reader *reader, void *config);

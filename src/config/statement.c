@@ -121,7 +121,7 @@ explain_unknown(struct reader *reader, const char *keyword)
 	struct address address;
 	const char *hint = foreign_hint(keyword);
 
-	if (explain_misplaced(reader, keyword))
+	if (hint == NULL && explain_misplaced(reader, keyword))
 		return;
 	if (keyword[0] == '/' || keyword[0] == '!')
 		hint = "; a comment starts with \"#\"";

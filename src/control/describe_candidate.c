@@ -144,6 +144,32 @@ describe_metric_type(uint8_t type)
 	return json_sprintf("%u", type);
 }
 
+static void
+put_ties(json_t *record, const struct control_context *daemon, const struct lsp *lsp)
+{
+	const struct ties *ties = lsp_config(lsp) != NULL ? lsp_config(lsp)->ties : NULL;
+	const struct group_set *set = lsp_groups(lsp);
+	json_t *groups = put_array(record, "groups"), *waypoints = put_array(record, "addresses");
+
+	for (const struct association_group *group = set->at; group < set->at + set->count;
+	     group++) {
+		bool disjoint = group->type == GROUP_DISJOINT;
+		json_t *member = append_object(groups);
+
+		put_text(member, "type", disjoint ? "disjoint" : "policy");
+		put_number(member, "id", group->id);
+		put_address(member, "source", &group->source);
+		put_text(member, "disjointness",
+		         disjoint ? disjointness_text(group->disjointness).s : NULL);
+		put_text(member, "achieved",
+		         group->has_status ? disjointness_text(group->status).s : NULL);
+		put_flag(member, "from_pce", !group->configured);
+	}
+	for (size_t i = 0; ties != NULL && i < ties->waypoint_count; i++)
+		append_text(waypoints, "%s", waypoint_text(&ties->waypoints[i]).s);
+	put_text(record, "unsent", lsp_unsent(daemon->pcc, lsp).s);
+}
+
 /* json_real() gives NULL for a PCE's NaN or infinity, which so becomes null. */
 static json_t *
 describe_constraints(const struct constraints *constraints)
@@ -159,6 +185,8 @@ describe_constraints(const struct constraints *constraints)
 	put_number(record, "exclude_any", constraints->exclude_any);
 	put_number(record, "include_any", constraints->include_any);
 	put_number(record, "include_all", constraints->include_all);
+	put_number_if(record, "algorithm", constraints->has_algorithm, constraints->algorithm);
+	put_flag(record, "strict_algorithm", constraints->strict_algorithm);
 
 	json_t *metrics = put_array(record, "metrics");
 
@@ -239,6 +267,7 @@ describe_candidate(const struct control_context *daemon, const struct candidate 
 	put_flag(record, "drop_upon_invalid", candidate->drop_upon_invalid);
 	put(record, "specified_sids", describe_specified(candidate));
 	put(record, "constraints", describe_constraints(lsp_constraints(lsp)));
+	put_ties(record, daemon, lsp);
 
 	json_t *lists = put_array(record, "lists");
 

@@ -105,13 +105,27 @@ check_setup_type(struct request *request)
 	              "setup type %u: only SRv6 (3) is supported", pst);
 }
 
+/* RFC 9933 §5 */
+static bool
+refuse_algorithm(struct request *request)
+{
+	return refuse(request, PCEP_ERR_ALGORITHM_NOT_ADVERTISED,
+	              "an SR-Algorithm, but the PCE did not advertise the S flag");
+}
+
 static bool
 check_segment(struct request *request, const struct segment *segment)
 {
 	struct sid_config found;
 
+	if (segment->has_algorithm && !peer_has_algorithms(request->peer))
+		return refuse_algorithm(request);
 	if (segment->has_sid)
 		return true;
+	if (segment->algorithm != 0) /* RFC 9933 §5.1.2 */
+		return refuse(request, PCEP_ERR_UNKNOWN_SID,
+		              "the SID database has no SID of algorithm %u for %s",
+		              segment->algorithm, nai_text(segment->nai).s);
 	if (!peer_local(request->peer)->nai_resolution)
 		return refuse(request, PCEP_ERR_UNSUPPORTED_PARAMETER,
 		              "%s comes without a SID, and the N flag was not advertised",
@@ -128,6 +142,8 @@ check_segments(struct request *request)
 	const struct pcep_paths *paths = &request->item->intended;
 	unsigned msd = peer_local(request->peer)->msd;
 
+	if (request->item->constraints.has_algorithm && !peer_has_algorithms(request->peer))
+		return refuse_algorithm(request);
 	if (paths->attributes && !report_has_room_for(paths))
 		return refuse(request, PCEP_ERR_TOO_MANY_SEGMENTS,
 		              "the segment lists together would not fit into a report");
@@ -226,14 +242,14 @@ plan_creation(struct request *request)
 		return refuse(request, PCEP_ERR_NONZERO_PLSP_ID, "a new path has PLSP-ID %u, not 0",
 		              request->item->lsp.plsp_id);
 	return check_path(request) && plan_identity(request) && plan_delegation(request) &&
-	       plan_bindings(request);
+	       plan_groups(request) && plan_bindings(request);
 }
 
 static bool
 plan_update(struct request *request)
 {
 	return find_lsp(request) && check_delegated(request) && check_path(request) &&
-	       check_same_identity(request) && plan_bindings(request);
+	       check_same_identity(request) && plan_groups(request) && plan_bindings(request);
 }
 
 static bool

@@ -49,7 +49,7 @@ choose_peer(struct computation *computation)
 	struct peer *first = NULL;
 
 	FOREACH_PEER (peer, computation->pcc) {
-		if (!takes_requests(peer))
+		if (!takes_requests(peer) || peer_lacks(peer, computation->lsp) != NULL)
 			continue;
 		if ((computation->failed & peer_bit(peer)) == 0)
 			return peer;
@@ -118,6 +118,7 @@ ask(struct computation *computation, struct peer *peer)
 {
 	const struct lsp *lsp = computation->lsp;
 	struct pcc *pcc = computation->pcc;
+	struct association_group groups[GROUPS_MAX];
 
 	do
 		computation->request_id = pcc->last_request_id =
@@ -138,6 +139,7 @@ ask(struct computation *computation, struct peer *peer)
 			                      .name = name_of_kept(lsp->name) };
 	describe_ends(peer, lsp, &item.source, &item.destination);
 	describe_constraints(peer, lsp, &item);
+	describe_groups(peer, lsp, &item, groups);
 	if (peer_has_policies(peer))
 		describe_association(peer, lsp, &item);
 	session_send(peer->session,

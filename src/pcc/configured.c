@@ -100,7 +100,8 @@ constraints_equal(const struct constraints *a, const struct constraints *b)
 	if (a->has_lspa != b->has_lspa || a->exclude_any != b->exclude_any ||
 	    a->include_any != b->include_any || a->include_all != b->include_all ||
 	    a->has_bandwidth != b->has_bandwidth || a->bandwidth != b->bandwidth ||
-	    a->metric_count != b->metric_count)
+	    a->metric_count != b->metric_count || a->has_algorithm != b->has_algorithm ||
+	    a->strict_algorithm != b->strict_algorithm || a->algorithm != b->algorithm)
 		return false;
 	for (size_t i = 0; i < a->metric_count; i++)
 		if (a->metrics[i].type != b->metrics[i].type ||
@@ -180,7 +181,9 @@ merge(struct pcc *pcc, struct lsp *lsp, const struct policy_config *policy,
 	struct candidate *candidate = &lsp->candidate;
 	const struct candidate_config *old = lsp_config(lsp);
 	bool explicit = config->kind == CANDIDATE_EXPLICIT, was_shutdown = candidate->shutdown;
-	bool new_goal = old != NULL && !constraints_equal(&old->constraints, &config->constraints);
+	bool new_goal =
+	    old != NULL && (!constraints_equal(&old->constraints, &config->constraints) ||
+	                    !ties_equal(old->ties, config->ties));
 	bool differs = new_goal || candidate->preference != config->preference ||
 	               lsp->priority != policy->priority ||
 	               (old != NULL && old->pce_allocation != config->pce_allocation);
@@ -204,6 +207,7 @@ merge(struct pcc *pcc, struct lsp *lsp, const struct policy_config *policy,
 	differs |= merge_name(&candidate->name, config->name);
 	differs |= merge_name(&candidate->policy_name, policy->name);
 	merge_bindings(pcc->policies, lsp, config);
+	groups_merge(lsp, true);
 	if (explicit)
 		candidate_set_paths(pcc->policies, candidate, config->paths.at, config->paths.count,
 		                    false);

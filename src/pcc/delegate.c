@@ -88,7 +88,8 @@ lsp_orphan(struct pcc *pcc, struct lsp *lsp, msec_t since)
 static bool
 is_willing(const struct peer *peer, const struct lsp *lsp)
 {
-	if (!peer_takes_delegations(peer) || (lsp->declined & peer_bit(peer)) != 0)
+	if (!peer_takes_delegations(peer) || (lsp->declined & peer_bit(peer)) != 0 ||
+	    peer_lacks(peer, lsp) != NULL)
 		return false;
 	if (lsp->delegate == peer->slot)
 		return true;
@@ -106,6 +107,8 @@ lsp_redelegate(struct pcc *pcc, struct lsp *lsp)
 
 	if (lsp->candidate.withdrawn)
 		return;
+	if (current != NULL && current->up && peer_lacks(current, lsp) != NULL)
+		lsp_orphan(pcc, lsp, pcc->clock->now);
 	if (!lsp_is_delegable(lsp)) {
 		lsp_set_delegate(pcc, lsp, NULL);
 		lsp->expires = NEVER;
@@ -188,6 +191,7 @@ lsp_revert(struct pcc *pcc, struct lsp *lsp)
 	candidate_bind(pcc->policies, candidate, &set);
 	if (!lsp_has_own_segments(lsp))
 		candidate_set_paths(pcc->policies, candidate, NULL, 0, false);
+	groups_merge(lsp, false);
 	candidate->drop_upon_invalid = false;
 	lsp_set_shutdown(lsp, false);
 	lsp->expires = NEVER;

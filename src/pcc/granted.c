@@ -99,6 +99,16 @@ has_bindings(const struct pcep_lsp *asked, const struct candidate *candidate)
 	return true;
 }
 
+static bool
+has_groups(const struct pcep_item *item, const struct lsp *lsp)
+{
+	for (size_t i = 0; i < item->group_count; i++)
+		if ((group_set_find(lsp_groups(lsp), &item->groups[i]) != NULL) ==
+		    item->groups[i].remove)
+			return false;
+	return true;
+}
+
 bool
 request_was_granted(const struct request *request, const struct lsp *lsp)
 {
@@ -111,6 +121,8 @@ request_was_granted(const struct request *request, const struct lsp *lsp)
 	    !has_policy_attributes(request, lsp))
 		return false;
 	if (changes && item->lsp.administrative == lsp->candidate.shutdown)
+		return false;
+	if (!changes && !has_groups(item, lsp))
 		return false;
 	if (!changes && !has_bindings(&item->lsp, &lsp->candidate))
 		return false;

@@ -10,6 +10,7 @@
 struct lsp_extra {
 	const struct candidate_config *config;
 	struct computation *computation;
+	struct membership *membership;
 	struct constraints *constraints; /* as a PCE gave them */
 	struct address headend;          /* in the association, if not the configured one */
 	struct address destination;      /* if not the policy's endpoint */
@@ -105,6 +106,7 @@ const struct pcep_open *peer_local(const struct peer *peer);
 const struct pcep_open *peer_remote(const struct peer *peer);
 bool peer_is_up(const struct peer *peer);
 bool peer_has_srv6(const struct peer *peer);
+bool peer_has_algorithms(const struct peer *peer);
 bool peer_is_stateful(const struct peer *peer);
 bool peer_has_multipath(const struct peer *peer);
 bool peer_has_weights(const struct peer *peer);
@@ -178,6 +180,15 @@ void computation_review(struct pcc *pcc, struct lsp *lsp, bool afresh);
 void computation_free(struct pcc *pcc, struct lsp *lsp);
 const char *computation_progress(const struct lsp *lsp);
 void computations_handle(struct peer *peer, const struct pcep_message *message);
+
+/* groups.c */
+void lsp_set_groups(struct lsp *lsp, const struct group_set *groups);
+void groups_merge(struct lsp *lsp, bool keep_given); /* those of the file, and those of PCEs */
+void describe_groups(const struct peer *peer, const struct lsp *lsp, struct pcep_item *item,
+                     struct association_group room[GROUPS_MAX]);
+void report_groups(struct peer *peer, struct lsp *lsp, struct pcep_item *item,
+                   struct association_group room[2 * GROUPS_MAX]);
+const char *peer_lacks(const struct peer *peer, const struct lsp *lsp); /* to compute it; or NULL */
 
 /* configured.c */
 void configured_merge(struct pcc *pcc, const struct policy_configs *on_demand);

@@ -126,8 +126,10 @@ lsp_free(struct pcc *pcc, struct lsp *lsp)
 	pcc->lsp_count--;
 	computation_free(pcc, lsp);
 	candidate_detach(pcc->policies, &lsp->candidate);
-	if (lsp->extra != NULL)
+	if (lsp->extra != NULL) {
 		free(lsp->extra->constraints);
+		free(lsp->extra->membership);
+	}
 	free(lsp->extra);
 	free(lsp);
 }
@@ -240,5 +242,10 @@ lsp_why(struct pcc *pcc, const struct lsp *lsp)
 		words_add(&words, ": PCE %s has given none", delegate->config->name);
 	else if (progress != NULL)
 		words_add(&words, ": %s", progress);
+
+	struct words unsent = lsp_unsent(pcc, lsp);
+
+	if (unsent.s[0] != '\0')
+		words_add(&words, "; %s", unsent.s);
 	return words;
 }

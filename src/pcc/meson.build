@@ -1,7 +1,8 @@
 pcc = declare_dependency(
   link_with: static_library('pcc',
     'bindings.c', 'check.c', 'compute.c', 'configured.c', 'delegate.c', 'demand.c',
-    'granted.c', 'identity.c',
+    'granted.c', 'groups.c',
+    'identity.c',
     'lsp.c', 'notice.c', 'pcc.c', 'peer.c', 'persist.c', 'plan.c', 'refusals.c', 'report.c',
     'request.c',
     dependencies: [policy, session, pcep, store],

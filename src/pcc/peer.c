@@ -33,6 +33,12 @@ peer_has_srv6(const struct peer *peer)
 }
 
 bool
+peer_has_algorithms(const struct peer *peer)
+{
+	return peer_local(peer)->algorithms && peer_remote(peer)->algorithms;
+}
+
+bool
 peer_is_stateful(const struct peer *peer)
 {
 	return peer_local(peer)->stateful && peer_remote(peer)->stateful;
@@ -111,13 +117,14 @@ make_open(void *context, struct pcep_open *open)
 	struct name speaker = name_of_string(peer->pcc->config->speaker_entity_id);
 
 	open->stateful = open->update = open->instantiation = open->color = config->stateful;
-	open->srv6 = open->has_msd = config->srv6;
+	open->srv6 = open->has_msd = open->algorithms = config->srv6;
 	open->nai_resolution =
 	    config->srv6 && pcc_nai_resolution(peer->pcc, config->nai_resolution);
 	open->msd = config->srv6 ? (uint8_t)kernel_status(peer->pcc->kernel)->msd : 0;
 	open->pcecc = config->pce_allocation && config->stateful;
 	open->has_pst_list = open->srv6 || open->pcecc;
 	open->association = open->policy_capability = config->association;
+	open->group_types = config->association ? GROUP_TYPES : 0;
 	open->priority = open->invalidation = open->stateless = config->association;
 	open->multipaths = config->multipath ? LISTS_MAX : 0;
 	open->weights = config->multipath;
@@ -173,6 +180,7 @@ on_up(void *context)
 
 	peer->up = true;
 	peer->sends_associations = false;
+	peer->group_types = 0;
 	peer->hides_local = !peer->config->report_configured;
 	peer->refusals = (struct refusals){ 0 };
 	peer->synchronised = !peer_is_stateful(peer);

@@ -1,6 +1,7 @@
 /*
  * LSPs and dynamic binding SIDs as records of the store. Each put_ function has its get_ beside
- * it, and together they are format 1: a change to them needs a new STORE_FORMAT and a migration.
+ * it, and together they are format 1: a change to them needs a new STORE_FORMAT and a migration,
+ * unless it is an optional part behind a switch that was never set.
  */
 #include "internal.h"
 
@@ -17,6 +18,7 @@ enum lsp_flag {
 	STORED_ACTIVE = 1 << 9,
 	STORED_ORPHAN = 1 << 10,
 	STORED_EXTRA = 1 << 11,
+	STORED_GROUPS = 1 << 12,
 };
 
 /* Up to eight switches in a byte, the first in its lowest bit. */
@@ -104,8 +106,10 @@ put_segment(struct buffer *out, const struct segment *segment)
 	const struct nai *nai = segment->nai;
 
 	buffer_u8(out, SWITCHES(segment->has_sid, segment->has_structure, segment->verify,
-	                        segment->loose, nai != NULL));
+	                        segment->loose, nai != NULL, segment->has_algorithm));
 	buffer_u16(out, segment->behavior);
+	if (segment->has_algorithm)
+		buffer_u8(out, segment->algorithm);
 	if (segment->has_sid)
 		buffer_put(out, &segment->sid, sizeof(segment->sid));
 	if (segment->has_structure)
@@ -130,6 +134,9 @@ get_segment(struct cursor *in, struct segment *segment, struct nai *nai)
 	segment->verify = next_switch(&flags);
 	segment->loose = next_switch(&flags);
 	segment->nai = next_switch(&flags) ? nai : NULL;
+	segment->has_algorithm = next_switch(&flags);
+	if (segment->has_algorithm)
+		segment->algorithm = cursor_u8(in);
 	if (segment->has_sid)
 		cursor_read(in, &segment->sid, sizeof(segment->sid));
 	if (segment->has_structure)
@@ -214,7 +221,10 @@ put_extra(struct buffer *out, const struct lsp_extra *extra)
 
 	put_address(out, &extra->headend);
 	put_address(out, &extra->destination);
-	buffer_u8(out, SWITCHES(wanted->has_lspa, wanted->has_bandwidth));
+	buffer_u8(out, SWITCHES(wanted->has_lspa, wanted->has_bandwidth, wanted->has_algorithm,
+	                        wanted->strict_algorithm));
+	if (wanted->has_algorithm)
+		buffer_u8(out, wanted->algorithm);
 	buffer_u8(out, wanted->setup_priority);
 	buffer_u8(out, wanted->holding_priority);
 	buffer_u8(out, wanted->lspa_flags);
@@ -242,6 +252,10 @@ get_extra(struct cursor *in, struct lsp *lsp)
 
 	wanted.has_lspa = next_switch(&flags);
 	wanted.has_bandwidth = next_switch(&flags);
+	wanted.has_algorithm = next_switch(&flags);
+	wanted.strict_algorithm = next_switch(&flags);
+	if (wanted.has_algorithm)
+		wanted.algorithm = cursor_u8(in);
 	wanted.setup_priority = cursor_u8(in);
 	wanted.holding_priority = cursor_u8(in);
 	wanted.lspa_flags = cursor_u8(in);
@@ -265,6 +279,53 @@ get_extra(struct cursor *in, struct lsp *lsp)
 	lsp_set_constraints(lsp, &wanted);
 }
 
+static void
+put_groups(struct buffer *out, const struct group_set *groups)
+{
+	buffer_u8(out, (uint8_t)groups->count);
+	for (const struct association_group *group = groups->at; group < groups->at + groups->count;
+	     group++) {
+		buffer_u8(out, SWITCHES(group->configured, group->has_status));
+		buffer_u16(out, group->type);
+		buffer_u16(out, group->id);
+		put_address(out, &group->source);
+		buffer_u8(out, group->disjointness);
+		buffer_u8(out, group->status);
+		buffer_u8(out, group->id_length);
+		put_name(out, (struct name){ group->tlvs, group->length });
+	}
+}
+
+static void
+get_groups(struct cursor *in, struct lsp *lsp)
+{
+	struct group_set groups = { .count = cursor_u8(in) };
+
+	require(in, groups.count <= GROUPS_MAX);
+	for (size_t i = 0; i < groups.count && !in->failed; i++) {
+		struct association_group *group = &groups.at[i];
+		unsigned flags = cursor_u8(in);
+
+		group->configured = next_switch(&flags);
+		group->has_status = next_switch(&flags);
+		group->type = cursor_u16(in);
+		group->id = cursor_u16(in);
+		group->source = get_address(in);
+		group->disjointness = cursor_u8(in);
+		group->status = cursor_u8(in);
+		group->id_length = cursor_u8(in);
+		group->length = cursor_u8(in);
+		require(in, (group->type == GROUP_DISJOINT || group->type == GROUP_POLICY) &&
+		                group->source.family != AF_UNSPEC &&
+		                group->id_length <= group->length &&
+		                group->length <= GROUP_TLVS_MAX);
+		if (!in->failed)
+			cursor_read(in, group->tlvs, group->length);
+	}
+	if (!in->failed)
+		lsp_set_groups(lsp, &groups);
+}
+
 static uint16_t
 flags_of(const struct lsp *lsp)
 {
@@ -278,7 +339,8 @@ flags_of(const struct lsp *lsp)
 	       candidate->refuses_dynamic * STORED_REFUSES_DYNAMIC |
 	       (candidate->policy->active == candidate) * STORED_ACTIVE |
 	       (lsp->expires != NEVER) * STORED_ORPHAN |
-	       (lsp->initiated && lsp->extra != NULL) * STORED_EXTRA;
+	       (lsp->initiated && lsp->extra != NULL) * STORED_EXTRA |
+	       (lsp_groups(lsp)->count > 0) * STORED_GROUPS;
 }
 
 static void
@@ -329,6 +391,8 @@ persist_lsp(struct pcc *pcc, const struct lsp *lsp)
 	put_name(out, name_of_kept(candidate->policy_name));
 	if (flags & STORED_EXTRA)
 		put_extra(out, lsp->extra);
+	if (flags & STORED_GROUPS)
+		put_groups(out, lsp_groups(lsp));
 	buffer_u8(out, candidate->specified_count);
 	for (size_t i = 0; i < candidate->specified_count; i++)
 		put_specified(out, &candidate->specified[i]);
@@ -409,6 +473,8 @@ get_lsp(struct cursor *in, struct restoration *restoration, struct lsp *lsp)
 	candidate->policy_name = name_keep(get_name(in));
 	if (flags & STORED_EXTRA)
 		get_extra(in, lsp);
+	if (flags & STORED_GROUPS)
+		get_groups(in, lsp);
 	get_bindings(in, restoration, lsp);
 	while (in->left > 0 && !in->failed)
 		get_list(in, pcc->policies, candidate);

@@ -21,6 +21,7 @@ struct draft {
 	struct candidate_id id;
 	struct address headend;
 	const struct binding_set *bindings; /* NULL while they are those of `lsp` */
+	const struct group_set *groups;     /* the same */
 	uint8_t delegate;
 	bool initiated, associated, shares_load;
 	bool counted; /* toward the max-paths of the PCE whose plan this is */
@@ -50,6 +51,7 @@ struct request {
 
 	/* These are rarely needed, and not cleared. */
 	struct binding_set bindings;
+	struct group_set groups;
 	char why[320];
 };
 
@@ -91,6 +93,10 @@ bool check_same_identity(struct request *request);
 
 /* bindings.c */
 bool plan_bindings(struct request *request);
+
+/* groups.c */
+bool plan_groups(struct request *request);
+void commit_groups(const struct request *request, struct lsp *lsp);
 
 /* granted.c */
 bool request_was_granted(const struct request *request, const struct lsp *lsp);

@@ -7,12 +7,16 @@
 /* Room for a path's binding SIDs, as many withdrawn, and a request for one. */
 #define REPORTED_BINDINGS_MAX (2 * (BINDINGS_MAX + 1) + 1)
 
-/* All of a report but its paths: three names, the binding SIDs, and under 512 bytes of the rest. */
-#define REPORT_OVERHEAD (3 * (NAME_MAX_LENGTH + 5) + 32 * REPORTED_BINDINGS_MAX + 512)
+/* All of a report but its paths: three names, the binding SIDs, the groups that it is in and has
+ * left, the IRO and XRO, and under 512 bytes of the rest. */
+#define REPORT_OVERHEAD                                                                            \
+	(3 * (NAME_MAX_LENGTH + 5) + 32 * REPORTED_BINDINGS_MAX +                                  \
+	 2 * GROUPS_MAX * (GROUP_TLVS_MAX + 36) + 20 * WAYPOINTS_MAX + 512)
 
 struct report {
 	struct pcep_item item;
 	struct pcep_binding bindings[REPORTED_BINDINGS_MAX];
+	struct association_group groups[2 * GROUPS_MAX];
 	struct path intended[LISTS_MAX], actual[LISTS_MAX];
 	enum pcep_operational intended_states[LISTS_MAX], actual_states[LISTS_MAX];
 };
@@ -122,11 +126,17 @@ void
 describe_constraints(const struct peer *peer, const struct lsp *lsp, struct pcep_item *item)
 {
 	const struct constraints *constraints = lsp_constraints(lsp);
+	const struct ties *ties = lsp_config(lsp) != NULL ? lsp_config(lsp)->ties : NULL;
 	float msd = peer_local(peer)->msd;
 
+	if (ties != NULL) {
+		item->waypoints = ties->waypoints;
+		item->waypoint_count = ties->waypoint_count;
+	}
 	if (constraints == NULL)
 		return;
 	item->constraints = *constraints;
+	item->constraints.has_algorithm &= peer_has_algorithms(peer);
 	for (size_t i = 0; i < constraints->metric_count; i++) {
 		struct metric *metric = &item->constraints.metrics[i];
 
@@ -242,8 +252,9 @@ describe_bindings(const struct peer *peer, const struct lsp *lsp, struct report 
 
 /* RFC 9603 §4.3.1: an unknown behavior is opaque. IANA reserves 0. */
 static struct segment
-as_reported(struct segment segment)
+as_reported(const struct peer *peer, struct segment segment)
 {
+	segment.has_algorithm = segment.has_algorithm && peer_has_algorithms(peer);
 	if (segment.behavior == BEHAVIOR_UNSPECIFIED)
 		segment.behavior = BEHAVIOR_OPAQUE;
 	return segment;
@@ -260,7 +271,7 @@ static struct path
 intended_path(const struct peer *peer, const struct segment_list *list, struct segment *segments)
 {
 	for (size_t i = 0; i < list->count; i++)
-		segments[i] = as_reported(list->segments[i]);
+		segments[i] = as_reported(peer, list->segments[i]);
 	return (struct path){ segments, list->count, weight_for(peer, list), list->id };
 }
 
@@ -279,7 +290,7 @@ actual_path(const struct peer *peer, const struct lsp *lsp, const struct segment
 		while (match < list->count && !sid_equal(&list->segments[match].sid, &sids[i]))
 			match++;
 		if (match < list->count) {
-			segments[i] = as_reported(list->segments[match]);
+			segments[i] = as_reported(peer, list->segments[match]);
 			asked = match + 1;
 		} else {
 			segments[i] =
@@ -390,6 +401,7 @@ report_lsp(struct peer *peer, struct lsp *lsp, const struct answer *answer)
 	describe_policy(peer, lsp, &report.item);
 	if (!candidate->withdrawn)
 		describe_bindings(peer, lsp, &report);
+	report_groups(peer, lsp, &report.item, report.groups);
 	describe_constraints(peer, lsp, &report.item);
 	describe_paths(peer, lsp, &report, peer_has_multipath(peer) ? LISTS_MAX : 1);
 

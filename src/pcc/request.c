@@ -63,6 +63,7 @@ update(const struct request *request, struct lsp *lsp)
 
 	take_identity(request, lsp);
 	take_attributes(request, lsp);
+	commit_groups(request, lsp);
 	if (request->draft.bindings == &request->bindings) {
 		candidate_bind(pcc->policies, &lsp->candidate, &request->bindings);
 		lsp->plain_dynamic = request->plain_dynamic;
@@ -117,7 +118,7 @@ grant_control(struct peer *peer, struct lsp *lsp)
 {
 	lsp->declined &= ~peer_bit(peer);
 	if (lsp_is_delegable(lsp) && lsp->delegate == NO_PEER && peer_takes_delegations(peer) &&
-	    peer_has_room_for(peer, lsp))
+	    peer_has_room_for(peer, lsp) && peer_lacks(peer, lsp) == NULL)
 		lsp_set_delegate(peer->pcc, lsp, peer);
 	else
 		lsp_redelegate(peer->pcc, lsp);

@@ -7,6 +7,8 @@
 enum {
 	SEGMENT_SIZE_MIN = 24,
 	BINDING_SIZE_MIN = 8,
+	GROUP_SIZE_MIN = 16,
+	WAYPOINT_SIZE_MIN = 8,
 	PATH_SIZE_MIN = OBJECT_HEADER_SIZE,
 };
 
@@ -33,7 +35,8 @@ forget_message(struct pcep_decoder *decoder)
 		free(*reason);
 	decoder->reasons.count = 0;
 	decoder->items.count = decoder->notifications.count = decoder->requests.count = 0;
-	decoder->segments.count = decoder->nais.count = decoder->bindings.count = 0;
+	decoder->segments.count = decoder->nais.count = decoder->bindings.count =
+	    decoder->groups.count = decoder->waypoints.count = 0;
 	decoder->intended.paths.count = decoder->intended.states.count = 0;
 	decoder->actual.paths.count = decoder->actual.states.count = 0;
 	decoder->malformed = NULL;
@@ -53,6 +56,8 @@ pcep_decoder_free(struct pcep_decoder *decoder)
 	free(decoder->segments.at);
 	free(decoder->nais.at);
 	free(decoder->bindings.at);
+	free(decoder->groups.at);
+	free(decoder->waypoints.at);
 	free(decoder->intended.paths.at);
 	free(decoder->intended.states.at);
 	free(decoder->actual.paths.at);
@@ -69,6 +74,8 @@ size_pools(struct pcep_decoder *decoder, size_t length)
 	RESIZE(&decoder->segments, length / SEGMENT_SIZE_MIN);
 	RESIZE(&decoder->nais, length / SEGMENT_SIZE_MIN);
 	RESIZE(&decoder->bindings, length / BINDING_SIZE_MIN);
+	RESIZE(&decoder->groups, length / GROUP_SIZE_MIN);
+	RESIZE(&decoder->waypoints, length / WAYPOINT_SIZE_MIN);
 	RESIZE(&decoder->intended.paths, length / PATH_SIZE_MIN);
 	RESIZE(&decoder->intended.states, length / PATH_SIZE_MIN);
 	RESIZE(&decoder->actual.paths, length / PATH_SIZE_MIN);

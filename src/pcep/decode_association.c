@@ -1,4 +1,4 @@
-/* The ASSOCIATION object (RFC 8697 §6.1), of which only the SR Policy type is known (RFC 9862). */
+/* The ASSOCIATION object (RFC 8697 §6.1), and its SR Policy type (RFC 9862). */
 #include "decoder.h"
 
 enum {
@@ -99,17 +99,22 @@ decode_association(struct pcep_decoder *decoder, struct object *object)
 	uint16_t type = cursor_u16(&object->body), id = cursor_u16(&object->body);
 	struct address source =
 	    cursor_address(&object->body, object->type == TYPE_IPV4 ? AF_INET : AF_INET6);
+	bool remove =
+	    flags & ASSOCIATION_REMOVE && (message == PCEP_PCUPD || message == PCEP_PCRPT);
 
-	if (type != ASSOCIATION_SR_POLICY) {
-		decoder_refuse(decoder, PCEP_ERR_ASSOCIATION_TYPE,
-		               "association type %u is not SR Policy (6)", type);
+	if (type == GROUP_DISJOINT || type == GROUP_POLICY) {
+		decode_group(decoder, object,
+		             (struct association_group){ type, id, source, .remove = remove });
+	} else if (type != ASSOCIATION_SR_POLICY) {
+		decoder_refuse(
+		    decoder, PCEP_ERR_ASSOCIATION_TYPE,
+		    "association type %u is not disjoint (2), policy (3) or SR Policy (6)", type);
 	} else if (association->present) {
 		decoder_refuse(decoder, PCEP_ERR_CANNOT_JOIN,
 		               "the path has two SR Policy associations");
 	} else {
 		association->present = true;
-		association->remove =
-		    flags & ASSOCIATION_REMOVE && (message == PCEP_PCUPD || message == PCEP_PCRPT);
+		association->remove = remove;
 		association->headend = source;
 		read_policy(decoder, object, id);
 	}

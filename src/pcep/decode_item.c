@@ -105,6 +105,7 @@ static void
 decode_lspa(struct pcep_decoder *decoder, struct object *object)
 {
 	struct constraints *constraints = &decoder->item->constraints;
+	struct tlv tlv;
 
 	constraints->has_lspa = true;
 	constraints->exclude_any = cursor_u32(&object->body);
@@ -114,7 +115,25 @@ decode_lspa(struct pcep_decoder *decoder, struct object *object)
 	constraints->holding_priority = cursor_u8(&object->body);
 	constraints->lspa_flags = cursor_u8(&object->body);
 	cursor_u8(&object->body);
-	skip_tlvs(decoder, object);
+	while (next_tlv(decoder, object, &tlv)) {
+		if (tlv.type != TLV_ALGORITHM || constraints->has_algorithm ||
+		    !tlv_has_length(decoder, &tlv, 4))
+			continue;
+
+		uint32_t word = cursor_u32(&tlv.value);
+
+		constraints->has_algorithm = true;
+		constraints->strict_algorithm = (word & ALGORITHM_STRICT) != 0;
+		constraints->algorithm = (uint8_t)word;
+	}
+}
+
+/* A reply may repeat them; in an order we could not obey them. */
+static void
+decode_iro_or_xro(struct pcep_decoder *decoder, struct object *object)
+{
+	pass_over(decoder, object, PCEP_ERR_UNSUPPORTED_OBJECT);
+	decode_waypoints(decoder, object);
 }
 
 /* The contents are the vendor's own affair (RFC 7470 §4), so nothing in them is a fault. */
@@ -152,6 +171,8 @@ static const struct reader {
 	[CLASS_ERO] = { decode_route, TYPE_ONLY, TYPE_ONLY },
 	[CLASS_RRO] = { decode_route, TYPE_ONLY, TYPE_ONLY },
 	[CLASS_LSPA] = { decode_lspa, TYPE_ONLY, TYPE_ONLY },
+	[CLASS_IRO] = { decode_iro_or_xro, TYPE_ONLY, TYPE_ONLY },
+	[CLASS_XRO] = { decode_iro_or_xro, TYPE_ONLY, TYPE_ONLY },
 	[CLASS_LSP] = { decode_lsp, TYPE_ONLY, TYPE_ONLY },
 	[CLASS_SRP] = { decode_srp, TYPE_ONLY, TYPE_ONLY },
 	[CLASS_VENDOR] = { decode_vendor, TYPE_ONLY, TYPE_ONLY },
@@ -178,10 +199,8 @@ error_for_class(const struct pcep_decoder *decoder, uint8_t class)
 
 	/* These guide a computation. A reply may repeat them; in an order we could not obey them.
 	 */
-	case CLASS_IRO:
 	case CLASS_SVEC:
 	case CLASS_LOAD_BALANCING:
-	case CLASS_XRO:
 	case CLASS_MONITORING ... CLASS_CLASSTYPE:
 	case CLASS_GLOBAL_CONSTRAINTS ... CLASS_OVERLOAD:
 	case CLASS_BU:

@@ -11,7 +11,10 @@ struct setup_types {
 static bool
 read_srv6_capability(struct pcep_open *open, struct cursor value)
 {
-	open->nai_resolution = cursor_u32(&value) & SRV6_NAI_RESOLUTION;
+	uint32_t flags = cursor_u32(&value);
+
+	open->nai_resolution = flags & SRV6_NAI_RESOLUTION;
+	open->algorithms = flags & SRV6_ALGORITHMS;
 	while (value.left >= 2) {
 		uint8_t type = cursor_u8(&value), depth = cursor_u8(&value);
 
@@ -55,6 +58,18 @@ read_setup_types(struct pcep_open *open, struct cursor value, struct setup_types
 }
 
 static void
+read_association_types(struct pcep_open *open, struct cursor value)
+{
+	while (value.left > 0) {
+		uint16_t type = cursor_u16(&value);
+
+		open->association |= type == ASSOCIATION_SR_POLICY;
+		if (type == GROUP_DISJOINT || type == GROUP_POLICY)
+			open->group_types |= GROUP_BIT(type);
+	}
+}
+
+static void
 read_capability(struct pcep_decoder *decoder, struct tlv *tlv)
 {
 	struct pcep_open *open = &decoder->message.open;
@@ -73,8 +88,7 @@ read_capability(struct pcep_decoder *decoder, struct tlv *tlv)
 		cursor_read(&tlv->value, open->speaker, open->speaker_length);
 		break;
 	case TLV_ASSOCIATION_TYPES:
-		while (tlv->value.left > 0)
-			open->association |= cursor_u16(&tlv->value) == ASSOCIATION_SR_POLICY;
+		read_association_types(open, tlv->value);
 		break;
 	case TLV_POLICY_CAPABILITY:
 		open->policy_capability = tlv_has_length(decoder, tlv, 4);

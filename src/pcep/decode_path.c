@@ -111,7 +111,12 @@ add_segment(struct pcep_decoder *decoder, const struct route_kind *kind, struct 
 	segment->verify = (bits & SEGMENT_VERIFY) != 0;
 	segment->has_sid = (bits & SEGMENT_NO_SID) == 0;
 	segment->has_structure = (bits & SEGMENT_STRUCTURE) != 0;
-	segment->behavior = (uint16_t)cursor_u32(&body);
+	segment->has_algorithm = (bits & SEGMENT_ALGORITHM) != 0;
+
+	uint8_t algorithm = (uint8_t)cursor_u16(&body);
+
+	segment->algorithm = segment->has_algorithm ? algorithm : 0;
+	segment->behavior = cursor_u16(&body);
 	if (segment->has_sid)
 		cursor_read(&body, &segment->sid, sizeof(segment->sid));
 

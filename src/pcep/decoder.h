@@ -48,6 +48,8 @@ struct pcep_decoder {
 	VEC(struct segment) segments;
 	VEC(struct nai) nais;
 	VEC(struct pcep_binding) bindings;
+	VEC(struct association_group) groups;
+	VEC(struct waypoint) waypoints;
 	struct path_pool intended, actual;
 
 	/* Of the item being read. */
@@ -90,6 +92,9 @@ struct pcep_binding *decode_binding(struct pcep_decoder *decoder, struct cursor 
 /* These add to the item being read. */
 void decode_lsp(struct pcep_decoder *decoder, struct object *object);
 void decode_association(struct pcep_decoder *decoder, struct object *object);
+void decode_group(struct pcep_decoder *decoder, struct object *object,
+                  struct association_group group);
+void decode_waypoints(struct pcep_decoder *decoder, struct object *object);
 void decode_path_attributes(struct pcep_decoder *decoder, struct object *object);
 void decode_route(struct pcep_decoder *decoder, struct object *object);
 

@@ -22,7 +22,8 @@ encode_setup_types(struct buffer *out, const struct pcep_open *open)
 	if (open->srv6) {
 		size_t sub_tlv = begin_tlv(out, SUB_TLV_SRV6);
 
-		buffer_u32(out, flag_if(open->nai_resolution, SRV6_NAI_RESOLUTION));
+		buffer_u32(out, flag_if(open->nai_resolution, SRV6_NAI_RESOLUTION) |
+		                    flag_if(open->algorithms, SRV6_ALGORITHMS));
 
 		/*
 		 * Pola cannot read a sub-TLV that needs padding, so the pairs come in twos. The
@@ -35,6 +36,19 @@ encode_setup_types(struct buffer *out, const struct pcep_open *open)
 			    4);
 		end_tlv(out, sub_tlv);
 	}
+	end_tlv(out, mark);
+}
+
+static void
+encode_association_types(struct buffer *out, const struct pcep_open *open)
+{
+	size_t mark = begin_tlv(out, TLV_ASSOCIATION_TYPES);
+
+	if (open->association)
+		buffer_u16(out, ASSOCIATION_SR_POLICY);
+	for (enum group_type type = GROUP_DISJOINT; type <= GROUP_POLICY; type++)
+		if (open->group_types & GROUP_BIT(type))
+			buffer_u16(out, type);
 	end_tlv(out, mark);
 }
 
@@ -54,12 +68,8 @@ encode_open(struct buffer *out, const struct pcep_open *open)
 		                 flag_if(open->color, STATEFUL_COLOR));
 	if (open->has_pst_list || open->srv6 || open->pcecc)
 		encode_setup_types(out, open);
-	if (open->association) {
-		size_t list = begin_tlv(out, TLV_ASSOCIATION_TYPES);
-
-		buffer_u16(out, ASSOCIATION_SR_POLICY);
-		end_tlv(out, list);
-	}
+	if (open->association || open->group_types != 0)
+		encode_association_types(out, open);
 	if (open->policy_capability)
 		put_word_tlv(out, TLV_POLICY_CAPABILITY,
 		             flag_if(open->priority, POLICY_PRIORITY) |

@@ -184,8 +184,10 @@ encode_segment(struct buffer *out, const struct segment *segment, bool explicit)
 	buffer_u16(out, type << NAI_TYPE_SHIFT | flag_if(!segment->has_sid, SEGMENT_NO_SID) |
 	                    flag_if(type == NAI_ABSENT, SEGMENT_NO_NAI) |
 	                    flag_if(structure, SEGMENT_STRUCTURE) |
-	                    flag_if(explicit && segment->verify, SEGMENT_VERIFY));
-	buffer_u32(out, segment->behavior);
+	                    flag_if(explicit && segment->verify, SEGMENT_VERIFY) |
+	                    flag_if(segment->has_algorithm, SEGMENT_ALGORITHM));
+	buffer_u16(out, flag_if(segment->has_algorithm, segment->algorithm));
+	buffer_u16(out, segment->behavior);
 	if (segment->has_sid)
 		buffer_put(out, &segment->sid, sizeof(segment->sid));
 	if (type != NAI_ABSENT)
@@ -252,6 +254,10 @@ encode_constraints(struct buffer *out, const struct constraints *constraints, bo
 		buffer_u8(out, constraints->holding_priority);
 		buffer_u8(out, constraints->lspa_flags & LSPA_ASSIGNED);
 		buffer_u8(out, 0);
+		if (constraints->has_algorithm)
+			put_word_tlv(out, TLV_ALGORITHM,
+			             flag_if(constraints->strict_algorithm, ALGORITHM_STRICT) |
+			                 constraints->algorithm);
 		end_object(out, mark);
 	}
 	if (constraints->has_bandwidth) {
@@ -323,12 +329,14 @@ encode_item(struct buffer *out, uint8_t message, const struct pcep_item *item)
 		encode_lsp(out, &item->lsp);
 		encode_constraints(out, &item->constraints, true);
 		encode_association(out, &item->association);
+		encode_groups(out, item, true);
 		encode_paths(out, CLASS_RRO, &item->actual);
 		break;
 	case PCEP_PCREP:
 		encode_request_id(out, CLASS_RP, &item->rp, true);
 		encode_lsp(out, &item->lsp);
 		encode_association(out, &item->association);
+		encode_groups(out, item, false);
 		if (item->no_path)
 			encode_no_path(out);
 		encode_paths(out, CLASS_ERO, &item->intended);
@@ -340,12 +348,14 @@ encode_item(struct buffer *out, uint8_t message, const struct pcep_item *item)
 		encode_end_points(out, item, false);
 		encode_paths(out, CLASS_ERO, &item->intended);
 		encode_association(out, &item->association);
+		encode_groups(out, item, false);
 		encode_constraints(out, &item->constraints, false);
 		break;
 	default:
 		encode_request_id(out, CLASS_SRP, &item->srp, false);
 		encode_lsp(out, &item->lsp);
 		encode_association(out, &item->association);
+		encode_groups(out, item, false);
 		if (message == PCEP_PCRPT && item->intended.count == 0)
 			end_object(out, begin_object(out, CLASS_ERO, TYPE_ONLY, false));
 		encode_paths(out, CLASS_ERO, &item->intended);
@@ -353,5 +363,6 @@ encode_item(struct buffer *out, uint8_t message, const struct pcep_item *item)
 		encode_constraints(out, &item->constraints, false);
 		break;
 	}
+	encode_waypoints(out, item, message == PCEP_PCREQ);
 	encode_vendor(out, item);
 }

@@ -87,5 +87,7 @@ void encode_request_id(struct buffer *out, enum object_class class,
                        const struct pcep_request_id *request, bool mandatory);
 void encode_binding(struct buffer *out, const struct pcep_binding *binding);
 void encode_lsp(struct buffer *out, const struct pcep_lsp *lsp);
+void encode_groups(struct buffer *out, const struct pcep_item *item, bool mandatory);
+void encode_waypoints(struct buffer *out, const struct pcep_item *item, bool mandatory);
 
 #endif

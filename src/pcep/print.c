@@ -67,10 +67,13 @@ print_open(FILE *out, const struct pcep_open *open)
 	print_flag(out, open->color, "color");
 	print_flag(out, open->srv6, "srv6");
 	print_flag(out, open->nai_resolution, "nai-resolution");
+	print_flag(out, open->algorithms, "algorithms");
 	if (open->has_msd)
 		fprintf(out, " msd %u", open->msd);
 	print_flag(out, open->pcecc, "pcecc");
 	print_flag(out, open->association, "association");
+	print_flag(out, open->group_types & GROUP_BIT(GROUP_DISJOINT), "disjoint-group");
+	print_flag(out, open->group_types & GROUP_BIT(GROUP_POLICY), "policy-group");
 	print_flag(out, open->policy_capability, "sr-policy");
 	print_flag(out, open->priority, "priority");
 	print_flag(out, open->explicit_null, "explicit-null");
@@ -171,6 +174,8 @@ print_segment(FILE *out, const struct segment *segment)
 	print_behavior(out, segment->behavior);
 	if (segment->has_structure)
 		print_structure(out, &segment->structure);
+	if (segment->has_algorithm)
+		fprintf(out, " algorithm %u", segment->algorithm);
 	print_flag(out, segment->loose, "loose");
 	print_flag(out, segment->verify, "verify");
 }
@@ -203,6 +208,9 @@ print_constraints(FILE *out, const struct constraints *constraints)
 		        constraints->exclude_any, constraints->include_any,
 		        constraints->include_all, constraints->setup_priority,
 		        constraints->holding_priority, constraints->lspa_flags);
+	if (constraints->has_algorithm)
+		fprintf(out, " algorithm %u%s", constraints->algorithm,
+		        constraints->strict_algorithm ? " strict" : "");
 	if (constraints->has_bandwidth)
 		fprintf(out, "\n  BANDWIDTH %.9g bytes/s", constraints->bandwidth);
 	for (size_t i = 0; i < constraints->metric_count; i++) {
@@ -229,11 +237,19 @@ print_item(FILE *out, uint8_t message, const struct pcep_item *item)
 		fprintf(out, "\n  END-POINTS %s to %s", address_text(&item->source).s,
 		        address_text(&item->destination).s);
 	print_association(out, &item->association);
+	for (size_t i = 0; i < item->group_count; i++)
+		fprintf(out, "\n  ASSOCIATION %s%s", group_text(&item->groups[i]).s,
+		        item->groups[i].remove ? " remove" : "");
 	if (item->no_path)
 		fputs("\n  NO-PATH", out);
 	print_paths(out, "ERO", &item->intended);
 	print_paths(out, "RRO", &item->actual);
 	print_constraints(out, &item->constraints);
+	for (enum waypoint_kind kind = EXCLUDE_LINK; kind <= INCLUDE; kind++)
+		for (size_t i = 0; i < item->waypoint_count; i++)
+			if (item->waypoints[i].kind == kind)
+				fprintf(out, "\n  %s %s", kind == INCLUDE ? "IRO" : "XRO",
+				        waypoint_text(&item->waypoints[i]).s);
 	if (item->has_vendor_color || item->has_vendor_preference)
 		fputs("\n  VENDOR-INFORMATION cisco", out);
 	if (item->has_vendor_color)

@@ -44,7 +44,8 @@ segment_equal(const struct segment *a, const struct segment *b)
 		return false;
 	if (a->nai == NULL || b->nai == NULL ? a->nai != b->nai : nai_compare(a->nai, b->nai) != 0)
 		return false;
-	return a->behavior == b->behavior && a->verify == b->verify && a->loose == b->loose &&
+	return a->behavior == b->behavior && a->has_algorithm == b->has_algorithm &&
+	       a->algorithm == b->algorithm && a->verify == b->verify && a->loose == b->loose &&
 	       a->has_structure == b->has_structure &&
 	       memcmp(&a->structure, &b->structure, sizeof(a->structure)) == 0;
 }

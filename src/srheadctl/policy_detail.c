@@ -284,8 +284,33 @@ print_constraints(struct output *out, const json_t *constraints)
 		if (get_number(constraints, masks[i][0]) != 0)
 			words_add(&words, ", %s %#" PRIx64, masks[i][1],
 			          get_number(constraints, masks[i][0]));
+	if (get(constraints, "algorithm") != NULL)
+		words_add(&words, ", algorithm %" PRId64 "%s", get_number(constraints, "algorithm"),
+		          get_flag(constraints, "strict_algorithm") ? "" : " if possible");
 	if (words.s[0] != '\0')
 		say_field(out, 2, "constraints", TONE_PLAIN, "%s", words.s + 2);
+}
+
+static void
+print_ties(struct output *out, const json_t *candidate)
+{
+	ARRAY_FOREACH(group, get(candidate, "groups"))
+	{
+		struct words words = words_of("");
+
+		words_add(&words, "%s %" PRId64 " of %s", get_text(group, "type", ""),
+		          get_number(group, "id"), get_text(group, "source", ""));
+		if (get(group, "disjointness") != NULL)
+			words_add(&words, ": %s", get_text(group, "disjointness", ""));
+		if (get(group, "achieved") != NULL)
+			words_add(&words, "; achieved: %s", get_text(group, "achieved", ""));
+		say_field(out, 2, "group", TONE_PLAIN, "%s", words.s);
+	}
+	ARRAY_FOREACH(address, get(candidate, "addresses"))
+	say_field(out, 2, address_index == 0 ? "addresses" : "", TONE_PLAIN, "%s",
+	          json_string_value(address));
+	if (get(candidate, "unsent") != NULL)
+		say_field(out, 2, "warning", TONE_WARN, "%s", get_text(candidate, "unsent", ""));
 }
 
 static struct words
@@ -335,6 +360,7 @@ print_candidate(struct output *out, const json_t *candidate)
 	          get_flag(sid, "only") ? ", and no other" : "",
 	          get_flag(sid, "available") ? "" : ", which is not available");
 	print_constraints(out, get(candidate, "constraints"));
+	print_ties(out, candidate);
 	ARRAY_FOREACH(list, lists)
 	print_segment_list(out, list, list_index + 1, json_array_size(lists) == 1);
 }

@@ -106,7 +106,8 @@ constraints_equal(const struct constraints *a, const struct constraints *b)
 {
 	return SAME(has_lspa) && SAME(has_bandwidth) && SAME(setup_priority) &&
 	       SAME(holding_priority) && SAME(exclude_any) && SAME(include_any) &&
-	       SAME(include_all) && SAME(bandwidth) &&
+	       SAME(include_all) && SAME(has_algorithm) && SAME(strict_algorithm) &&
+	       SAME(algorithm) && SAME(bandwidth) &&
 	       SAME_ITEMS(metrics, metric_count, metric_equal);
 }
 
@@ -116,7 +117,7 @@ candidate_equal(const struct candidate_config *a, const struct candidate_config 
 	return SAME_STRING(name) && SAME_STRING(symbolic_name) && SAME(kind) && SAME(preference) &&
 	       SAME(discriminator) && SAME(shutdown) && SAME(pce_shutdown) &&
 	       SAME(pce_allocation) && SAME_VEC(paths, path_equal) &&
-	       SAME_VEC(binding_sids, sid_equal) &&
+	       SAME_VEC(binding_sids, sid_equal) && ties_equal(a->ties, b->ties) &&
 	       constraints_equal(&a->constraints, &b->constraints);
 }
 

@@ -285,6 +285,7 @@ make_constraints(struct sample *sample, struct constraints *constraints)
 {
 	fill(sample, constraints, sizeof(*constraints));
 	constraints->has_lspa = maybe(sample);
+	constraints->has_algorithm = constraints->has_lspa && maybe(sample);
 	constraints->lspa_flags = (uint8_t)below(sample, 4); /* the others are unassigned */
 	constraints->has_bandwidth = maybe(sample);
 	constraints->metric_count = (uint8_t)below(sample, METRICS_MAX + 1);
