@@ -4,9 +4,9 @@
  *
  *     bench-routes [-p] add|update|delete|churn|check DEVICE METRIC KIND:FIRST:COUNT:WAY...
  *
- * KIND is `policy` (an endpoint route and a binding SID), `steered` (into policy 0) or `foreign`.
- * An update adds each route at METRIC and then deletes it at the other one, since a replace loses
- * packets. Churn deletes and adds until its input is closed.
+ * KIND is `policy` (an endpoint route and a binding SID), `steered` (into policy 0), `service` (the
+ * same routes, as BGP's) or `foreign`. An update adds each route at METRIC and then deletes it at
+ * the other one, since a replace loses packets. Churn deletes and adds until its input is closed.
  */
 #include <errno.h>
 #include <libmnl/libmnl.h>
@@ -32,6 +32,7 @@ enum kind {
 	ENDPOINT,
 	BINDING,
 	STEERED,
+	SERVICE,
 	FOREIGN
 };
 
@@ -60,7 +61,7 @@ length_of(const struct route *route)
 static int
 protocol_of(const struct route *route)
 {
-	return route->kind == FOREIGN ? RTPROT_BGP : PROTOCOL;
+	return route->kind >= SERVICE ? RTPROT_BGP : PROTOCOL;
 }
 
 static void
@@ -310,8 +311,9 @@ add_range(struct job *job, char *text)
 {
 	const char *kind = strsep(&text, ":");
 	bool policy = strcmp(kind, "policy") == 0, steered = strcmp(kind, "steered") == 0;
+	bool service = strcmp(kind, "service") == 0;
 
-	if (text == NULL || !(policy || steered || strcmp(kind, "foreign") == 0))
+	if (text == NULL || !(policy || steered || service || strcmp(kind, "foreign") == 0))
 		errx(2, "'%s' begins no range of routes", kind);
 
 	uint32_t first = take_number(&text), count = take_number(&text), way = take_number(&text);
@@ -321,14 +323,16 @@ add_range(struct job *job, char *text)
 		err(1, "reallocarray");
 	for (uint32_t i = first; i < first + count; i++) {
 		struct route *next = &job->routes[job->count];
-		uint32_t net = (steered ? 0xa0000000 : 0xc0000000) + i;
+		uint32_t net = (steered || service ? 0xa0000000 : 0xc0000000) + i;
 
 		if (policy) {
 			next[0] = (struct route){ binding_sid_of(i), i, way, BINDING };
 			next[1] = (struct route){ endpoint_of(i), i, way, ENDPOINT };
 		} else {
 			next[0] = (struct route){ address_of(0x20010db8, net, 0, 0), 0, way,
-				                  steered ? STEERED : FOREIGN };
+				                  steered   ? STEERED
+				                  : service ? SERVICE
+				                            : FOREIGN };
 		}
 		job->count += policy ? 2 : 1;
 	}

@@ -4,6 +4,7 @@ import ipaddress
 import socket
 import struct
 import threading
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -99,6 +100,7 @@ class Speaker:
         self.listener.settimeout(3 * TIMEOUT)
         self.connection: socket.socket | None = None
         self.heard: list[tuple[int, bytes]] = []
+        self.keepalives: list[float] = []  # when each came
         self._sending = threading.Lock()
 
     def establish(self, connection: socket.socket | None = None) -> "Speaker":
@@ -121,7 +123,9 @@ class Speaker:
             while len(header := stream.read(19)) == 19:
                 self.heard.append((header[18], stream.read(int.from_bytes(header[16:18]) - 19)))
                 if header[18] == KEEPALIVE:
-                    self.send(message(KEEPALIVE))
+                    self.keepalives.append(time.monotonic())
+                    if not self._sending.locked():
+                        self.send(message(KEEPALIVE))
 
     def send(self, *messages: bytes) -> None:
         assert self.connection

@@ -1,0 +1,263 @@
+"""Colored BGP routes enter their policies, while the routing daemon has them installed."""
+
+import json
+import subprocess
+
+import pytest
+
+from lab import bgp, configuration, plan, program, wait_until
+from lab.bgp import END_OF_RIB, announcement, installed, withdrawal
+from lab.policies import (VRF_TABLE, announce, candidate, fate, policy, shown_steer, steer,
+                          wait_fate, withdraw)
+
+NET, NET4, BLOCK = plan.SERVER_NET, plan.SERVER_NET4, plan.SERVER_BLOCK
+SID, OTHER_SID = plan.TAIL_DT46, plan.TAIL_DT6
+NORTH, SOUTH = [plan.NORTH_END, plan.TAIL_END], [plan.SOUTH_END, plan.TAIL_END]
+GOLD = policy("gold", candidate("a", NORTH))
+SILVER = policy("silver", candidate("a", SOUTH), color=200)
+
+
+def file(*statements, session=""):
+    return configuration("endpoint-route off\n" + bgp.session(statements=session)
+                         + "\n".join(statements), address=None)
+
+
+@pytest.fixture
+def start(daemon, reflector):
+    def run(*statements, **options):
+        daemon.start(file(*statements, **options))
+        return reflector.establish()
+
+    return run
+
+
+@pytest.fixture
+def red(lab):
+    """The client's VRF, with the tail's prefixes as a VPN's."""
+    lab.head.ip(f"link add red up type vrf table {VRF_TABLE}", "link set client master red",
+                installed(NET, SID, VRF_TABLE), installed(NET4, SID, VRF_TABLE))
+    wait_fate(lab, [SID])
+
+
+def vpn_route(prefix=NET, **options):
+    return announcement(prefix, **{"sid": SID, "rd": 9, **options})
+
+
+def wait_cause(daemon, prefix, cause):
+    wait_until(lambda: [each["route"]["cause"] for each in daemon.json("show", "steer")
+                        if each["prefix"] == prefix] == [cause], f"the cause {cause}")
+
+
+def test_a_vpn_route_follows_its_color_and_loses_no_packet(lab, daemon, red, start):
+    peer = start(GOLD, SILVER)
+    with lab.stream() as stream, lab.stream(plan.SERVER4) as stream4:
+        for update, segments in ((vpn_route, NORTH),
+                                 (lambda net: vpn_route(net, colors=[200]), SOUTH),
+                                 (lambda net: vpn_route(net, colors=[]), []),
+                                 (vpn_route, NORTH),
+                                 (lambda net: withdrawal(net, rd=9), [])):
+            peer.send(update(NET), update(NET4))
+            stream.wait_for([*segments, SID])
+            stream4.wait_for([*segments, SID])
+    stream.assert_hitless()
+    stream4.assert_hitless()
+    assert daemon.json("show", "steer") == []
+    assert {body[:2] + body[4:] for kind, body in peer.heard if kind == bgp.UPDATE} == {
+        bytes.fromhex(each) for each in
+        ("0000", "0000800f03000201", "0000800f03000180", "0000800f03000280")}
+
+
+def test_a_route_is_steered_only_while_the_routing_daemon_has_it(lab, daemon, red, start):
+    peer = start(GOLD)
+    lab.head.ip(installed(NET, SID, VRF_TABLE, "delete"))
+    peer.send(vpn_route(), vpn_route(NET4))
+    wait_cause(daemon, NET, "not-installed")
+
+    for change, expected in ((installed(NET, SID, VRF_TABLE), [*NORTH, SID]),
+                             (installed(NET, OTHER_SID, VRF_TABLE), [OTHER_SID]),
+                             (installed(NET, SID, VRF_TABLE), [*NORTH, SID]),
+                             (installed(NET, SID, VRF_TABLE, "delete"), "plain")):
+        lab.head.ip(change)
+        wait_fate(lab, expected)
+
+    # The kernel does not announce that an IPv4 route goes with its link.
+    assert fate(lab, plan.SERVER4) == [*NORTH, SID]
+    lab.head.ip("link set tail down")
+    wait_cause(daemon, NET4, "not-installed")
+
+
+def test_overlapping_vpns_keep_their_own_service_sids(lab, daemon, red, start):
+    lab.head.ip("link add blue up type vrf table 8", installed(NET, OTHER_SID, 8),
+                "link add green up type vrf table 9", installed(NET, None, 9),
+                "link add pink up type vrf table 10", installed(NET, SID, 10),
+                "link add grey up type vrf table 11", installed(NET, plan.TAIL_DT4, 11))
+    start(GOLD, SILVER).send(vpn_route(), vpn_route(sid=OTHER_SID, rd=8, colors=[200]),
+                             vpn_route(sid=None, rd=7))
+
+    wait_fate(lab, [*NORTH, SID])
+    lab.head.ip("link set client master blue")
+    wait_fate(lab, [*SOUTH, OTHER_SID])
+    assert {route.table for route in lab.our_routes() if route.prefix == NET} == {VRF_TABLE, 8, 10}
+    assert {(each["vrf"], each["bgp"]["rd"], each["route"]["cause"])
+            for each in daemon.json("show", "steer")} == {
+        ("red", "65000:9", None), ("pink", "65000:9", None), ("blue", "65000:8", None),
+        (None, "65000:7", "no-service-sid")}
+
+
+def test_a_route_that_lookups_cannot_see_is_found(lab, daemon, start):
+    lab.head.ip(installed(BLOCK, SID), installed(BLOCK, SID, 100), installed("::/0", SID, 100),
+                "route add blackhole 2001:db8:900::/48", "route add blackhole 2001:db8:9ff::/48")
+    start(GOLD).send(announcement(BLOCK, "::/0", sid=SID))
+    wait_fate(lab, [*NORTH, SID], "2001:db8:901::1")
+    assert {(each["prefix"], each["table"], each["route"]["state"])
+            for each in daemon.json("show", "steer")} == {
+        (BLOCK, 254, "installed"), (BLOCK, 100, "installed"), ("::/0", 100, "installed")}
+
+
+def test_a_route_without_a_service_sid_is_steered_while_it_leads_to_its_next_hop(lab, start):
+    whole = [plan.NORTH_END, plan.TAIL_DT46]
+    lab.head.ip(installed(NET), installed(NET4))
+    start(policy("gold", candidate("a", whole))).send(announcement(NET), announcement(NET4))
+    wait_fate(lab, whole)
+    wait_fate(lab, whole, plan.SERVER4)
+
+    for other in (f"via {plan.SOUTH_TO_HEAD} proto bgp", f"via {plan.TAIL_TO_HEAD} proto static"):
+        lab.head.ip(f"route replace {NET} {other} metric 20")
+        wait_fate(lab, "plain")
+        lab.head.ip(installed(NET))
+        wait_fate(lab, whole)
+
+
+def test_the_sid_database_ends_a_route_without_a_service_sid(lab, daemon, start):
+    lab.head.ip(installed(NET))
+    start(GOLD).send(announcement(NET))
+    wait_until(lambda: [each for each in daemon.json("show", "steer")
+                        if each["policy"] and each["route"]["state"] == "withheld"], "a verdict")
+    assert fate(lab) == "plain"
+
+    daemon.run("sid", "add", SID, "node", plan.TAIL, "behavior", "End.DT46")
+    wait_fate(lab, [*NORTH, SID])
+
+
+def test_colors_and_their_co_bits_are_tried_in_order(lab, daemon, red, start):
+    def elsewhere(name, color, endpoint, *segments):
+        return policy(name, candidate("a", [*segments, plan.TAIL_END]), color=color,
+                      endpoint=endpoint)
+
+    def expect(colors, name):
+        peer.send(vpn_route(colors=colors))
+        wait_until(lambda: [each["policy"] for each in daemon.json("show", "steer")] == [name],
+                   f"{colors} to choose {name}")
+
+    peer = start(GOLD, SILVER, elsewhere("null", 300, "::", plan.SOUTH_END_X),
+                 elsewhere("any", 300, plan.NORTH, plan.NORTH_END_X),
+                 elsewhere("any4", 300, plan.TAIL4))
+    expect([(300, 1), 200], "null")
+    expect([100, 300, 200], "silver")
+    expect([(300, 3)], None)
+    expect([(300, 2), 100], "null")
+    assert fate(lab) == [plan.SOUTH_END_X, plan.TAIL_END, SID]
+
+    withdraw(lab, "south")
+    wait_fate(lab, [plan.NORTH_END_X, plan.TAIL_END, SID])
+    expect([(300, 1), 200, 100], "gold")
+    assert shown_steer(daemon, NET)["color"] == 100
+    expect([(300, 2), 100], "any")
+    withdraw(lab, "north")
+    wait_fate(lab, [plan.TAIL_END, SID])
+    expect([200, 100], None)
+    announce(lab, "south")
+    wait_fate(lab, [*SOUTH, SID])
+
+
+def test_a_policy_that_is_down_hands_back_or_drops(lab, daemon, red, start):
+    start(GOLD).send(vpn_route())
+    wait_fate(lab, [*NORTH, SID])
+    withdraw(lab, "north")
+    wait_fate(lab, [SID])
+    wait_cause(daemon, NET, "no-policy")
+
+    daemon.reload(file(GOLD, "drop-upon-invalid"))
+    assert fate(lab) == "dropped"
+    announce(lab, "north")
+    wait_fate(lab, [*NORTH, SID])
+
+
+def test_a_steer_entry_wins(lab, daemon, red, start):
+    start(GOLD, SILVER).send(vpn_route())
+    wait_fate(lab, [*NORTH, SID])
+    with lab.stream() as stream:
+        daemon.run("steer", "add", *steer(NET, f"vrf red service-sid {SID}", 200).split()[1:])
+        stream.wait_for([*SOUTH, SID])
+        assert [(each["source"], each["route"]["cause"]) for each in daemon.json("show", "steer")
+                ] == [("runtime", None), ("bgp", "taken")]
+        daemon.run("steer", "delete", NET, "vrf", "red")
+        stream.wait_for([*NORTH, SID])
+    assert not stream.lost and "tail" not in stream.ways
+
+
+@pytest.mark.parametrize("who", ["session", "daemon"])
+def test_what_was_steered_stays_over_a_restart_until_end_of_rib(lab, daemon, red, start, who):
+    lab.head.ip(installed(BLOCK, SID, VRF_TABLE))
+    peer = start(GOLD)
+    peer.send(vpn_route(), vpn_route(NET4), vpn_route(BLOCK), END_OF_RIB)
+    wait_fate(lab, [*NORTH, SID], "2001:db8:900::1")
+
+    with lab.stream() as stream, lab.head.route_changes() as changes:
+        if who == "daemon":
+            daemon.restart(kill=True)
+        peer.establish().send(vpn_route())
+        wait_until(lambda: [each for each in daemon.json("show", "steer")
+                            if each["vrf"] and not each["bgp"]["stale"]], "the route again")
+        assert fate(lab, plan.SERVER4) == [*NORTH, SID]
+
+        lab.head.ip(installed(BLOCK, SID, VRF_TABLE, "delete"))
+        wait_fate(lab, "plain", "2001:db8:900::1")
+        peer.send(END_OF_RIB)
+        wait_fate(lab, [SID], plan.SERVER4)
+    assert not stream.lost and set(stream.ways) == {"north"}
+    assert NET not in [route.prefix for _, route in changes]
+
+
+def test_what_was_steered_goes_after_the_stale_time(lab, daemon, red, start):
+    peer = start(GOLD, session="stale-time 1")
+    for interruption in (daemon.restart, peer.hang_up):
+        peer.send(vpn_route(), END_OF_RIB)
+        wait_fate(lab, [*NORTH, SID])
+        interruption()
+        wait_fate(lab, [SID])
+        peer.establish()
+
+
+def test_the_commands_tell_which_route_led_where(lab, daemon, red, start):
+    peer = start(GOLD)
+    monitor = lab.head.spawn(program("srheadctl"), "-s", daemon.socket, "-j", "monitor", "--topic",
+                             "bgp", stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    with monitor.stdout, monitor.stderr:
+        assert "listening" in monitor.stderr.readline()
+        peer.send(vpn_route(colors=[(300, 1), 100]), vpn_route(NET4, colors=[200]),
+                  vpn_route(BLOCK), vpn_route(plan.CLIENT_NET, next_hop=plan.HEAD), END_OF_RIB)
+        event = next(each for each in map(json.loads, monitor.stdout) if NET in each["subject"])
+    assert event["subject"] == f"{NET} vrf red"
+    assert event["message"] == f"colors 300 (CO 01), 100, next hop {plan.TAIL}: enters policy gold"
+
+    origin = f"colors 300 (CO 01), 100, next hop {plan.TAIL}, RD 65000:9, from rr"
+    assert origin in daemon.text("show", "steer", "color", 300)
+    assert origin in daemon.text("explain", plan.SERVER, "vrf", "red")
+    assert "is not up" in daemon.json("explain", plan.SERVER4, "vrf", "red")["notes"][0]
+    assert "not imported" in daemon.text("explain", "2001:db8:900::1", "vrf", "red")
+    assert "another table" in daemon.text("explain", plan.SERVER)
+    assert shown_steer(daemon, plan.CLIENT_NET)["route"]["cause"] == "local"
+    assert daemon.json("show", "policy", "gold")[0]["steer_count"] == 1
+    assert daemon.text("show", "bgp").splitlines()[1].split()[:4] == [
+        "rr", bgp.REFLECTOR, "65000", "up"]
+    assert {'srhead_bgp_routes{bgp="rr"} 4', "srhead_colored_entries 2",
+            "srhead_colored_entries_steered 1"} <= set(daemon.text("metrics").splitlines())
+
+    daemon.run("flush")
+    assert not lab.our_routes()
+    daemon.reload()
+    peer.establish().send(vpn_route())
+    wait_fate(lab, [*NORTH, SID])
+    daemon.reload(configuration(GOLD, address=None))
+    assert fate(lab) == [SID]
