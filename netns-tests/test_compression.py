@@ -4,8 +4,8 @@ import pytest
 
 from lab import plan
 from lab.policies import (
-    GOLD, announce, candidate, default_routes, fate, policy, rule, shown_path, steer, through,
-    wait_active, wait_down, withdraw,
+    GOLD, announce, candidate, default_routes, fate, policy, rule, shown_path, shown_steer, steer,
+    through, wait_active, wait_down, withdraw,
 )
 from lab.topology import local_sid
 from labpce import Behavior, build
@@ -141,3 +141,16 @@ def test_a_replace_csid_is_followed_only_by_a_packed_container(lab, daemon, conn
     assert session.update("gold", ["fc00:0:5:1::", plan.TAIL_DT6]).up
     daemon.run("sid", "add", "fc00:0:5:1::", "node", plan.NORTH, "behavior", "End+REPLACE")
     wait_down(session, "gold")
+
+
+def test_a_service_sid_follows_a_replace_csid_only_packed(lab, daemon, connect):
+    service_sid = "fc00:0:9:3::"
+    session = connect(steer(plan.SERVER_NET, f"service-sid {service_sid}") + "nai-resolution off")
+    session.create("gold", [build.segment("fc00:0:5:1::", behavior=END_REPLACE_CSID,
+                                          structure=(32, 16, 16, 64))], **GOLD)
+    assert shown_steer(daemon, plan.SERVER_NET)["route"]["cause"] == "unpackable"
+
+    daemon.run("sid", "add", service_sid, "node", plan.TAIL, "behavior", "End.DT6+REPLACE",
+               "structure", 32, 16, 16, 64)
+    segments = lab.probe(timeout=0).segments
+    assert list(map(build.address, segments)) == list(map(build.address, ["fc00:0:5:1::", "::9:3"]))

@@ -56,6 +56,7 @@ describe_route(const struct control_context *daemon, const struct route *route,
 		[WITHHELD_FAMILY] = "family",
 		[WITHHELD_ON_LINK] = "on-link",
 		[WITHHELD_NO_TRANSIT] = "no-transit",
+		[WITHHELD_UNPACKABLE] = "unpackable",
 	};
 	json_t *record = json_object();
 	const char *reason = NULL;

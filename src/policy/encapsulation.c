@@ -49,16 +49,18 @@ shape_list(const struct policy *policy, const struct segment_list *list,
 			return WITHHELD_UNCHECKED;
 	}
 
+	const struct segment *kept = list->segments + list->skipped;
+	size_t kept_count = list->count - list->skipped - replaces;
 	struct in6_addr *first = sids + traffic->reenters;
 
 	sids[0] = db->reentry_sid;
-	*count = segments_header(policy, list->segments + list->skipped,
-	                         list->count - list->skipped - replaces, first);
-	if ((list->quirks & QUIRK_NEIGHBOR) && *count > 0)
+	*count = last != NULL ? segments_header_with(policy, kept, kept_count, last, first)
+	                      : segments_header(policy, kept, kept_count, first);
+	if (*count == 0)
+		return WITHHELD_UNPACKABLE;
+	if ((list->quirks & QUIRK_NEIGHBOR) && kept_count > 0)
 		*count = neighbor_substitute(db, first, *count);
 	*count += traffic->reenters;
-	if (last != NULL)
-		sids[(*count)++] = *last;
 	return *count > kernel_status(db->kernel)->header_sids ? WITHHELD_TOO_LONG : WITHHELD_NOT;
 }
 

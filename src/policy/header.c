@@ -40,6 +40,29 @@ segments_header(const struct policy *policy, const struct segment *segments, siz
 	return (compress ? segments_compress : segments_pack_replacing)(whole, count, sids);
 }
 
+/* Only behind a REPLACE-CSID is the last SID packed, since it may have to be: RFC 9800 §6.4. */
+size_t
+segments_header_with(const struct policy *policy, const struct segment *segments, size_t count,
+                     const struct in6_addr *last, struct in6_addr *sids)
+{
+	struct segment whole[SEGMENTS_MAX];
+
+	if (count == 0 || count == SEGMENTS_MAX || !may_replace(policy->db, segments, count) ||
+	    !behavior_has(segment_described(policy->db, &segments[count - 1]).behavior,
+	                  TRAIT_REPLACE_CSID)) {
+		count = segments_header(policy, segments, count, sids);
+		sids[count] = *last;
+		return count + 1;
+	}
+	for (size_t i = 0; i < count; i++)
+		whole[i] = segment_described(policy->db, &segments[i]);
+	whole[count++] =
+	    segment_described(policy->db, &(struct segment){ .sid = *last, .has_sid = true });
+	return segments_unpackable(whole, count) == count
+	           ? segments_header(policy, whole, count, sids)
+	           : 0;
+}
+
 size_t
 list_header(const struct policy_db *db, const struct policy *policy,
             const struct segment_list *list, struct in6_addr *sids)

@@ -189,6 +189,9 @@ bool csid_pass_node(struct policy_db *db, struct in6_addr *container); /* if it 
 /* header.c */
 size_t segments_header(const struct policy *policy, const struct segment *segments, size_t count,
                        struct in6_addr *sids);
+size_t segments_header_with(const struct policy *policy, const struct segment *segments,
+                            size_t count, const struct in6_addr *last,
+                            struct in6_addr *sids); /* 0 if it cannot follow */
 size_t list_unpackable(struct policy_db *db, const struct segment_list *list); /* or its count */
 
 /* binding.c */

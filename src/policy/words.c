@@ -91,6 +91,8 @@ withheld_why(enum withheld withheld)
 		                    "the SID database has no SID of the endpoint that does",
 		[WITHHELD_NO_TRANSIT] = "the last SID decapsulates, so no service SID can follow "
 		                        "it, and it is not on the service SID's router",
+		[WITHHELD_UNPACKABLE] = "the list ends in a REPLACE-CSID, and the SID that must "
+		                        "follow cannot be packed behind it",
 		[WITHHELD_TAKEN] = "a lower color or a steering entry has the route",
 		[WITHHELD_LOCAL] = "it is an address of this router, or inside its locator",
 		[WITHHELD_FIRST_SID] = "the route would capture a first SID",
