@@ -8,7 +8,8 @@ import pytest
 
 from lab import configuration, plan, wait_until
 from lab.isisd import (
-    LISTING, WHOLE, Follower, Isisd, answer, end_x, lab_routers, learned, link, router, system_id,
+    LISTING, SUMMARY, WHOLE, Follower, Isisd, answer, end_x, lab_routers, learned, link, router,
+    system_id,
 )
 from lab.policies import (
     GOLD, candidate, fate, policy, shown, shown_path, wait_active, wait_down, wait_fate,
@@ -107,6 +108,22 @@ def test_only_what_changed_is_fetched_and_no_command_holds_a_name(daemon, isisd,
     wait_learned(daemon, LAB_SIDS | {"fc00:0:5::77"})
     assert set(isisd.commands) == {LISTING, "show isis hostname",
                                    "show isis database detail 0000.0000.0005.00-00 json"}
+
+
+def test_a_large_database_is_listed_only_when_isisd_has_counted_an_lsp(daemon, isisd, follow):
+    received = {"l2-lsp": 1}
+    isisd.routers |= {number: router(number, f"r{number}") for number in range(100, 360)}
+    isisd.routers[1]["extReach"].append(link(100))
+    isisd.script = lambda command: command == SUMMARY and answer(
+        json.dumps({"vrfs": [{"areas": [{"rx-pdu-type": received}]}]}))
+    follow("")
+    wait_until(lambda: isisd.commands[-3:] == [SUMMARY] * 3, "polls without a listing", 20)
+    assert WHOLE not in isisd.commands and set(learned(daemon)) == LAB_SIDS
+
+    with isisd.lock:
+        isisd.routers[100]["extReach"].append(link(1))
+        received["l2-lsp"] += 1
+    wait_learned(daemon, LAB_SIDS | {"fc00:0:64::1"})
 
 
 def test_a_sid_must_be_advertised_or_given(daemon, follow, session):

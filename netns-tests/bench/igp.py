@@ -17,7 +17,7 @@ from .rig import Rig, Run
 from .table import Row, compare, limit, seconds
 
 _IPV6_ROUTE_GROUP = 1 << 10
-_PERIOD = 0.75  # the follower's pause
+_PERIOD = 0.5  # the follower's pause
 _USERS = 10
 
 _ISISD = """\
@@ -103,7 +103,7 @@ def _renumber(rig: Rig, daemon: Daemon, network: Network) -> tuple[float, float]
 
 def _idle(run: Run, title: str, processes: dict[str, subprocess.Popen[Any]]) -> Iterator[Row]:
     """A slow guest polls less often, so the native share comes from the cost of one poll."""
-    window = max(2, 20 * min(run.options.scale, 1))
+    window = max(2, 60 * min(run.options.scale, 1))
     before = {name: _cpu(process) for name, process in processes.items()}
     time.sleep(window)
     used = {name: _cpu(process) - before[name] for name, process in processes.items()}

@@ -18,6 +18,7 @@ from .waiting import wait_until
 Json = dict[str, Any]
 
 LISTING, WHOLE = "show isis database json", "show isis database detail json"
+SUMMARY = "show isis summary json"
 _ONE = re.compile(r"show isis database detail (\w{4}\.\w{4}\.\w{4}\.\w\w-\w\w) json")
 _BRIEF = ("lsp", "seqNumber", "chksum", "holdtime")
 

@@ -61,6 +61,10 @@ struct isis {
 	RB_HEAD(lsp_tree, isis_lsp) lsps;
 	bool changed;
 
+	msec_t listed_at;
+	size_t lsp_count;    /* in that listing */
+	uint64_t lsp_events; /* what isisd had counted just before it, or 0 */
+
 	uint64_t connection; /* the last of vty.opened that was judged */
 	msec_t restart_ends; /* 0 unless isisd is still finding the network */
 	msec_t whole_since;  /* during that: since when nothing has been missing, or NEVER */

@@ -1,5 +1,6 @@
 /*
  * Our copy of isisd's LSPs. A short listing tells which have changed, and only those are fetched.
+ * A large database is listed only when isisd's counters show that it has received or made an LSP.
  *
  * isisd labels an LSP with the first 14 bytes of its router's host name, and neighbors by system
  * ID. Names may be equal, and are other routers' text, so no command ever holds one.
@@ -10,10 +11,14 @@
 
 #define LIST_COMMAND  "show isis database json"
 #define WHOLE_COMMAND "show isis database detail json"
+#define COUNT_COMMAND "show isis summary json"
 #define NAMES_COMMAND "show isis hostname"
 
 #define SUFFIX_LENGTH 6   /* of a label: ".00-00" */
 #define WHOLE_MAX     256 /* LSPs; isisd does nothing else while it writes an answer */
+
+/* An LSP whose time runs out moves no counter. */
+#define LISTING_AGE_MAX SECONDS(30)
 
 /* An LSP in one of isisd's answers. */
 struct listed {
@@ -402,16 +407,11 @@ drop_outdated(struct refresh *refresh, const struct listing *listing)
 	json_decref(current);
 }
 
-/* After a failure the copy may have gaps, which the next refresh fills. */
-bool
-lsdb_refresh(struct isis *isis)
+static bool
+refresh_from_listing(struct isis *isis)
 {
 	struct refresh refresh = { isis, json_object(), json_object(), json_object() };
 	struct listing listing;
-
-	/* Another isisd may use the same sequence numbers for other contents. */
-	if (isis->vty.fd < 0)
-		lsdb_clear(isis);
 
 	bool whole = listing_ask(&isis->vty, LIST_COMMAND, &listing);
 
@@ -423,9 +423,64 @@ lsdb_refresh(struct isis *isis)
 		drop_outdated(&refresh, &listing);
 		whole = fetch_missing(&refresh, &listing);
 	}
+	isis->lsp_count = listing.lsps.count;
 	listing_free(&listing);
 	json_decref(refresh.systems);
 	json_decref(refresh.held);
 	json_decref(refresh.fetched);
+	return whole;
+}
+
+static uint64_t
+count_in_area(const json_t *area)
+{
+	const json_t *received = json_object_get(area, "rx-pdu-type");
+	const json_t *levels = json_object_get(area, "levels");
+	uint64_t count = (uint64_t)json_integer_value(json_object_get(received, "l1-lsp")) +
+	                 (uint64_t)json_integer_value(json_object_get(received, "l2-lsp"));
+
+	for (size_t i = 0; count > 0 && i < json_array_size(levels); i++)
+		count += (uint64_t)json_integer_value(
+		    json_object_get(json_array_get(levels, i), "lsp0-regenerated"));
+	return count;
+}
+
+/* How many LSPs isisd has received and made, or 0 if it does not say. */
+static uint64_t
+count_lsp_events(struct vty *vty)
+{
+	json_t *summary = vty_ask_json(vty, COUNT_COMMAND);
+	const json_t *vrf = json_array_get(json_object_get(summary, "vrfs"), 0);
+	const json_t *areas = json_object_get(vrf, "areas");
+	uint64_t count = 0;
+
+	for (size_t i = 0; i < json_array_size(areas); i++)
+		count += count_in_area(json_array_get(areas, i));
+	json_decref(summary);
+	return count;
+}
+
+/* After a failure the copy may have gaps, which the next refresh fills. */
+bool
+lsdb_refresh(struct isis *isis)
+{
+	uint64_t before = isis->lsp_events, events = 0;
+	msec_t now = clock_monotonic();
+
+	/* Another isisd may use the same sequence numbers for other contents. */
+	if (isis->vty.fd < 0) {
+		lsdb_clear(isis);
+	} else if (isis->lsp_count > WHOLE_MAX) {
+		events = count_lsp_events(&isis->vty);
+		if (isis->vty.fd < 0)
+			return false;
+	}
+	if (events != 0 && events == before && now - isis->listed_at < LISTING_AGE_MAX)
+		return true;
+
+	bool whole = refresh_from_listing(isis);
+
+	isis->lsp_events = whole ? events : 0;
+	isis->listed_at = now;
 	return whole;
 }

@@ -10,7 +10,7 @@
 #include "srhead/igp_record.h"
 #include "srhead/isis.h"
 
-#define PERIOD 750 /* milliseconds */
+#define PERIOD 500 /* milliseconds */
 
 struct follower {
 	struct ctl *ctl;
