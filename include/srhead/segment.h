@@ -95,7 +95,7 @@ struct path {
 	const struct segment *segments;
 	size_t count;
 	uint32_t weight;
-	uint32_t id; /* the multipath draft's Path ID, or 0 */
+	uint32_t id; /* RFC 10066's Path ID, or 0 */
 };
 
 enum protocol_origin {

@@ -136,7 +136,7 @@ def _close(items: list[Object]) -> list[Event]:
 
 
 # For each message: the objects of one unit, whether units repeat, and the unit's reader.
-# RFC 5440 §6, RFC 8231 §6, RFC 8697 §6.3, RFC 9752 §2 and the multipath draft's §6.
+# RFC 5440 §6, RFC 8231 §6, RFC 8697 §6.3, RFC 9752 §2 and RFC 10066 §5.
 _GRAMMAR: dict[int, tuple[str, bool, Callable[[list[Object]], list[Event]]]] = {
     MessageType.OPEN: ("O", False, lambda items: [objects.read_open(items[0].body)]),
     MessageType.KEEPALIVE: ("", False, lambda _: [Keepalive()]),
