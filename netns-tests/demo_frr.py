@@ -4,7 +4,8 @@ import sys
 from contextlib import closing
 
 from demo import CONFIGURATION, Demo, expect, heading, perform, prompt, show
-from lab import Daemon, plan
+from lab import Daemon, plan, wait_until
+from lab.bgp import FRR_RANGE
 from lab.traffic import Stream
 from lab.vpn import COLOR, TABLE, VRF, Vpn
 
@@ -17,6 +18,19 @@ client ----- head --------- tail ----- server
 
 FRR 10 runs IS-IS for SRv6 on the four routers, and makes every SID.
 BGP between head and tail joins the client and the server in the VRF {VRF}.
+"""
+
+ON_DEMAND = f"""\
+bgp frr {{ as 65000; address {plan.HEAD} }}
+on-demand color 200 {{
+    candidate computed {{ dynamic {{ metric delay }} }}
+}}
+"""
+
+COLORING = """\
+route-map gold permit 10
+ set extcommunity color 00:200
+exit
 """
 
 
@@ -68,6 +82,32 @@ class FrrDemo(Demo):
         stream.wait_for([self.vpn.service])
         self.show_routes()
 
+    def learn_colors(self) -> None:
+        heading("srheadd starts again, with no steer and no policy, and listens to bgpd.")
+        show(CONFIGURATION + ON_DEMAND)
+        print("\n  Added to FRR's file:")
+        show(FRR_RANGE)
+        self.vpn.head.configure(FRR_RANGE)
+        self.daemon.start(CONFIGURATION + ON_DEMAND)
+        wait_until(lambda: self.daemon.json("show", "bgp")[0]["routes"] == 2, "BGP's routes", 60)
+        self.srheadctl("show", "bgp")
+
+    def color(self, stream) -> None:
+        path, segments = f"auto-200-{plan.TAIL}-computed", [*self.by("north"), self.vpn.service]
+        heading("The tail colors the VPN's routes, so the head-end asks the PCE for a path.")
+        show(COLORING)
+        self.vpn.tail.configure(COLORING)
+        wait_until(lambda: path in self.lab.pce.run(*self.pce_command, "list").stdout,
+                   "the head-end to ask", 60)
+        self.labpce("list")
+
+        heading("The PCE answers, and the VPN's IPv4 and IPv6 packets take that path.")
+        self.labpce("change", path, *self.by("north"))
+        stream.wait_for(segments, 60)
+        wait_until(lambda: self.lab.probe(plan.SERVER).took(segments), "IPv6 to follow", 60)
+        self.srheadctl("show", "steer")
+        self.ping(plan.SERVER, "north", segments)
+
     def run(self) -> None:
         self.show_network()
         with self.lab.stream(plan.SERVER4, rate=50) as stream:
@@ -75,6 +115,8 @@ class FrrDemo(Demo):
             self.steer(stream)
             self.move_and_restart(stream)
             self.flush(stream)
+            self.learn_colors()
+            self.color(stream)
         print(f"\n  An IPv4 stream crossed the VPN all along: {stream.ways['tail']} packets by the "
               f"middle link,\n  {stream.ways['north']} by north and {stream.ways['south']} by "
               f"south. {stream.lost} were lost.")

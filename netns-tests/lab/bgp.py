@@ -17,6 +17,24 @@ REFLECTOR, REFLECTOR4 = plan.PCE_B, plan.PCE_B4
 OPEN, UPDATE, NOTIFICATION, KEEPALIVE = range(1, 5)
 FAMILIES = ((1, 1), (2, 1), (1, 128), (2, 128))
 
+# What the head-end's bgpd needs for a session from the head-end's own address.
+FRR_RANGE = f"""\
+router bgp {AS}
+ neighbor srhead peer-group
+ neighbor srhead remote-as {AS}
+ neighbor srhead capability extended-nexthop
+ bgp listen range {plan.HEAD}/128 peer-group srhead
+ address-family ipv4 vpn
+  neighbor srhead activate
+  neighbor srhead route-reflector-client
+ exit-address-family
+ address-family ipv6 vpn
+  neighbor srhead activate
+  neighbor srhead route-reflector-client
+ exit-address-family
+exit
+"""
+
 _TCP_MD5SIG_EXT = 32
 _OPTIONAL, _WELL_KNOWN, _TRANSITIVE = 0x80, 0x40, 0xc0
 

@@ -202,6 +202,7 @@ run_doctor(struct ctl *ctl)
 		{ "seg6", check_seg6 },
 		{ "certificate", check_certificates, true },
 		{ "pce", check_pces, true },
+		{ "bgp", check_bgp, true, true },
 	};
 	struct doctor doctor = { .ctl = ctl, .exits = json_object() };
 

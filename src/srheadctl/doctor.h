@@ -72,6 +72,9 @@ void check_locator(struct doctor *doctor);
 /* doctor_routes.c */
 void check_routes(struct doctor *doctor);
 
+/* doctor_bgp.c: silent without a session. */
+void check_bgp(struct doctor *doctor);
+
 /* doctor_igp.c */
 void check_igp(struct doctor *doctor);
 

@@ -2,7 +2,8 @@
 ctl_dependencies = [control, isis, kernel, liveness]
 ctl = declare_dependency(
   link_with: static_library('ctl',
-    'arguments.c', 'connection.c', 'doctor.c', 'doctor_igp.c', 'doctor_locator.c', 'doctor_mtu.c',
+    'arguments.c', 'connection.c', 'doctor.c', 'doctor_bgp.c',
+    'doctor_igp.c', 'doctor_locator.c', 'doctor_mtu.c',
     'doctor_networkd.c', 'doctor_paths.c', 'doctor_pce.c', 'doctor_routes.c', 'doctor_system.c',
     'doctor_zebra.c', 'entries.c', 'explain.c', 'flush.c', 'follow.c', 'json.c', 'knock.c',
     'metrics.c', 'monitor.c', 'order.c', 'output.c', 'ping.c', 'policy_detail.c', 'probing.c',
