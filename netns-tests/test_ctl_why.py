@@ -59,14 +59,14 @@ def test_explain_follows_a_packet_from_rule_to_first_hop(lab, daemon):
     assert (marked["verdict"], marked["policy"]["name"]) == ("drop", "strict")
     forwarded = answer(daemon, "explain", plan.SERVER4, "source", plan.CLIENT4,
                        "interface", "client")
-    assert forwarded["kernel"]["hops"][0]["segments"] == [*LONG_NORTH, plan.TAIL_DT4]
+    assert forwarded["kernel"]["hops"][0]["segments"] == [*LONG_NORTH[:-1], plan.TAIL_DT4]
     plain = answer(daemon, "explain", "2001:db8:900::1")
     assert plain["verdict"] == "plain" and "not up" in plain["notes"][0]
     binding_sid = way["policy"]["binding_sids"][0]["sid"]
     assert answer(daemon, "explain", binding_sid)["rule"]["kind"] == "binding"
     assert answer(daemon, "explain", plan.TAIL)["rule"]["kind"] == "endpoint"
     assert answer(daemon, "explain", plan.HEAD)["verdict"] == "local"
-    assert answer(daemon, "explain", plan.UNKNOWN_SID)["verdict"] == "unreachable"
+    assert answer(daemon, "explain", plan.UNKNOWN_SID, status=1)["verdict"] == "unreachable"
 
 
 def test_explain_and_doctor_notice_another_programs_route(lab, daemon):
@@ -135,7 +135,7 @@ def test_doctor_finds_each_fault_with_the_daemon_stopped_or_running(lab, daemon,
     lab.head.ip("link add blue up type vrf table 10", f"route add default via {plan.TAIL_TO_HEAD}",
                 f"route add {plan.TAIL} via {plan.TAIL_TO_HEAD} metric 3",
                 f"route add unreachable {plan.UNKNOWN_SID}", "route add fc00:0:1:1000:: dev north",
-                "link set dev south mtu 1300")
+                "route add unreachable ::/0 vrf blue metric 9999", "link set dev south mtu 1300")
     lab.head.sysctl({"net.ipv6.conf.all.forwarding": 0, "net.ipv4.ip_forward": 0,
                      "net.ipv4.conf.north.rp_filter": 1,
                      "net.ipv6.conf.north.seg6_require_hmac": 1})

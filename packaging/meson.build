@@ -31,4 +31,5 @@ if libsystemd.found()
     install_dir: 'lib/systemd/networkd.conf.d',
   )
   install_data('srhead.sysusers', rename: 'srhead.conf', install_dir: 'lib/sysusers.d')
+  install_data('srhead-network.service', install_dir: 'lib/systemd/system')
 endif

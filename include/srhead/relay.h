@@ -38,6 +38,7 @@ struct path_mtu {
 	unsigned link;            /* as reported */
 	unsigned inner;           /* what that leaves for a packet that enters the policy */
 	struct in6_addr reporter; /* the router before that link */
+	bool local;               /* that is this router */
 	msec_t learned_at;
 };
 

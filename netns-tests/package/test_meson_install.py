@@ -32,6 +32,7 @@ def test_every_file_lands_where_the_system_looks(build, tmp_path):
         "usr/local/lib/systemd/system/srhead-isis.service",
         "usr/local/lib/systemd/networkd.conf.d/50-srhead.conf",
         "usr/local/lib/systemd/system/srhead.service",
+        "usr/local/lib/systemd/system/srhead-network.service",
         "usr/local/lib/sysusers.d/srhead.conf",
         "usr/local/sbin/srheadctl",
         "usr/local/sbin/srheadd",

@@ -3,6 +3,7 @@
 The tests are one story, and each starts where the last ended. `before-boot` is its first page.
 """
 
+import json
 import os
 import pwd
 import re
@@ -126,6 +127,19 @@ def test_it_relays_packet_too_big_from_inside_its_sandbox(lab):
     assert [policy["path_mtu"]["mtu"] for policy in machine.show("policy")] == [1420, 1420]
     configure()
     systemctl("reload")
+
+
+def test_what_doctor_says_to_keep_is_run_by_a_unit_that_the_service_brings_along(lab):
+    lab.head.ip(f"rule add pref 9 to {plan.TAIL} prohibit", ipv6=True)
+    finding, = (each for each in json.loads(run("srheadctl", "-j", "doctor", check=False).stdout)
+                if each["check"] == "way")
+    run("sh", "-c", finding["keep"])
+    assert not lab.probe(plan.TAIL).delivered
+    assert "srhead-network.service" in unit("Wants")
+    run("systemctl", "start", "srhead-network.service")
+    assert lab.probe(plan.TAIL).took(plan.VIA_NORTH)
+    lab.head.ip("rule delete pref 8", "rule delete pref 9", ipv6=True)
+    Path("/etc/srhead/network.sh").unlink()
 
 
 def test_a_restart_loses_no_packet(lab, pce):

@@ -38,13 +38,12 @@ describe_path_mtu(const struct control_context *daemon, const struct policy *pol
 	if (mtu == NULL)
 		return NULL;
 
-	struct address reporter = address_of_sid(&mtu->reporter);
 	json_t *record = json_object();
 
 	put_number(record, "mtu", mtu->inner);
 	put_number(record, "link_mtu", mtu->link);
-	put_address(record, "reporter", &reporter);
-	put_flag(record, "local", kernel_is_own_address(daemon->kernel, &reporter));
+	put_sid(record, "reporter", &mtu->reporter);
+	put_flag(record, "local", mtu->local);
 	put_number(record, "age_ms", daemon->clock->now - mtu->learned_at);
 	return record;
 }

@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "client.h"
+#include "srhead/way.h"
 
 #define NOTES_MAX 16
 
@@ -58,12 +59,9 @@ describe_lookup(struct inspector *inspector, int error, const struct route_info 
 	bool found = error == 0;
 
 	put_text(record, "error",
-	         found                   ? NULL
-	         : error == ENETUNREACH  ? "there is no route"
-	         : error == EINVAL       ? "a blackhole route"
-	         : error == EHOSTUNREACH ? "an unreachable route"
-	         : error == EACCES       ? "a prohibit route"
-	                                 : inspect_error(inspector));
+	         found                           ? NULL
+	         : lookup_trouble(error) != NULL ? lookup_trouble(error)
+	                                         : inspect_error(inspector));
 	put_text(record, "prefix", found ? prefix_text(&route->prefix).s : NULL);
 	put_number_if(record, "table", found, route->table);
 	put_text(record, "protocol", found ? route_protocol_name(route->protocol).s : NULL);
@@ -216,8 +214,9 @@ put_first_hops(struct client *client, json_t *record, struct route_query query)
 	json_t *first_hops = put_array(record, "first_hops");
 	json_t *hops = get(get(record, "kernel"), "hops"), *seen = json_object();
 
-	query.source = (struct address){ 0 };
-	query.input = 0;
+	const struct in6_addr *source = &kernel_status(client->daemon->kernel)->tunnel_source;
+
+	query = way_outer(&query, source);
 	ARRAY_FOREACH(hop, hops)
 	{
 		const char *sid = first_sid(client->daemon, get(hop, "segments"));
@@ -294,6 +293,43 @@ judge(struct client *client, struct progress *progress, const struct route_info 
 		append_text(progress->notes, "the kernel disagrees: %s", complaint);
 }
 
+static void
+note_way(void *context, const struct way *way)
+{
+	struct progress *progress = context;
+
+	if (way->end == WAY_LEAVES)
+		return;
+	put_flag(progress->record, "agrees", false);
+	if (json_array_size(progress->notes) < NOTES_MAX)
+		append_text(progress->notes, "once encapsulated, it is lost on its way to %s: %s",
+		            address_text(&way->query.destination).s, way_trouble(way));
+}
+
+/* The daemon may expect nothing better, but a packet that goes nowhere is no agreement. */
+static void
+judge_way(struct client *client, struct progress *progress, const struct route_query *query,
+          const struct route_info *route, int error)
+{
+	if (error == 0 && route->ours) {
+		way_follow(client->inspector, query, route,
+		           &kernel_status(client->daemon->kernel)->tunnel_source, note_way,
+		           progress);
+	} else if (error == 0 && route->type == RTN_UNICAST && route->hop_count > 0 &&
+	           route->hops[0].ifindex == (int)if_nametoindex(ROUTE_DEVICE)) {
+		put_flag(progress->record, "agrees", false);
+		append_text(progress->notes,
+		            "that route leads into " ROUTE_DEVICE ", where it is lost");
+	} else if (text_is(progress->record, "verdict", "unreachable")) {
+		put_flag(progress->record, "agrees", false);
+	}
+	if (error == 0 && route->type != RTN_LOCAL && query->input != 0 &&
+	    !inspect_forwards_ipv6() && (route->ours || query->destination.family == AF_INET6)) {
+		put_flag(progress->record, "agrees", false);
+		append_text(progress->notes, "it is dropped, since IPv6 forwarding is off");
+	}
+}
+
 static enum step
 look_up(struct client *client, struct progress *progress)
 {
@@ -325,6 +361,11 @@ look_up(struct client *client, struct progress *progress)
 		return client_fail(client, "the kernel cannot be asked; the daemon's log says why");
 
 	uint32_t asked = progress->table;
+	if (inspect_link(client->inspector, query.input).vrf != 0) {
+		progress->table = inspect_link(client->inspector, query.input).table;
+		query.input = way_input(client->inspector, query.input);
+	}
+
 	int error = inspect_lookup(client->inspector, &query, &route);
 
 	progress->record = json_object();
@@ -338,6 +379,7 @@ look_up(struct client *client, struct progress *progress)
 	put_address(progress->record, "address", &request->address);
 	judge(client, progress, &route, error);
 	put(progress->record, "kernel", describe_lookup(client->inspector, error, &route));
+	judge_way(client, progress, &query, &route, error);
 	put_first_hops(client, progress->record, query);
 	put(progress->record, "notes", progress->notes);
 	note_endpoints(client, progress->notes);

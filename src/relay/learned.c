@@ -80,7 +80,13 @@ relay_path_mtu(struct relay *relay, const struct policy *policy)
 {
 	const struct learned *learned = relay != NULL ? find(relay, policy) : NULL;
 
-	return learned != NULL && encap_equal(learned->encap, policy->encap) ? &learned->mtu : NULL;
+	if (learned == NULL || !encap_equal(learned->encap, policy->encap))
+		return NULL;
+
+	/* A link of our own that is narrower than the narrowest has been widened since. */
+	if (learned->mtu.local && learned->mtu.link < kernel_status(relay->kernel)->underlay_mtu)
+		return NULL;
+	return &learned->mtu;
 }
 
 const struct relay_status *

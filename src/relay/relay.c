@@ -103,7 +103,13 @@ tell_sender(struct relay *relay, const struct layer *layer)
 static enum relay_result
 relay_error(struct relay *relay, const struct arrival *arrival, struct layer *layer)
 {
-	struct path_mtu mtu = { layer->mtu, 0, arrival->source, relay->clock->now };
+	struct address reporter = address_of_sid(&arrival->source);
+	struct path_mtu mtu = {
+		.link = layer->mtu,
+		.reporter = arrival->source,
+		.local = kernel_is_own_address(relay->kernel, &reporter),
+		.learned_at = relay->clock->now,
+	};
 	struct vrf vrf = vrf_of_interface(relay->kernel, arrival->ifindex);
 	const struct policy *passed[NESTING_DEPTH + 2];
 	unsigned mtus[COUNT_OF(passed)];

@@ -4,9 +4,8 @@
 #include "doctor.h"
 #include "srhead/log.h"
 
-#define COMPLAINTS_SHOWN 10 /* for each check */
-#define STATUS_WIDTH     9
-#define CHECK_WIDTH      15
+#define STATUS_WIDTH 9
+#define CHECK_WIDTH  15
 
 static const char *const severities[] = { "ok", "note", "warning", "error" };
 
@@ -35,6 +34,15 @@ phrase(const char *format, ...)
 
 /* A fix is often a command to paste, so it is never wrapped. */
 static void
+print_command(struct output *out, const char *label, const char *command)
+{
+	if (command == NULL)
+		return;
+	say(out, TONE_BOLD, "%*s", STATUS_WIDTH + CHECK_WIDTH, label);
+	say(out, TONE_PLAIN, "%s\n", command);
+}
+
+static void
 print_finding(struct output *out, const json_t *record)
 {
 	const char *status = get_text(record, "status", "");
@@ -42,10 +50,8 @@ print_finding(struct output *out, const json_t *record)
 	say(out, tone_of(status), "%-*s", STATUS_WIDTH, status);
 	say(out, TONE_PLAIN, "%-*s", CHECK_WIDTH, get_text(record, "check", ""));
 	say_wrapped(out, STATUS_WIDTH + CHECK_WIDTH, TONE_PLAIN, get_text(record, "message", ""));
-	if (get(record, "fix") != NULL) {
-		say(out, TONE_BOLD, "%*s", STATUS_WIDTH + CHECK_WIDTH, "fix: ");
-		say(out, TONE_PLAIN, "%s\n", get_text(record, "fix", ""));
-	}
+	print_command(out, "fix: ", get_text(record, "fix", NULL));
+	print_command(out, "keep: ", get_text(record, "keep", NULL));
 	fflush(out->file);
 }
 
@@ -58,6 +64,7 @@ emit(struct doctor *doctor, enum severity severity, const char *fix, const char 
 	put_text(record, "status", severities[severity]);
 	put_text(record, "message", message);
 	put_text(record, "fix", fix);
+	put_text(record, "keep", fix_kept(fix).s);
 	if (doctor->ctl->json)
 		print_element(doctor->ctl, record, NULL);
 	else
@@ -161,6 +168,10 @@ check_config(struct doctor *doctor)
 		all_right(doctor, "%s is valid", file);
 	else
 		all_right(doctor, "using the running configuration; -c checks a file");
+	if (doctor->config != NULL)
+		VEC_FOREACH (warning, &doctor->config->warnings)
+			finding(doctor, FINDING_WARNING, "correct that line, then srheadctl reload",
+			        "%s", *warning);
 	free(error);
 	buffer_free(&running);
 }
@@ -197,6 +208,9 @@ run_doctor(struct ctl *ctl)
 		{ "routes", check_routes, false, true },
 		{ "zebra", check_zebra, false, true },
 		{ "networkd", check_networkd, false, true },
+		{ "way", check_ways, true, true },
+		{ "firewall", check_firewall, true, true },
+		{ "offload", check_offload, true, true },
 		{ "mtu", check_mtu, true, true },
 		{ "forwarding", check_forwarding },
 		{ "seg6", check_seg6 },
@@ -223,6 +237,9 @@ run_doctor(struct ctl *ctl)
 	config_free(doctor.config);
 	json_decref(doctor.exits);
 	VEC_FREE(&doctor.links);
+	VEC_FREE(&doctor.rules);
+	VEC_FREE(&doctor.routes);
+	VEC_FREE(&doctor.drops);
 	free(ctl->error);
 	ctl->error = NULL;
 	return errors > 0 ? STATUS_FAILED : STATUS_OK;

@@ -3,7 +3,10 @@
 #define SRHEADCTL_DOCTOR_H
 
 #include "ctl.h"
-#include "srhead/inspect.h"
+#include "srhead/routing.h"
+
+#define COMPLAINTS_SHOWN   10 /* for each check */
+#define MAIN_RULE_PRIORITY 32766
 
 enum severity {
 	FINDING_OK,
@@ -26,6 +29,15 @@ struct tightest {
 	struct words policy;
 };
 
+/* One of our routes, as the kernel has it. */
+struct our_route {
+	uint32_t table;
+	struct prefix prefix;
+	struct in6_addr first_sid;
+	bool binding;
+	bool used; /* a binding SID that has counted packets */
+};
+
 struct doctor {
 	struct ctl *ctl;
 	enum daemon_state daemon;
@@ -36,6 +48,9 @@ struct doctor {
 	VEC(struct underlay) links;
 	bool steers_ipv4;
 	bool has_service_sid;
+	routing_rules rules;
+	VEC(struct our_route) routes, drops; /* into a policy, and blackholes */
+	bool reenters;                       /* some lead through the loopback device */
 
 	const char *check; /* the one that is running */
 	size_t complaints; /* its warnings and errors */
@@ -49,6 +64,30 @@ PRINTF(4, 5)
 void finding(struct doctor *doctor, enum severity severity, const char *fix, const char *format,
              ...);
 PRINTF(1, 2) struct words phrase(const char *format, ...);
+
+/*
+ * doctor_fix.c. A fix that begins with "ip", "nft" or "ethtool" is a shell command and nothing
+ * else. It is printed with a second one, which has it run again at boot.
+ */
+struct words fix_kept(const char *fix); /* that second one, or empty */
+struct words fix_by_sysctl(const char *name, int value);
+struct words shell_word(const char *text);
+long read_sysctl(const char *path); /* under /proc/sys; -1 if there is no such setting */
+
+/* doctor_rules.c */
+struct words fix_for_first_sid(struct doctor *doctor, const char *sid); /* that is unreachable */
+struct words fix_for_vrf(struct doctor *doctor, const char *vrf, const char *sid);
+struct words fix_for_carrier(struct doctor *doctor, int ifindex);
+
+/* doctor_way.c: it also finds our routes, for the two checks below. */
+void check_ways(struct doctor *doctor);
+struct in6_addr tunnel_source_in_use(struct doctor *doctor); /* `::` if there is none */
+
+/* doctor_firewall.c */
+void check_firewall(struct doctor *doctor);
+
+/* doctor_offload.c: silent unless it finds something. */
+void check_offload(struct doctor *doctor);
 
 /* doctor_system.c */
 void check_kernel(struct doctor *doctor);

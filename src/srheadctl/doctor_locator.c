@@ -106,7 +106,8 @@ void
 check_locator(struct doctor *doctor)
 {
 	if (doctor->config->locators.count == 0)
-		finding(doctor, FINDING_NOTE, "configure \"locator PREFIX\"",
+		finding(doctor, FINDING_NOTE,
+		        "name this router's SRv6 locator in a locator statement",
 		        "there is none, so policies get no binding SIDs");
 	VEC_FOREACH (locator, &doctor->config->locators)
 		check_one(doctor, locator);

@@ -1,6 +1,6 @@
 /*
- * doctor: each list against the link by which it leaves. The kernel drops a forwarded packet that
- * outgrows the link, and tells its sender nothing.
+ * doctor: each list against the link by which it leaves. The kernel drops a packet that outgrows
+ * the link, and only the daemon tells its sender.
  */
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -83,27 +83,68 @@ note_list(struct doctor *doctor, const char *policy, const char *first, size_t s
 static const char *
 name_of(const struct underlay *link)
 {
-	return link->interface[0] != '\0' ? link->interface : "UPLINK";
+	return link->interface[0] != '\0' ? link->interface : "the underlay";
+}
+
+static struct words
+fix_by_mtu(const struct underlay *link, int mtu)
+{
+	if (link->interface[0] == '\0')
+		return phrase("give the underlay an MTU of %d", mtu);
+	return phrase("ip link set dev %s mtu %d", shell_word(link->interface).s, mtu);
+}
+
+/* Gives whether senders are told, and so far could all do something about it. */
+static bool
+check_relay(struct doctor *doctor)
+{
+	json_t *kernel = NULL;
+
+	if (doctor->daemon != DAEMON_RUNNING ||
+	    ask_one(doctor->ctl, request_new("show kernel"), &kernel) != STATUS_OK)
+		return doctor->config->icmp_relay;
+
+	const json_t *relay = get(kernel, "icmp_relay");
+	bool helps = get_flag(relay, "on") && get(relay, "trouble") == NULL &&
+	             get_number(get(relay, "results"), "no-df") == 0;
+
+	if (get(relay, "trouble") != NULL)
+		finding(doctor, FINDING_WARNING, "run srheadd with CAP_NET_RAW, as its unit does",
+		        "Packet Too Big is not relayed: %s", get_text(relay, "trouble", ""));
+	json_decref(kernel);
+	return helps;
 }
 
 static void
-check_tightest(struct doctor *doctor, const struct tightest *list)
+check_tightest(struct doctor *doctor, const struct tightest *list, bool relayed)
 {
 	size_t sids = list->sids + doctor->has_service_sid;
 	int overhead = overhead_of(sids, list->reduced),
 	    room = MAX((int)list->link.mtu - overhead, 0);
 
-	if (room < ETHERNET_MTU)
-		finding(doctor, room < IPV6_LEAST_MTU ? FINDING_ERROR : FINDING_WARNING,
-		        phrase("ip link set dev %s mtu %d, and so along the path",
-		               name_of(&list->link), ETHERNET_MTU + overhead)
-		            .s,
-		        "policy %s adds %d bytes (%zu SID%s%s), so MTU %u of %s silently drops "
-		        "forwarded packets over %d bytes",
-		        list->policy.s, overhead, sids, plural((int64_t)sids),
-		        doctor->has_service_sid ? ", if it has a service SID" : "", list->link.mtu,
-		        name_of(&list->link), room);
-	all_right(doctor, "the first link of every list has room for packets of %d bytes", room);
+	bool is_lost = room < IPV6_LEAST_MTU || !relayed;
+
+	if (room >= ETHERNET_MTU) {
+		all_right(doctor, "the first link of every list has room for packets of %d bytes",
+		          room);
+		return;
+	}
+	finding(
+	    doctor,
+	    room < IPV6_LEAST_MTU ? FINDING_ERROR
+	    : is_lost             ? FINDING_WARNING
+	                          : FINDING_NOTE,
+	    fix_by_mtu(&list->link, ETHERNET_MTU + overhead).s,
+	    "policy %s adds %d bytes (%zu SID%s%s), so MTU %u of %s drops packets over %d bytes; "
+	    "%s. A larger MTU is needed at both ends of each link of the path",
+	    list->policy.s, overhead, sids, plural((int64_t)sids),
+	    doctor->has_service_sid ? ", if it has a service SID" : "", list->link.mtu,
+	    name_of(&list->link), room,
+	    !is_lost                ? "their senders are told, and send smaller ones"
+	    : room < IPV6_LEAST_MTU ? "IPv6 cannot go below 1280"
+	    : doctor->config->icmp_relay
+	        ? "some senders cannot be told, such as those of IPv4 without DF"
+	        : "their senders are not told, since icmp-relay is off");
 }
 
 void
@@ -111,17 +152,16 @@ check_mtu(struct doctor *doctor)
 {
 	struct underlay underlay = inspect_underlay(doctor->inspector, doctor->config);
 	unsigned max_sids = doctor->config->max_sids;
+	bool relayed = check_relay(doctor);
 
 	if (max_sids > underlay.sids)
 		finding(
 		    doctor, FINDING_WARNING,
-		    phrase("lower max-sids, or ip link set dev %s mtu %d", name_of(&underlay),
-		           IPV6_LEAST_MTU + overhead_of(max_sids, false))
-		        .s,
+		    fix_by_mtu(&underlay, IPV6_LEAST_MTU + overhead_of(max_sids, false)).s,
 		    "max-sids is %u, but MTU %u of %s has room for %u around a 1280-byte packet",
 		    max_sids, underlay.mtu, name_of(&underlay), underlay.sids);
 	if (doctor->tightest.sids > 0)
-		check_tightest(doctor, &doctor->tightest);
+		check_tightest(doctor, &doctor->tightest, relayed);
 	else
 		all_right(doctor, "MTU %u has room for %u SIDs around a 1280-byte packet",
 		          underlay.mtu, underlay.sids);

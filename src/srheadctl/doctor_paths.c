@@ -1,44 +1,114 @@
 /* doctor: policies and steering, as the daemon has them, or else as the file would have them. */
-#include "doctor.h"
+#include "doctor_packets.h"
 
-#define FIX_RIVAL "remove the route that is in the way, or raise its metric above 11"
+#define FIX_RIVAL   "remove the other program's route, as the check \"routes\" says below"
+#define FIX_LOCATOR "configure a locator, and leave its last address free"
+#define FIX_REFUSED "remove the cause that the kernel names; the daemon tries again by itself"
 
-static const char *
-fix_of_cause(const char *cause)
+#define FIRST_VRF_TABLE 1001
+
+static bool
+is_refused(const json_t *policy)
 {
-	static const char *const fixes[][2] = {
-		{ "unreachable", "restore the route to that SID: check the IGP and the link" },
-		{ "unknown-sid", "add a route to that SID, or enter it with srheadctl sid add" },
-		{ "unresolved", "enter its SID with a sid statement, or srheadctl sid add" },
-		{ "contradicts-nai",
-		  "correct the entry in srheadctl show sid, or the PCE's topology" },
-		{ "no-path", "see srheadctl show pce, and why the PCE gives no path" },
-		{ "dead", "find the break with srheadctl traceroute" },
-		{ "unproven", "find the break with srheadctl traceroute" },
-		{ "kernel", FIX_RIVAL },
-	};
+	bool refused = text_is(get(policy, "endpoint_route"), "state", "refused");
 
-	for (size_t i = 0; i < COUNT_OF(fixes); i++)
-		if (string_equal(cause, fixes[i][0]))
-			return fixes[i][1];
-	return "see its paths with srheadctl show policy NAME";
+	ARRAY_FOREACH(binding, get(policy, "binding_sids"))
+	refused |= text_is(get(binding, "route"), "state", "refused");
+	return refused || strstr(get_text(policy, "reason", ""), "refused") != NULL;
+}
+
+static const json_t *
+segment_at_fault(const json_t *candidate)
+{
+	ARRAY_FOREACH(list, get(candidate, "lists"))
+	if (json_equal(get(list, "cause"), get(candidate, "cause")))
+		return json_array_get(get(list, "segments"), (size_t)get_number(list, "culprit"));
+	return NULL;
+}
+
+/* Words that make srheadctl find this policy, whatever its name. */
+static struct words
+policy_selector(const json_t *policy)
+{
+	return phrase("color %lld endpoint %s", (long long)get_number(policy, "color"),
+	              get_text(policy, "endpoint", ""));
+}
+
+static struct words
+fix_for_decapsulation(const char *endpoint)
+{
+	return phrase("give the router %s an End.DT46 SID, and name that here in a sid statement "
+	              "ending in \"node %s behavior End.DT46\"",
+	              endpoint, endpoint);
+}
+
+static struct words
+fix_of_cause(struct doctor *doctor, const json_t *policy)
+{
+	const json_t *candidate = json_array_get(get(policy, "candidates"), 0);
+	const json_t *segment = segment_at_fault(candidate);
+	const char *cause = get_text(candidate, "cause", ""), *sid = get_text(segment, "sid", "");
+
+	if (string_equal(cause, "unreachable"))
+		return fix_for_first_sid(doctor, sid);
+	if (string_equal(cause, "unknown-sid"))
+		return phrase("add a route to %s, or enter it with a sid statement", sid);
+	if (string_equal(cause, "unresolved"))
+		return phrase("enter the SID of \"%s\" with a sid statement",
+		              get_text(segment, "nai", ""));
+	if (string_equal(cause, "contradicts-nai"))
+		return phrase(
+		    "correct the entry of %s in srheadctl show sid, or the PCE's topology", sid);
+	if (string_equal(cause, "link-local"))
+		return words_of("configure a locator, or give that End.X a global next hop");
+	if (string_equal(cause, "binding-undelivered"))
+		return phrase("make the policy of binding SID %s end in a SID that decapsulates",
+		              sid);
+	if (string_equal(cause, "no-path"))
+		return words_of("see srheadctl show pce, and why the PCE gives no path");
+	if (word_among(cause, "dead unproven"))
+		return phrase("find the break with srheadctl traceroute %s --all",
+		              policy_selector(policy).s);
+	if (string_equal(cause, "kernel"))
+		return words_of(is_refused(policy) ? FIX_REFUSED : FIX_RIVAL);
+	return phrase("see its paths with srheadctl show policy %s --detail",
+	              policy_selector(policy).s);
 }
 
 static const char *
 fix_of_warning(const char *warning)
 {
 	if (strstr(warning, "own packets") != NULL)
-		return strstr(warning, "VRF") != NULL
-		           ? "if they must, steer into the VRF's table by its number"
-		           : "configure a locator, and leave its last address free";
+		return FIX_LOCATOR;
 	if (strstr(warning, "default route is left") != NULL)
 		return "restore that route, or configure \"resolve-via-default off\" to take such "
 		       "paths down";
 	if (strstr(warning, "out of use") != NULL)
-		return "see that list with srheadctl show policy NAME";
+		return "repair that list, or take it out of its candidate path";
 	if (strstr(warning, "withheld") != NULL)
 		return "steer prefixes into it instead, and set endpoint-route off";
-	return FIX_RIVAL;
+	if (strstr(warning, "equal-cost") != NULL)
+		return strstr(warning, "reduced") != NULL ? "configure \"encapsulation full\""
+		                                          : FIX_LOCATOR;
+	if (strstr(warning, "binding-sid-range") != NULL)
+		return "widen binding-sid-range, or raise function-bits";
+	if (strstr(warning, LONE_SIDS_WARNING) != NULL)
+		return "put those SIDs on one \"segments\" line, then srheadctl reload";
+	return strstr(warning, "is refused") != NULL ? FIX_REFUSED : FIX_RIVAL;
+}
+
+static struct words
+fix_of_policy_warning(const json_t *policy, const char *warning)
+{
+	const json_t *mtu = get(policy, "path_mtu");
+	int64_t header = get_number(mtu, "link_mtu") - get_number(mtu, "mtu");
+
+	if (strstr(warning, "does not decapsulate") != NULL)
+		return fix_for_decapsulation(get_text(policy, "endpoint", ""));
+	if (strstr(warning, "its path MTU") == NULL)
+		return words_of(fix_of_warning(warning));
+	return phrase("at the router %s, raise the MTU of the link onward to %lld or more",
+	              get_text(mtu, "reporter", ""), (long long)(IPV6_LEAST_MTU + header));
 }
 
 static bool
@@ -51,10 +121,11 @@ judge_policy(struct ctl *ctl, json_t *policy, void *context)
 	bool reduced = text_is(policy, "encapsulation", "reduced");
 
 	if (!text_is(policy, "state", "up") && !string_equal(cause, "shutdown"))
-		finding(doctor, FINDING_WARNING, fix_of_cause(cause), "%s is %s: %s", name,
-		        get_text(policy, "state", ""), get_text(policy, "reason", ""));
+		finding(doctor, FINDING_WARNING, fix_of_cause(doctor, policy).s, "%s is %s: %s",
+		        name, get_text(policy, "state", ""), get_text(policy, "reason", ""));
 	ARRAY_FOREACH(warning, get(policy, "warnings"))
-	finding(doctor, FINDING_WARNING, fix_of_warning(json_string_value(warning)), "%s: %s", name,
+	finding(doctor, FINDING_WARNING,
+	        fix_of_policy_warning(policy, json_string_value(warning)).s, "%s: %s", name,
 	        json_string_value(warning));
 	ARRAY_FOREACH(path, get(policy, "paths"))
 	note_list(doctor, name, json_string_value(json_array_get(path, 0)), json_array_size(path),
@@ -104,14 +175,11 @@ check_first_sids(struct doctor *doctor, const struct policy_config *policy, cons
 				continue;
 			put_flag(told, sid.s, true);
 			if (vrf != NULL)
-				finding(doctor, FINDING_ERROR,
-				        phrase("ip -6 route add %s vrf %s via NEXT-HOP dev UPLINK",
-				               sid.s, vrf)
-				            .s,
+				finding(doctor, FINDING_ERROR, fix_for_vrf(doctor, vrf, sid.s).s,
 				        "VRF %s has no route to %s, a first SID of policy %s", vrf,
 				        sid.s, policy->name);
 			else
-				finding(doctor, FINDING_WARNING, fix_of_cause("unreachable"),
+				finding(doctor, FINDING_WARNING, fix_for_first_sid(doctor, sid.s).s,
 				        "%s, candidate %s: first SID %s is unreachable",
 				        policy->name, candidate->name, sid.s);
 		}
@@ -145,8 +213,64 @@ check_policies(struct doctor *doctor)
 static void
 complain_of_vrf(struct doctor *doctor, const char *prefix, const char *vrf)
 {
-	finding(doctor, FINDING_ERROR, phrase("ip link add %s up type vrf table NUMBER", vrf).s,
-	        "%s is steered in VRF %s, which does not exist", prefix, vrf);
+	uint32_t table = FIRST_VRF_TABLE;
+
+	while (vrf_device_of(doctor, table).ifindex != 0)
+		table++;
+	finding(
+	    doctor, FINDING_ERROR,
+	    phrase("ip link add name %s up type vrf table %u", shell_word(vrf).s, table).s,
+	    "%s is steered in VRF %s, which does not exist; once it does, put its links into it",
+	    prefix, vrf);
+}
+
+struct isolation {
+	struct doctor *doctor;
+	const json_t *steer;
+};
+
+/* A default route that the daemon does not count may be all that the VRF has. */
+static bool
+judge_first_sids(struct ctl *ctl, json_t *policy, void *context)
+{
+	const struct isolation *isolation = context;
+	struct doctor *doctor = isolation->doctor;
+	const char *vrf = get_text(isolation->steer, "vrf", ""), *worst = NULL;
+
+	if (!json_equal(get(policy, "name"), get(isolation->steer, "policy")))
+		return true;
+	ARRAY_FOREACH(path, get(policy, "paths"))
+	{
+		const char *sid = json_string_value(json_array_get(path, 0));
+		struct route_query query = { .vrf = vrf };
+		struct route_info route;
+
+		if (worst == NULL || (address_parse(sid, &query.destination) &&
+		                      inspect_lookup(doctor->inspector, &query, &route) != 0))
+			worst = sid;
+	}
+	if (worst != NULL)
+		finding(doctor, FINDING_ERROR, fix_for_vrf(doctor, vrf, worst).s,
+		        "%s: the VRF has no route to %s, a first SID of policy %s",
+		        steer_words(isolation->steer).s, worst, get_text(policy, "name", ""));
+	return worst == NULL;
+}
+
+static void
+complain_of_first_sids(struct doctor *doctor, const json_t *steer)
+{
+	size_t before = doctor->complaints;
+
+	if (before < COMPLAINTS_SHOWN) {
+		json_t *request = request_new("show policy");
+
+		put(request, "name", json_incref(get(steer, "policy")));
+		ask(doctor->ctl, request, judge_first_sids, &(struct isolation){ doctor, steer });
+	}
+	if (doctor->complaints == before)
+		finding(doctor, FINDING_ERROR, "steer into the VRF's table by its number",
+		        "%s: the VRF has no route to a first SID of policy %s",
+		        steer_words(steer).s, get_text(steer, "policy", ""));
 }
 
 static bool
@@ -165,21 +289,29 @@ judge_steer(struct ctl *ctl, json_t *steer, void *context)
 	if (get(steer, "vrf") != NULL && inspect_vrf_table(doctor->inspector, vrf) == 0)
 		complain_of_vrf(doctor, prefix, vrf);
 	else if (text_is(route, "cause", "vrf-unreachable"))
-		finding(doctor, FINDING_ERROR,
-		        phrase("ip -6 route add FIRST-SID vrf %s via NEXT-HOP dev UPLINK", vrf).s,
-		        "%s: the VRF has no route to a first SID of policy %s",
-		        steer_words(steer).s, get_text(steer, "policy", ""));
+		complain_of_first_sids(doctor, steer);
 	else if (text_is(route, "cause", "no-policy"))
 		finding(doctor, FINDING_WARNING,
 		        "bring that policy up, or correct the color and endpoint",
 		        "%s is not steered: no policy of color %s, endpoint %s is up",
 		        steer_words(steer).s, number_text(steer, "color").s,
 		        get_text(steer, "endpoint", ""));
+	else if (text_is(route, "cause", "no-decapsulation") || text_is(route, "cause", "family"))
+		finding(doctor, FINDING_ERROR,
+		        fix_for_decapsulation(get_text(steer, "endpoint", "")).s, "%s is %s",
+		        steer_words(steer).s, route_words(route).s);
+	else if (text_is(route, "cause", "no-transit"))
+		finding(doctor, FINDING_ERROR,
+		        phrase("end the lists of policy %s in an End, or drop service-sid %s",
+		               get_text(steer, "policy", ""), get_text(steer, "service_sid", ""))
+		            .s,
+		        "%s is %s", steer_words(steer).s, route_words(route).s);
 	else if (get(route, "reason") != NULL)
 		finding(doctor, FINDING_ERROR,
 		        text_is(route, "state", "withheld")
 		            ? "steer a narrower prefix, or use a table of its own"
-		            : FIX_RIVAL,
+		        : text_is(route, "state", "refused") ? FIX_REFUSED
+		                                             : FIX_RIVAL,
 		        "%s is %s", steer_words(steer).s, route_words(route).s);
 	return true;
 }

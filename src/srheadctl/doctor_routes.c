@@ -40,13 +40,19 @@ complain_of_rival(void *context, const struct route_conflict *rival)
 	    rival->table != RT_TABLE_MAIN ? phrase(" table %u", rival->table) : words_of("");
 	struct route_word protocol = route_protocol_name(rival->protocol);
 
-	finding(doctor, rival->shadows ? FINDING_ERROR : FINDING_WARNING,
-	        phrase("raise its metric above %d, or ip route del %s%s metric %u",
-	               ROUTE_METRIC + 1, prefix.s, table.s, rival->metric)
-	            .s,
-	        "another program's route to %s%s (protocol %s, metric %u) %s", prefix.s, table.s,
-	        protocol.s, rival->metric,
-	        rival->shadows ? "takes the policy's traffic" : "is in the way of a path change");
+	struct words fix = phrase("ip route del %s%s metric %u", prefix.s, table.s, rival->metric);
+
+	if (rival->protocol == RTPROT_KERNEL)
+		fix = phrase("steer something other than %s, which is on a link of this router",
+		             prefix.s);
+	else if (rival->protocol != RTPROT_UNSPEC)
+		words_add(&fix, " proto %s", protocol.s);
+	finding(doctor, rival->shadows ? FINDING_ERROR : FINDING_WARNING, fix.s,
+	        "another program's route to %s%s (protocol %s, metric %u) %s; above metric %d it "
+	        "would not",
+	        prefix.s, table.s, protocol.s, rival->metric,
+	        rival->shadows ? "takes the policy's traffic" : "is in the way of a path change",
+	        ROUTE_METRIC + 1);
 }
 
 /* inspect_conflicts() has those beside a route of ours. These are where the file would put one. */

@@ -1,7 +1,10 @@
 /* doctor: the kernel, its settings and its addresses. */
+#include <ifaddrs.h>
 #include <sys/utsname.h>
 
 #include "doctor.h"
+
+#define LOOPBACK_IFINDEX 1 /* in every namespace */
 
 void
 check_kernel(struct doctor *doctor)
@@ -15,6 +18,10 @@ check_kernel(struct doctor *doctor)
 		free(error);
 		return;
 	}
+
+	if (inspect_rules(doctor->inspector, &doctor->rules) != 0)
+		finding(doctor, FINDING_NOTE, "run doctor again",
+		        "cannot read the routing rules: %s", inspect_error(doctor->inspector));
 
 	struct kernel_support support = inspect_support(doctor->inspector);
 
@@ -34,20 +41,10 @@ check_kernel(struct doctor *doctor)
 	          support.header_sids);
 }
 
-/* Gives -1 if there is no such setting. */
 static long
-read_sysctl(const char *family, const char *interface, const char *name)
+link_setting(const char *family, const char *interface, const char *name)
 {
-	FILE *file = fopen(phrase("/proc/sys/net/%s/conf/%s/%s", family, interface, name).s, "re");
-	char text[32];
-	long value = -1;
-
-	if (file == NULL)
-		return -1;
-	if (fgets(text, sizeof(text), file) != NULL)
-		value = strtol(text, NULL, 10);
-	fclose(file);
-	return value;
+	return read_sysctl(phrase("net/%s/conf/%s/%s", family, interface, name).s);
 }
 
 void
@@ -56,17 +53,25 @@ check_forwarding(struct doctor *doctor)
 	bool ipv4 = doctor->steers_ipv4;
 	const char *strict = ipv4 ? inspect_strict_rp_filter(doctor->inspector) : NULL;
 
-	if (read_sysctl("ipv6", "all", "disable_ipv6") != 0)
-		finding(doctor, FINDING_ERROR, "sysctl net.ipv6.conf.all.disable_ipv6=0",
+	if (link_setting("ipv6", "all", "disable_ipv6") != 0)
+		finding(doctor, FINDING_ERROR, fix_by_sysctl("net.ipv6.conf.all.disable_ipv6", 0).s,
 		        "IPv6 is disabled");
-	if (read_sysctl("ipv6", "all", "forwarding") <= 0)
-		finding(doctor, FINDING_ERROR, "sysctl net.ipv6.conf.all.forwarding=1",
+	else if (link_setting("ipv6", ROUTE_DEVICE, "disable_ipv6") > 0)
+		finding(doctor, FINDING_ERROR,
+		        fix_by_sysctl("net.ipv6.conf." ROUTE_DEVICE ".disable_ipv6", 0).s,
+		        "IPv6 is disabled on " ROUTE_DEVICE
+		        ", so the kernel refuses our IPv6 routes");
+	if (doctor->inspector != NULL && !inspect_link(doctor->inspector, LOOPBACK_IFINDEX).up)
+		finding(doctor, FINDING_ERROR, "ip link set dev lo up",
+		        "the loopback device is down, and with it the router's own addresses");
+	if (link_setting("ipv6", "all", "forwarding") <= 0)
+		finding(doctor, FINDING_ERROR, fix_by_sysctl("net.ipv6.conf.all.forwarding", 1).s,
 		        "IPv6 forwarding is off: only the router's own packets can take a policy");
-	if (ipv4 && read_sysctl("ipv4", "all", "forwarding") <= 0)
-		finding(doctor, FINDING_ERROR, "sysctl net.ipv4.ip_forward=1",
+	if (ipv4 && link_setting("ipv4", "all", "forwarding") <= 0)
+		finding(doctor, FINDING_ERROR, fix_by_sysctl("net.ipv4.ip_forward", 1).s,
 		        "IPv4 is steered, but IPv4 forwarding is off");
 	if (strict != NULL)
-		finding(doctor, FINDING_WARNING, "sysctl net.ipv4.conf.all.rp_filter=2",
+		finding(doctor, FINDING_WARNING, fix_by_sysctl("net.ipv4.conf.all.rp_filter", 2).s,
 		        "%s filters by strict reverse path, and so drops replies from steered IPv4 "
 		        "prefixes",
 		        strict);
@@ -78,24 +83,29 @@ void
 check_seg6(struct doctor *doctor)
 {
 	struct if_nameindex *interfaces = if_nameindex();
-	bool enabled_for_all = read_sysctl("ipv6", "all", "seg6_enabled") > 0;
+	bool enabled_for_all = link_setting("ipv6", "all", "seg6_enabled") > 0;
 	const char *disabled = enabled_for_all ? NULL : "all";
 
 	for (const struct if_nameindex *at = interfaces; at != NULL && at->if_name != NULL; at++) {
 		if (word_among(at->if_name, "lo " ROUTE_DEVICE))
 			continue;
-		if (disabled == NULL && read_sysctl("ipv6", at->if_name, "seg6_enabled") == 0)
+		if (disabled == NULL && link_setting("ipv6", at->if_name, "seg6_enabled") == 0)
 			disabled = at->if_name;
-		if (read_sysctl("ipv6", at->if_name, "seg6_require_hmac") > 0)
-			finding(
-			    doctor, FINDING_WARNING,
-			    phrase("sysctl net/ipv6/conf/%s/seg6_require_hmac=0", at->if_name).s,
-			    "%s drops packets for a binding SID unless their SRH has an HMAC",
-			    at->if_name);
+		if (link_setting("ipv6", at->if_name, "seg6_require_hmac") > 0)
+			finding(doctor, FINDING_WARNING,
+			        fix_by_sysctl(
+			            phrase("net/ipv6/conf/%s/seg6_require_hmac", at->if_name).s, 0)
+			            .s,
+			        "%s drops packets for a binding SID unless their SRH has an HMAC",
+			        at->if_name);
 	}
+	if (doctor->steers_ipv4 && read_sysctl("net/ipv6/seg6_flowlabel") != 1)
+		finding(doctor, FINDING_NOTE, fix_by_sysctl("net.ipv6.seg6_flowlabel", 1).s,
+		        "steered IPv4 gets no flow label, so all of it takes one of the network's "
+		        "equal-cost ways");
 	if (disabled != NULL)
 		finding(doctor, FINDING_NOTE,
-		        phrase("sysctl net/ipv6/conf/%s/seg6_enabled=1", disabled).s,
+		        fix_by_sysctl(phrase("net/ipv6/conf/%s/seg6_enabled", disabled).s, 1).s,
 		        "seg6_enabled is off for %s: srhead does not need it, but a path that ends "
 		        "at a plain "
 		        "address of this router does",
@@ -123,6 +133,31 @@ check_headend(struct doctor *doctor)
 	check_own_address(doctor, &doctor->config->headend, "a PCE may not match it to a node");
 }
 
+/* An address of the loopback device outlasts any link. */
+static struct words
+fix_for_tunnel_source(void)
+{
+	struct words fix =
+	    words_of("give lo an IPv6 address, and name it in a tunnel-source statement");
+	struct ifaddrs *all;
+
+	if (getifaddrs(&all) != 0)
+		return fix;
+	for (const struct ifaddrs *one = all; one != NULL; one = one->ifa_next) {
+		const struct sockaddr_in6 *name = (const void *)one->ifa_addr;
+
+		if (name == NULL || name->sin6_family != AF_INET6 ||
+		    (one->ifa_flags & IFF_LOOPBACK) == 0 ||
+		    IN6_IS_ADDR_LOOPBACK(&name->sin6_addr) ||
+		    IN6_IS_ADDR_LINKLOCAL(&name->sin6_addr))
+			continue;
+		fix = phrase("configure \"tunnel-source %s\"", sid_text(&name->sin6_addr).s);
+		break;
+	}
+	freeifaddrs(all);
+	return fix;
+}
+
 /* In the daemon's order of choice. */
 void
 check_tunnel_source(struct doctor *doctor)
@@ -136,7 +171,7 @@ check_tunnel_source(struct doctor *doctor)
 		source =
 		    IN6_IS_ADDR_UNSPECIFIED(&present) ? config->headend : address_of_sid(&present);
 	if (source.family != AF_INET6)
-		finding(doctor, FINDING_WARNING, "configure \"tunnel-source ADDRESS\"",
+		finding(doctor, FINDING_WARNING, fix_for_tunnel_source().s,
 		        "there is none, so the outer source depends on the incoming interface");
 	else if (known && doctor->daemon == DAEMON_RUNNING && !sid_equal(&present, &source.v6))
 		finding(doctor, FINDING_WARNING, "srheadctl reload", "the kernel has %s, not %s",

@@ -1,8 +1,8 @@
 /* Doubles of what would reach the real kernel: the inspector, and probes on demand. */
 #include <errno.h>
 
-#include "srhead/inspect.h"
 #include "srhead/liveness.h"
+#include "srhead/routing.h"
 
 struct inspector {
 	struct in6_addr header[2];
@@ -55,6 +55,18 @@ inspect_counters(struct inspector *inspector, const struct in6_addr *sid,
 {
 	*counters = (struct sid_counters){ 0 };
 	return 0;
+}
+
+struct link_info
+inspect_link(struct inspector *inspector, int ifindex)
+{
+	return (struct link_info){ .ifindex = ifindex, .table = RT_TABLE_MAIN, .up = true };
+}
+
+bool
+inspect_forwards_ipv6(void)
+{
+	return true;
 }
 
 struct route_word
