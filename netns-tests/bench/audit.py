@@ -15,7 +15,7 @@ def _percent(value: float) -> str:
 
 
 def audit(run: Run, rig: Rig) -> Iterator[Row]:
-    """an idle daemon's audits of 10,000 policies among 20,000 foreign routes"""
+    """an idle daemon's audits of 2,000 policies among 10,000 foreign routes"""
     def status() -> dict:
         return session.daemon.records(command="show kernel")[0]
 
@@ -26,7 +26,7 @@ def audit(run: Run, rig: Rig) -> Iterator[Row]:
             time.sleep(2)
         return record
 
-    ours, foreign = run.scaled(10_000), run.scaled(20_000)
+    ours, foreign = run.scaled(2000), run.scaled(10_000)
     with rig.session() as session:
         rig.routes("add", "east", plan.UNDERLAY_METRIC, f"foreign:0:{foreign}:0")
         install = session.timed(f"create {ours}", "create", ours)["seconds"]
