@@ -349,6 +349,11 @@ rig_connect(struct rig *rig, const struct pcep_open *open)
 	pcep_encode(&out, &(struct pcep_message){ .type = PCEP_KEEPALIVE });
 	rig_write(rig, out.data, out.length);
 	buffer_free(&out);
+	for (unsigned waited = 0;
+	     waited < RIG_PATIENCE && !rig_peer(rig, rig->speaker)->synchronised; waited++) {
+		usleep(1000);
+		rig_settle(rig);
+	}
 	if (!rig_peer(rig, rig->speaker)->synchronised)
 		fatal("no session: %s",
 		      session_status(rig_peer(rig, rig->speaker)->session)->why_down);

@@ -11,7 +11,8 @@
 
 #define RIG_HEADEND "2001:db8::1"
 
-#define RIG_PCES 2
+#define RIG_PCES     2
+#define RIG_PATIENCE 10000 /* milliseconds of real time that TCP may take */
 
 /* A PCE's end of its connection. */
 struct rig_end {

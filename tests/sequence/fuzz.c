@@ -3,6 +3,8 @@
  * restarts. Every input is a valid story; its bytes only make the choices. After each step the
  * state is held against the limits, and each PCE's database against the state.
  */
+#include <unistd.h>
+
 #include "../fuzz.h"
 #include "world.h"
 
@@ -73,6 +75,35 @@ configure(uint16_t settings)
 	free(policy);
 }
 
+static uint64_t
+messages_of(size_t end)
+{
+	const struct session_status *status = session_status(rig_peer(world.rig, end)->session);
+
+	return status->sent[PCEP_PCRPT] + status->sent[PCEP_PCERR] + status->received[PCEP_PCUPD] +
+	       status->received[PCEP_PCINITIATE];
+}
+
+static bool
+is_in_step(size_t end)
+{
+	bool up = rig_peer(world.rig, end)->up;
+
+	return world.rig->ends[end].fd < 0 ? !up
+	                                   : up && world.pces[end].messages == messages_of(end);
+}
+
+/* Even on the loopback device, TCP can hold bytes or the end of a stream back for a while. */
+static void
+await_delivery(void)
+{
+	for (unsigned waited = 0; !is_in_step(0) || !is_in_step(1); waited++) {
+		insist(waited < RIG_PATIENCE, "what is sent arrives");
+		usleep(1000);
+		rig_settle(world.rig);
+	}
+}
+
 static void
 connect_as(unsigned choice)
 {
@@ -80,6 +111,8 @@ connect_as(unsigned choice)
 	struct pcep_open *open = &pce->open;
 
 	rig_disconnect(world.rig);
+	await_delivery();
+	pce->messages = messages_of(world.rig->speaker);
 	views_clear(pce);
 	*open = rig_full_open();
 	if (choice % 2 == 1)
@@ -90,6 +123,7 @@ connect_as(unsigned choice)
 	open->weights = choice / 8 % 8 < 6;
 	pce->hides = world.rig->speaker == 1 && (world.settings & HIDE) != 0;
 	rig_connect(world.rig, open);
+	await_delivery();
 }
 
 /* Each round makes the same choices, for `messages` messages that go in one write. */
@@ -110,6 +144,7 @@ send_rounds(struct cursor *choices, size_t rounds, size_t messages, size_t copie
 		for (size_t i = 0; i < messages; i++)
 			orders_write(&world, choices, copies, &out);
 		rig_write(world.rig, out.data, out.length);
+		await_delivery();
 		judge_orders(&world, before);
 		judge_state(&world);
 		*work += messages + copies / 4 + out.length / 1024;
@@ -199,6 +234,7 @@ step(struct cursor *choices, uint8_t *underlay, size_t *work)
 		send_rounds(choices, 1, 1, 1, work);
 		break;
 	}
+	await_delivery();
 	judge_state(&world);
 }
 

@@ -302,6 +302,7 @@ orders_write(struct world *world, struct cursor *choices, size_t copies, struct 
 			       append_request(world, choices, type, &body);
 	}
 	if (body.length > 0) {
+		world->pces[world->rig->speaker].messages++;
 		buffer_u8(out, PCEP_VERSION << 5);
 		buffer_u8(out, type);
 		buffer_u16(out, (uint16_t)(PCEP_HEADER_SIZE + body.length));

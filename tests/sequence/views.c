@@ -147,6 +147,8 @@ views_hear(void *context, const struct pcep_message *message)
 {
 	struct world *world = context;
 
+	world->pces[world->rig->hearer].messages +=
+	    message->type == PCEP_PCRPT || message->type == PCEP_PCERR;
 	for (size_t i = 0; i < message->item_count; i++) {
 		const struct pcep_item *item = &message->items[i];
 

@@ -24,6 +24,7 @@ struct pce {
 	struct pcep_open open;
 	VEC(struct view) views;
 	VEC(uint32_t) made; /* since the daemon started */
+	uint64_t messages;  /* about paths, either way; in step with the session's count */
 	bool hides;         /* `report-configured off` when the session began */
 };
 
