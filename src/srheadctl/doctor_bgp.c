@@ -205,6 +205,13 @@ families_of(const json_t *session)
 	return text_is(session, "state", "up") ? families : 0;
 }
 
+static bool
+is_loopback(const struct address *address)
+{
+	return address->family == AF_INET ? address->bytes[0] == IN_LOOPBACKNET
+	                                  : IN6_IS_ADDR_LOOPBACK(&address->v6);
+}
+
 /* `session` is the daemon's record, or NULL. */
 static void
 check_session(struct doctor *doctor, const struct bgp_config *config, const json_t *session)
@@ -215,7 +222,12 @@ check_session(struct doctor *doctor, const struct bgp_config *config, const json
 
 	if (config->passive)
 		check_listener(doctor, config);
-	if (lacking.s[0] != '\0')
+	if (!up && lacking.s[0] != '\0' && is_loopback(&config->address))
+		finding(
+		    doctor, FINDING_ERROR,
+		    phrase("give it \"address %s\"", address_text(&doctor->config->headend).s).s,
+		    "%s has a loopback address, on which bgpd makes no session", name.s);
+	else if (lacking.s[0] != '\0')
 		finding(doctor, up ? FINDING_WARNING : FINDING_ERROR, lacking.s,
 		        "FRR's file lacks lines that %s needs to be sent the routes", name.s);
 	else if (session != NULL && !up)
