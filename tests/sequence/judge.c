@@ -18,7 +18,9 @@ insist(bool condition, const char *claim)
 uint64_t
 hash(uint64_t so_far, const void *data, size_t length)
 {
+	/* The analyser takes the later bytes of a number for unset. */
 	for (size_t i = 0; i < length; i++)
+		// NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult)
 		so_far = (so_far ^ ((const uint8_t *)data)[i]) * UINT64_C(1099511628211);
 	return so_far;
 }
