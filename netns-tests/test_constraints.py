@@ -66,13 +66,13 @@ def test_a_delegated_path_keeps_its_configured_groups_until_a_reload(daemon, con
 
 
 def test_a_pce_that_lacks_a_capability_gets_only_what_can_do_without(daemon, connect):
-    session = connect(dynamic("flex-algo 128 fallback; disjoint-group 7 node"))
+    session = connect(dynamic("flex-algo 128 fallback; disjoint-group 7 node"), pce="strict")
     path = session.wait_lsp(PATH, lambda path: path.delegated)
     assert not path.groups and path.affinities.algorithm is None
     assert "does not advertise" in shown_path(daemon, PATH)["unsent"]
 
     for constraint in ("flex-algo 128", "disjoint-group 7 node strict", "policy-group 9"):
-        daemon.reload(configuration(dynamic(constraint)))
+        daemon.reload(configuration(dynamic(constraint), pce="strict"))
         session.wait_lsp(PATH, lambda path: not path.delegated)
         assert "PCE main does not advertise" in shown_path(daemon, PATH)["reason"]
     assert not session.pending(Request)

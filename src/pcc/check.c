@@ -105,11 +105,12 @@ check_setup_type(struct request *request)
 	              "setup type %u: only SRv6 (3) is supported", pst);
 }
 
-/* RFC 9933 §5 */
+/* RFC 9933 §5. To a PCE that is older than that, the A flag is an unassigned bit. */
 static bool
-refuse_algorithm(struct request *request)
+check_algorithm(struct request *request, bool present)
 {
-	return refuse(request, PCEP_ERR_ALGORITHM_NOT_ADVERTISED,
+	return !present || peer_has_algorithms(request->peer) || !request->peer->config->strict ||
+	       refuse(request, PCEP_ERR_ALGORITHM_NOT_ADVERTISED,
 	              "an SR-Algorithm, but the PCE did not advertise the S flag");
 }
 
@@ -118,11 +119,11 @@ check_segment(struct request *request, const struct segment *segment)
 {
 	struct sid_config found;
 
-	if (segment->has_algorithm && !peer_has_algorithms(request->peer))
-		return refuse_algorithm(request);
+	if (!check_algorithm(request, segment->has_algorithm))
+		return false;
 	if (segment->has_sid)
 		return true;
-	if (segment->algorithm != 0) /* RFC 9933 §5.1.2 */
+	if (segment->algorithm != 0 && peer_has_algorithms(request->peer)) /* RFC 9933 §5.1.2 */
 		return refuse(request, PCEP_ERR_UNKNOWN_SID,
 		              "the SID database has no SID of algorithm %u for %s",
 		              segment->algorithm, nai_text(segment->nai).s);
@@ -142,8 +143,8 @@ check_segments(struct request *request)
 	const struct pcep_paths *paths = &request->item->intended;
 	unsigned msd = peer_local(request->peer)->msd;
 
-	if (request->item->constraints.has_algorithm && !peer_has_algorithms(request->peer))
-		return refuse_algorithm(request);
+	if (!check_algorithm(request, request->item->constraints.has_algorithm))
+		return false;
 	if (paths->attributes && !report_has_room_for(paths))
 		return refuse(request, PCEP_ERR_TOO_MANY_SEGMENTS,
 		              "the segment lists together would not fit into a report");
