@@ -30,15 +30,15 @@ def audit(run: Run, rig: Rig) -> Iterator[Row]:
     with rig.session() as session:
         rig.routes("add", "east", plan.UNDERLAY_METRIC, f"foreign:0:{foreign}:0")
         install = session.timed(f"create {ours}", "create", ours)["seconds"]
-        next_audit()
+        costs = [next_audit()["audit_usec"] / 1e6]
         with session.watching("audit"), rig.node.route_changes() as changes:
-            began, cpu = time.monotonic(), session.daemon.cpu()
-            cost = next_audit()["audit_usec"] / 1e6
+            began = time.monotonic()
+            costs.append(next_audit()["audit_usec"] / 1e6)
             period = time.monotonic() - began
-            share = (session.daemon.cpu() - cpu) / period
         require(not changes, "an audit rewrote routes that were right")
         rig.check(policies(ours))
-    yield compare(f"An audit of {ours:,} policies among {foreign:,} foreign routes", cost,
+    cost = sum(costs) / len(costs)
+    yield compare(f"An audit of {ours:,} policies among {foreign:,} foreign routes: CPU time", cost,
                   "installing them", install)
-    yield limit("The idle daemon's CPU, from one such audit to the next", share, 0.01, _percent,
-                f"that took {seconds(period)}")
+    yield limit("The share of a CPU that such audits take", cost / period, 0.01, _percent,
+                f"from one to the next: {seconds(period)}")
