@@ -118,7 +118,7 @@ merge_one(struct merge *merge, const struct igp_entry *old, const struct igp_ent
 		merge->awaited++;
 	} else if (!absent) {
 		*VEC_ADD(merge->entries) = *entry;
-	} else if (!igp_is_sid(last) && merge->remembered < LOST_LOCATORS_MAX &&
+	} else if (last != NULL && !igp_is_sid(last) && merge->remembered < LOST_LOCATORS_MAX &&
 	           !is_replaced(topology, &last->prefix)) {
 		struct igp_entry *lost = VEC_ADD(merge->entries);
 
