@@ -92,19 +92,23 @@ class FrrDemo(Demo):
         wait_until(lambda: self.daemon.json("show", "bgp")[0]["routes"] == 2, "BGP's routes", 60)
         self.srheadctl("show", "bgp")
 
-    def color(self, stream) -> None:
+    def color(self) -> None:
         path, segments = f"auto-200-{plan.TAIL}-computed", [*self.by("north"), self.vpn.service]
         heading("The tail colors the VPN's routes, so the head-end asks the PCE for a path.")
         show(COLORING)
         self.vpn.tail.configure(COLORING)
         wait_until(lambda: path in self.lab.pce.run(*self.pce_command, "list").stdout,
                    "the head-end to ask", 60)
+        wait_until(lambda: [(each["vrf"], each["color"]) for each in
+                            self.daemon.json("show", "steer")] == [(VRF, 200)] * 2, "both", 60)
         self.labpce("list")
 
         heading("The PCE answers, and the VPN's IPv4 and IPv6 packets take that path.")
-        self.labpce("change", path, *self.by("north"))
-        stream.wait_for(segments, 60)
-        wait_until(lambda: self.lab.probe(plan.SERVER).took(segments), "IPv6 to follow", 60)
+        with self.lab.stream(plan.SERVER4, rate=50) as stream:
+            self.labpce("change", path, *self.by("north"))
+            stream.wait_for(segments, 60)
+        print(f"\n  An IPv4 stream moved to north. {stream.lost} of its packets were lost.")
+        stream.assert_hitless()
         self.srheadctl("show", "steer")
         self.ping(plan.SERVER, "north", segments)
 
@@ -115,12 +119,12 @@ class FrrDemo(Demo):
             self.steer(stream)
             self.move_and_restart(stream)
             self.flush(stream)
-            self.learn_colors()
-            self.color(stream)
         print(f"\n  An IPv4 stream crossed the VPN all along: {stream.ways['tail']} packets by the "
               f"middle link,\n  {stream.ways['north']} by north and {stream.ways['south']} by "
               f"south. {stream.lost} were lost.")
         stream.assert_hitless()
+        self.learn_colors()
+        self.color()
 
 
 def main() -> int:

@@ -124,14 +124,16 @@ def test_coloring_a_vpn_route_at_the_tail_asks_the_pce(vpn, lab, daemon, connect
 
     path = f"auto-200-{plan.TAIL}-computed"
     segments = [vpn.sids["north"]["End"], vpn.sids["tail"]["End"]]
-    with lab.stream(rate=50) as stream, lab.stream(plan.SERVER4, rate=50) as stream4:
-        with vpn.tail.configured(coloring(200), coloring(COLOR)):
-            wait_until(lambda: names(daemon), "the new color", 60)
-            session.wait_lsp(path, lambda each: each.delegated)
+    expected = [(VRF, 200, vpn.service)] * 2
+
+    # The tail's bgpd may withdraw its routes for a moment when the route-map changes.
+    with vpn.tail.configured(coloring(200), coloring(COLOR)):
+        wait_until(lambda: [(each["vrf"], each["color"], each["service_sid"])
+                            for each in daemon.json("show", "steer")] == expected, "the color", 60)
+        session.wait_lsp(path, lambda each: each.delegated)
+        with lab.stream(rate=50) as stream, lab.stream(plan.SERVER4, rate=50) as stream4:
             session.update(path, segments)
             wait_vpn([*segments, vpn.service])
-            assert {(each["vrf"], each["service_sid"]) for each in daemon.json("show", "steer")
-                    } == {(VRF, vpn.service)}
-        wait_vpn([vpn.service])
+    wait_vpn([vpn.service])
     stream.assert_hitless()
     stream4.assert_hitless()

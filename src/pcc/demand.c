@@ -135,10 +135,10 @@ fulfil(struct demand *demand)
 }
 
 static void
-stop_waiting(struct demand *demand)
+stop_waiting(struct quota *quota, struct demand *demand)
 {
-	TAILQ_REMOVE(&demand->quota->waiting, demand, link);
-	demand->quota->refused--;
+	TAILQ_REMOVE(&quota->waiting, demand, link);
+	quota->refused--;
 }
 
 static void
@@ -163,7 +163,7 @@ expire(void *context)
 	quota->made--;
 	while (quota->made < quota->template->max_policies &&
 	       (demand = TAILQ_FIRST(&quota->waiting)) != NULL) {
-		stop_waiting(demand);
+		stop_waiting(quota, demand);
 		fulfil(demand);
 	}
 }
@@ -203,7 +203,7 @@ demand_release(struct pcc *pcc, const struct policy_key *key)
 		return;
 	}
 	if (demand->quota != NULL)
-		stop_waiting(demand);
+		stop_waiting(demand->quota, demand);
 	demand_free(demand);
 }
 
