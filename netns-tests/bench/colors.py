@@ -44,7 +44,7 @@ def _poll(condition: Callable[[], bool]) -> None:
     deadline = time.monotonic() + PATIENCE
     while not condition():
         require(time.monotonic() < deadline, "the routes were not taken up")
-        time.sleep(0.1)
+        time.sleep(0.2)
 
 
 def colors(run: Run, rig: Rig) -> Iterator[Row]:

@@ -10,11 +10,18 @@
 #define LULL        20  /* without news, after which a survey will not be outdated at once */
 #define LULL_WAIT   SECONDS(2)
 
+/* One turn of the loop can outlast the timer, so it must run out once more with no news at all. */
 static void
 on_lull(void *context)
 {
 	struct autosteer *autosteer = context;
 
+	if (autosteer->stirred &&
+	    autosteer->modules.clock->now < autosteer->due_since + LULL_WAIT) {
+		autosteer->stirred = false;
+		timer_start(&autosteer->lull, LULL);
+		return;
+	}
 	autosteer->requested = true;
 	foreign_survey(autosteer->modules.kernel);
 }
@@ -22,15 +29,12 @@ on_lull(void *context)
 static void
 plan_survey(struct autosteer *autosteer)
 {
-	msec_t now = autosteer->modules.clock->now;
-
 	autosteer->doubt_count = 0;
-	if (autosteer->requested)
+	autosteer->stirred = true;
+	if (autosteer->requested || timer_running(&autosteer->lull))
 		return;
-	if (!timer_running(&autosteer->lull))
-		autosteer->due_since = now;
-	if (now < autosteer->due_since + LULL_WAIT && timer_left(&autosteer->lull) != LULL)
-		timer_start(&autosteer->lull, LULL);
+	autosteer->due_since = autosteer->modules.clock->now;
+	timer_start(&autosteer->lull, LULL);
 }
 
 static void

@@ -29,6 +29,7 @@ struct autosteer {
 
 	struct timer lull; /* runs while a survey is due, and waits for the news to end */
 	msec_t due_since;  /* of that survey */
+	bool stirred;      /* by news, since that timer was started */
 	bool requested;    /* it has been asked for, and has not begun */
 	bool surveying;
 	bool survey_is_whole; /* it began after the last End-of-RIB */
