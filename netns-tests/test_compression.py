@@ -24,6 +24,12 @@ def endpoints(lab):
     lab.tail.ip(local_sid(f"{SERVICE}/64", "End.DT6 table main", "server"))
 
 
+@pytest.fixture
+def connect(connect):
+    """The endpoints' counters would count the probes of the last SID too."""
+    return lambda extra="": connect(f"{extra}\ndecapsulation-check off")
+
+
 def node(sid):
     return build.segment(sid, behavior=Behavior.END_NEXT_CSID, structure=NODE)
 

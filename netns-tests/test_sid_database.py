@@ -61,7 +61,6 @@ def test_the_kernels_own_sids_resolve_and_are_followed(lab, connect):
 
 
 def test_neighbours_on_one_link_are_told_apart(lab, daemon, connect):
-    """Their paths stay down, since these kernels cannot forward to a link-local next hop."""
     def resolved():
         path = shown_path(daemon, "gold")
         return path["lists"][0]["segments"][0]["sid"], path["cause"]
@@ -75,14 +74,14 @@ def test_neighbours_on_one_link_are_told_apart(lab, daemon, connect):
     add("fc00:0:1::e1", "fe80::1")
     session = connect()
     session.create("gold", adjacency(plan.SOUTH), **GOLD)
-    assert resolved() == ("fc00:0:1::e1", "unreachable")
+    assert resolved() == ("fc00:0:1::e1", None)
     with refused(10, 15):
         session.update("gold", adjacency("fe80::2"))
 
     add("fc00:0:1::e2", "fe80::2")
     wait_until(lambda: resolved()[1] == "unresolved")
     session.update("gold", adjacency("fe80::2"))
-    assert resolved() == ("fc00:0:1::e2", "unreachable")
+    assert resolved() == ("fc00:0:1::e2", None)
 
 
 @pytest.mark.parametrize("statements, local_sids, flag", [

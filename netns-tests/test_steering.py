@@ -63,7 +63,7 @@ def test_a_service_sid_is_appended_for_its_prefix_alone(lab, connect):
     for transport in ([plan.NORTH_END, plan.TAIL_END], [plan.SOUTH_END_X]):
         session.create("gold", transport, **GOLD)
         assert fates(lab) == [[*transport, plan.TAIL_DT6], [*transport, plan.TAIL_DX4]]
-        assert lab.head.route(plan.TAIL).segments == transport
+        assert fate(lab, plan.TAIL) == "plain"
         session.delete("gold")
 
 
