@@ -27,7 +27,7 @@ struct round {
 	uint64_t secret;
 	usec_t sent_at; /* it had left by then */
 	uint32_t flow;
-	uint8_t leeway; /* it left no more than this before `sent_at` */
+	uint16_t leeway; /* it left no more than this before `sent_at` */
 	uint8_t state;
 };
 
