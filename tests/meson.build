@@ -1,3 +1,9 @@
+# The benchmark uses this too, and needs no cmocka.
+fake_kernel = declare_dependency(
+  sources: files('policy/fake_kernel.c', 'liveness/mute.c'),
+  dependencies: kernel_routes,
+)
+
 cmocka = dependency('cmocka', required: get_option('tests'))
 if not cmocka.found()
   subdir_done()

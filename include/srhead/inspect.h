@@ -141,7 +141,7 @@ struct underlay {
 };
 
 /* These four answer from the links and addresses as they were at inspect_open(). */
-struct underlay inspect_underlay(struct inspector *inspector, const struct config *config);
+struct underlay inspect_underlay(struct inspector *inspector, struct kernel_settings settings);
 bool inspect_is_own_address(struct inspector *inspector, const struct address *address);
 uint32_t inspect_vrf_table(struct inspector *inspector, const char *name); /* 0 if there is none */
 

@@ -10,7 +10,7 @@
 
 #include <linux/rtnetlink.h>
 
-#include "srhead/config.h"
+#include "srhead/settings.h"
 
 #define ROUTE_PROTOCOL        201 /* ours alone, and clear of the numbers that zebra takes for its own */
 #define ROUTE_PROTOCOL_UNSEEN RTPROT_REDIRECT /* zebra ignores it; others use it too */
@@ -169,12 +169,12 @@ struct kernel_hooks {
 
 /*
  * Probes the kernel, makes our device and reads the routes that an earlier run left. On failure
- * gives NULL and an allocated cause. `config` is borrowed until it is replaced.
+ * gives NULL and an allocated cause.
  */
-struct kernel *kernel_open(struct ev_loop *loop, struct clock *clock, const struct config *config,
-                           char **error);
+struct kernel *kernel_open(struct ev_loop *loop, struct clock *clock,
+                           struct kernel_settings settings, char **error);
 void kernel_set_hooks(struct kernel *kernel, const struct kernel_hooks *hooks, void *context);
-void kernel_configure(struct kernel *kernel, const struct config *config);
+void kernel_configure(struct kernel *kernel, struct kernel_settings settings);
 void kernel_close(struct kernel *kernel); /* the routes stay */
 
 /* Deletes the routes of an earlier run that nobody has asked for. Until then they stay. */

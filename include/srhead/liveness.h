@@ -5,7 +5,7 @@
 #ifndef SRHEAD_LIVENESS_H
 #define SRHEAD_LIVENESS_H
 
-#include "srhead/config.h"
+#include "srhead/settings.h"
 
 struct ev_loop;
 struct liveness;
@@ -52,10 +52,10 @@ struct probe_status {
 
 typedef void probe_hook(void *owner);
 
-/* Opens no socket before the first probe. `config` is borrowed until it is replaced. */
+/* Opens no socket before the first probe. */
 struct liveness *liveness_new(struct ev_loop *loop, struct clock *clock,
-                              const struct config *config);
-void liveness_configure(struct liveness *liveness, const struct config *config);
+                              struct liveness_settings settings);
+void liveness_configure(struct liveness *liveness, struct liveness_settings settings);
 void liveness_free(struct liveness *liveness);
 
 /* `config` is copied. `changed` is called from the loop when the state or `blind` changes, and only

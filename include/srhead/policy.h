@@ -247,11 +247,10 @@ struct policy_totals {
 	uint64_t changes;
 };
 
-/* `config` is borrowed until it is replaced. */
 struct policy_db *policy_db_new(struct kernel *kernel, struct liveness *liveness,
-                                const struct config *config);
+                                struct policy_settings settings);
 void policy_db_set_hooks(struct policy_db *db, const struct policy_hooks *hooks, void *context);
-void policy_db_configure(struct policy_db *db, const struct config *config);
+void policy_db_configure(struct policy_db *db, struct policy_settings settings);
 void policy_db_flush(struct policy_db *db); /* forgets the file's and srheadctl's entries */
 void policy_db_free(struct policy_db *db);  /* after the candidates, and the last kernel_run() */
 const struct policy_totals *policy_db_totals(const struct policy_db *db);

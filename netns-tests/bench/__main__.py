@@ -145,7 +145,7 @@ def count_instructions(options):
     for verb, each, file in instructions.count(requests, options.output):
         print(f"| {verb} | {each:,.0f} | {file} |", flush=True)
     print("\nCounted: session, codec, PCC, policies, store, log and their libraries, in user "
-          "space.\nNot counted: src/kernel, for which a double with a hash table stands in.")
+          "space.\nNot counted: the netlink messages, as a double stands in for the kernel.")
 
 
 def main():

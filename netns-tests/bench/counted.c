@@ -8,6 +8,8 @@
 #include "srhead/log.h"
 #include "srhead/pcc.h"
 
+#include "../../tests/policy/fake_kernel.h"
+
 static void
 on_alarm(struct ev_loop *loop, ev_timer *watcher, int events)
 {
@@ -40,12 +42,14 @@ main(int argc, char *argv[])
 	    (store = store_open(argv[2], &error)) == NULL)
 		fatal("%s", error);
 
-	struct kernel *kernel = kernel_open(loop, &clock, config, &error);
+	struct kernel *kernel = kernel_open(loop, &clock, config_for_kernel(config), &error);
 	struct policy_db *policies =
-	    policy_db_new(kernel, liveness_new(loop, &clock, config), config);
+	    policy_db_new(kernel, liveness_new(loop, &clock, config_for_liveness(config)),
+	                  config_for_policies(config));
 	struct pcc *pcc =
 	    pcc_new(&(struct pcc_context){ loop, &clock, kernel, policies, store }, config);
 
+	fake_foreign_add(kernel, "fc00::/16", BEHAVIOR_UNSPECIFIED);
 	ev_io_init(&input, end_phase, STDIN_FILENO, EV_READ);
 	ev_io_start(loop, &input);
 	ev_timer_init(&alarm, on_alarm, 0.1, 0.1);

@@ -199,9 +199,9 @@ inspect_conflicts(struct inspector *inspector,
 }
 
 struct underlay
-inspect_underlay(struct inspector *inspector, const struct config *config)
+inspect_underlay(struct inspector *inspector, struct kernel_settings settings)
 {
-	return links_underlay(&inspector->links, config);
+	return links_underlay(&inspector->links, &settings);
 }
 
 bool

@@ -48,10 +48,11 @@ struct source_memo {
 struct source_memo source_recall(struct inspector *inspector);
 int source_remember(struct inspector *inspector, const struct source_memo *memo);
 
-/* Gives the memo that should hold under `config`, and the source in `*source`. NULL undoes ours. */
-struct source_memo source_choose(const struct config *config, const struct source_memo *memo,
-                                 struct in6_addr *source);
-int source_apply(struct inspector *inspector, const struct config *config, struct source_memo *memo,
-                 struct in6_addr *source);
+/* Gives the memo that should hold under `settings`, and the source in `*source`. NULL undoes ours.
+ */
+struct source_memo source_choose(const struct kernel_settings *settings,
+                                 const struct source_memo *memo, struct in6_addr *source);
+int source_apply(struct inspector *inspector, const struct kernel_settings *settings,
+                 struct source_memo *memo, struct in6_addr *source);
 
 #endif

@@ -164,12 +164,12 @@ static void
 derive_msd(struct kernel *kernel)
 {
 	struct kernel_status *status = &kernel->status;
-	struct underlay underlay = links_underlay(&kernel->inspector->links, kernel->config);
+	struct underlay underlay = links_underlay(&kernel->inspector->links, &kernel->settings);
 
 	status->underlay_mtu = underlay.mtu;
 	memcpy(status->underlay_interface, underlay.interface, IF_NAMESIZE);
 	status->mtu_sids = underlay.sids;
-	status->msd = kernel->config->max_sids != 0 ? kernel->config->max_sids : underlay.sids;
+	status->msd = kernel->settings.max_sids != 0 ? kernel->settings.max_sids : underlay.sids;
 	status->msd = MIN(status->msd, status->header_sids);
 	device_follow_mtu(kernel->inspector, kernel->device, underlay.mtu);
 }
@@ -306,7 +306,8 @@ start(struct kernel *kernel)
 }
 
 struct kernel *
-kernel_open(struct ev_loop *loop, struct clock *clock, const struct config *config, char **error)
+kernel_open(struct ev_loop *loop, struct clock *clock, struct kernel_settings settings,
+            char **error)
 {
 	struct inspector *inspector = inspect_open(error);
 
@@ -317,10 +318,10 @@ kernel_open(struct ev_loop *loop, struct clock *clock, const struct config *conf
 
 	kernel->loop = loop;
 	kernel->clock = clock;
-	kernel->config = config;
+	kernel->settings = settings;
 	kernel->inspector = inspector;
 	kernel->batch = batch_new();
-	kernel->locators = config->locators;
+	kernel->locators = settings.locators;
 	STAILQ_INIT(&kernel->queue);
 	TAILQ_INIT(&kernel->doubted);
 	timer_init(&kernel->device_timer, clock, device_repair, kernel);
@@ -336,7 +337,7 @@ kernel_open(struct ev_loop *loop, struct clock *clock, const struct config *conf
 		return NULL;
 	}
 	kernel->source = source_recall(inspector);
-	kernel_configure(kernel, config);
+	kernel_configure(kernel, settings);
 	return kernel;
 }
 
@@ -357,20 +358,20 @@ same_prefixes(const struct locators *a, const struct locators *b)
 }
 
 void
-kernel_configure(struct kernel *kernel, const struct config *config)
+kernel_configure(struct kernel *kernel, struct kernel_settings settings)
 {
 	struct inspector *inspector = kernel->inspector;
 
-	kernel->config = config;
+	kernel->settings = settings;
 	protocol_choose(kernel);
 	derive_msd(kernel);
-	if (source_apply(inspector, config, &kernel->source, &kernel->status.tunnel_source) != 0)
+	if (source_apply(inspector, &settings, &kernel->source, &kernel->status.tunnel_source) != 0)
 		log_warning(TOPIC, NULL, "cannot set the tunnel source: %s",
 		            inspect_error(inspector));
 	else if (kernel->device != 0)
 		source_remember(inspector, &kernel->source);
-	if (!same_prefixes(&kernel->locators, &config->locators)) {
-		kernel->locators = config->locators;
+	if (!same_prefixes(&kernel->locators, &settings.locators)) {
+		kernel->locators = settings.locators;
 		kernel->locator_unscanned = true;
 		scan_request(&kernel->foreign_scan);
 	}

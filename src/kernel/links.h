@@ -48,7 +48,7 @@ uint32_t links_vrf_table(const struct links *links, const char *name);
 bool links_have_carrier(const struct links *links, int ifindex);
 bool links_have_address(const struct links *links, const struct address *address);
 
-struct underlay links_underlay(const struct links *links, const struct config *config);
+struct underlay links_underlay(const struct links *links, const struct kernel_settings *settings);
 bool links_forward_ipv6(void);
 const char *links_strict_rp_filter(const struct links *links);
 

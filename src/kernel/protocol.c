@@ -36,7 +36,7 @@ void
 protocol_choose(struct kernel *kernel)
 {
 	struct protocols *protocols = &kernel->protocols;
-	uint8_t protocol = kernel->config->route_protocol;
+	uint8_t protocol = kernel->settings.route_protocol;
 	bool automatic = protocol == 0;
 
 	timer_stop(&protocols->search);

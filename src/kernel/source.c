@@ -105,24 +105,25 @@ source_remember(struct inspector *inspector, const struct source_memo *memo)
 }
 
 struct source_memo
-source_choose(const struct config *config, const struct source_memo *memo, struct in6_addr *source)
+source_choose(const struct kernel_settings *settings, const struct source_memo *memo,
+              struct in6_addr *source)
 {
 	struct in6_addr theirs = sid_equal(source, &memo->ours) ? memo->before : *source;
 
 	*source = theirs;
-	if (config != NULL && config->tunnel_source.family == AF_INET6)
-		*source = config->tunnel_source.v6;
-	else if (config != NULL && config->headend.family == AF_INET6 &&
+	if (settings != NULL && settings->tunnel_source.family == AF_INET6)
+		*source = settings->tunnel_source.v6;
+	else if (settings != NULL && settings->headend.family == AF_INET6 &&
 	         IN6_IS_ADDR_UNSPECIFIED(&theirs))
-		*source = config->headend.v6;
+		*source = settings->headend.v6;
 	if (sid_equal(source, &theirs))
 		return (struct source_memo){ 0 };
 	return (struct source_memo){ *source, theirs };
 }
 
 int
-source_apply(struct inspector *inspector, const struct config *config, struct source_memo *memo,
-             struct in6_addr *source)
+source_apply(struct inspector *inspector, const struct kernel_settings *settings,
+             struct source_memo *memo, struct in6_addr *source)
 {
 	int error = inspect_tunnel_source(inspector, source);
 
@@ -130,7 +131,7 @@ source_apply(struct inspector *inspector, const struct config *config, struct so
 		return error;
 
 	struct in6_addr chosen = *source;
-	struct source_memo next = source_choose(config, memo, &chosen);
+	struct source_memo next = source_choose(settings, memo, &chosen);
 
 	if (!sid_equal(&chosen, source))
 		error = ask(inspector, SEG6_CMD_SET_TUNSRC, &chosen);

@@ -144,7 +144,7 @@ struct foreign {
 struct kernel {
 	struct ev_loop *loop;
 	struct clock *clock;
-	const struct config *config;
+	struct kernel_settings settings;
 	struct kernel_hooks hooks;
 	void *context;
 	struct kernel_status status;

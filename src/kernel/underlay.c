@@ -40,26 +40,26 @@ setting(const char *family, const char *interface, const char *name)
 /* Carrier does not count, so that a flap leaves the MSD alone. */
 static bool
 is_underlay(const struct links *links, const struct interface *interface,
-            const struct config *config)
+            const struct kernel_settings *settings)
 {
-	VEC_FOREACH (pattern, &config->underlay_interfaces) {
+	VEC_FOREACH (pattern, &settings->underlay_interfaces) {
 		if (fnmatch(*pattern, interface->name, 0) == 0)
 			return strcmp(interface->name, ROUTE_DEVICE) != 0;
 	}
-	return config->underlay_interfaces.count == 0 && interface->up && !interface->loopback &&
+	return settings->underlay_interfaces.count == 0 && interface->up && !interface->loopback &&
 	       !interface->dummy && links_table_of(links, interface) == RT_TABLE_MAIN &&
 	       sids_in(interface->mtu) > 0 && setting("ipv6", interface->name, "disable_ipv6") == 0;
 }
 
 struct underlay
-links_underlay(const struct links *links, const struct config *config)
+links_underlay(const struct links *links, const struct kernel_settings *settings)
 {
 	const struct interface *least = NULL;
 	struct underlay underlay = { .mtu = ASSUMED_MTU };
 
 	VEC_FOREACH (interface, &links->interfaces) {
 		if ((least == NULL || interface->mtu < least->mtu) &&
-		    is_underlay(links, interface, config))
+		    is_underlay(links, interface, settings))
 			least = interface;
 	}
 	if (least != NULL) {

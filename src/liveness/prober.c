@@ -84,7 +84,7 @@ on_readable(void *context)
 }
 
 struct liveness *
-liveness_new(struct ev_loop *loop, struct clock *clock, const struct config *config)
+liveness_new(struct ev_loop *loop, struct clock *clock, struct liveness_settings settings)
 {
 	static const struct transport_hooks hooks = { on_readable, on_returned };
 	struct liveness *liveness = xcalloc(1, sizeof(*liveness));
@@ -94,14 +94,14 @@ liveness_new(struct ev_loop *loop, struct clock *clock, const struct config *con
 	liveness->overflowed_at = -1;
 	timer_init(&liveness->tick, clock, streams_tick, liveness);
 	endings_init(liveness);
-	liveness_configure(liveness, config);
+	liveness_configure(liveness, settings);
 	return liveness;
 }
 
 void
-liveness_configure(struct liveness *liveness, const struct config *config)
+liveness_configure(struct liveness *liveness, struct liveness_settings settings)
 {
-	liveness->config = config;
+	liveness->settings = settings;
 	liveness->prepared_at = NEVER;
 }
 
@@ -128,7 +128,7 @@ prepare(struct liveness *liveness)
 	int error;
 
 	prober_flush(liveness);
-	error = transport_prepare(liveness->transport, liveness->config, &liveness->origin,
+	error = transport_prepare(liveness->transport, &liveness->settings, &liveness->origin,
 	                          &liveness->why);
 	if (error != 0 && error != liveness->error)
 		log_error("daemon", NULL,

@@ -54,7 +54,7 @@ struct endings {
 
 struct liveness {
 	struct clock *clock;
-	const struct config *config;
+	struct liveness_settings settings;
 	struct transport *transport;
 
 	struct origin origin;

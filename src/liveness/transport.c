@@ -258,20 +258,20 @@ filters_reverse_paths(void)
 }
 
 static void
-find_addresses(struct origin *origin, const struct config *config)
+find_addresses(struct origin *origin, const struct liveness_settings *settings)
 {
-	bool has_source = config->tunnel_source.family == AF_INET6;
+	bool has_source = settings->tunnel_source.family == AF_INET6;
 
-	origin->home = has_source ? config->tunnel_source.v6 : in6addr_any;
+	origin->home = has_source ? settings->tunnel_source.v6 : in6addr_any;
 	origin->home4.s_addr = 0;
-	if (config->headend.family == AF_INET6)
-		origin->home = config->headend.v6;
+	if (settings->headend.family == AF_INET6)
+		origin->home = settings->headend.v6;
 	else
-		origin->home4 = config->headend.v4;
+		origin->home4 = settings->headend.v4;
 	if (origin->home4.s_addr == 0 || IN6_IS_ADDR_UNSPECIFIED(&origin->home))
 		adopt_addresses(origin);
 	origin->takes_any_ipv4 = origin->home4.s_addr != 0 && !filters_reverse_paths();
-	origin->source = has_source ? config->tunnel_source.v6 : origin->home;
+	origin->source = has_source ? settings->tunnel_source.v6 : origin->home;
 }
 
 static bool
@@ -289,8 +289,8 @@ is_foreign(const struct in6_addr *address)
 }
 
 int
-transport_prepare(struct transport *transport, const struct config *config, struct origin *origin,
-                  const char **why)
+transport_prepare(struct transport *transport, const struct liveness_settings *settings,
+                  struct origin *origin, const char **why)
 {
 	int error = transport->sender < 0 ? open_sockets(transport) : 0;
 
@@ -300,7 +300,7 @@ transport_prepare(struct transport *transport, const struct config *config, stru
 		         strerror(error), error == EPERM ? " (probes need CAP_NET_RAW)" : "");
 		return error;
 	}
-	find_addresses(&transport->origin, config);
+	find_addresses(&transport->origin, settings);
 	*origin = transport->origin;
 	if (IN6_IS_ADDR_UNSPECIFIED(&origin->home)) {
 		*why = "this router has no IPv6 address for probes to return to";

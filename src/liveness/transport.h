@@ -35,7 +35,7 @@ void transport_close(struct transport *transport);
  * Opens the sockets if need be, and finds our addresses. Gives 0, or an errno and words that hold
  * until the next call.
  */
-int transport_prepare(struct transport *transport, const struct config *config,
+int transport_prepare(struct transport *transport, const struct liveness_settings *settings,
                       struct origin *origin, const char **why);
 
 void transport_send(struct transport *transport, const struct buffer *bytes,

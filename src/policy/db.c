@@ -70,7 +70,7 @@ static const struct kernel_hooks kernel_hooks = {
 };
 
 struct policy_db *
-policy_db_new(struct kernel *kernel, struct liveness *liveness, const struct config *config)
+policy_db_new(struct kernel *kernel, struct liveness *liveness, struct policy_settings settings)
 {
 	struct policy_db *db = xcalloc(1, sizeof(*db));
 
@@ -82,7 +82,7 @@ policy_db_new(struct kernel *kernel, struct liveness *liveness, const struct con
 	TAILQ_INIT(&db->steer_queue);
 	kernel_set_hooks(kernel, &kernel_hooks, db);
 	sids_review_locals(db);
-	policy_db_configure(db, config);
+	policy_db_configure(db, settings);
 	return db;
 }
 
@@ -112,12 +112,12 @@ policy_configure(struct policy_db *db, const struct policy_key *key,
 
 /* Everything is judged again; what comes out the same is neither written nor reported. */
 void
-policy_db_configure(struct policy_db *db, const struct config *config)
+policy_db_configure(struct policy_db *db, struct policy_settings settings)
 {
-	db->config = config;
+	db->settings = settings;
 	forget_policy_configs(db);
 	locators_configure(db);
-	VEC_FOREACH (wanted, &config->policies) {
+	VEC_FOREACH (wanted, &settings.policies) {
 		struct policy_key key = { .endpoint = wanted->endpoint, .color = wanted->color };
 
 		policy_get(db, &key)->config = wanted;

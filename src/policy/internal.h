@@ -99,7 +99,7 @@ struct history;
 struct policy_db {
 	struct kernel *kernel;
 	struct liveness *liveness;
-	const struct config *config;
+	struct policy_settings settings;
 	const struct policy_hooks *hooks;
 	void *context;
 

@@ -55,7 +55,7 @@ locators_configure(struct policy_db *db)
 {
 	struct locators before = db->locators;
 
-	db->locators = db->config->locators;
+	db->locators = db->settings.locators;
 	VEC_FOREACH (locator, &db->locators)
 		VEC_FOREACH (old, &before)
 			if (old->format == FORMAT_USID)

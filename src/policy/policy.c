@@ -95,7 +95,7 @@ policy_touch(struct policy *policy)
 const struct policy_options *
 policy_options(const struct policy_db *db, const struct policy *policy)
 {
-	return policy->config != NULL ? &policy->config->options : &db->config->options;
+	return policy->config != NULL ? &policy->config->options : &db->settings.options;
 }
 
 const struct liveness_config *
@@ -104,7 +104,7 @@ policy_liveness(const struct policy_db *db, const struct policy *policy)
 	if (policy->config != NULL &&
 	    (policy->config->liveness != NULL || policy->config->liveness_off))
 		return policy->config->liveness;
-	VEC_FOREACH (rule, &db->config->liveness_defaults)
+	VEC_FOREACH (rule, &db->settings.liveness_defaults)
 		if (rule->first_color <= policy->key.color && policy->key.color <= rule->last_color)
 			return &rule->liveness;
 	return NULL;

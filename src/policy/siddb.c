@@ -52,7 +52,7 @@ is_ours(struct policy_db *db, const struct in6_addr *address)
 {
 	struct address wanted = address_of_sid(address);
 
-	return address_compare(&wanted, &db->config->headend) == 0 ||
+	return address_compare(&wanted, &db->settings.headend) == 0 ||
 	       kernel_is_own_address(db->kernel, &wanted);
 }
 
@@ -304,7 +304,7 @@ void
 sids_configure(struct policy_db *db)
 {
 	remove_entries(db, false);
-	VEC_FOREACH (config, &db->config->sids)
+	VEC_FOREACH (config, &db->settings.sids)
 		sid_set(db, config, false);
 }
 

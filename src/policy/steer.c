@@ -283,7 +283,7 @@ steers_configure(struct policy_db *db)
 
 	RB_FOREACH (steer, steer_tree, &db->steers)
 		steer->stale = !steer->runtime;
-	VEC_FOREACH (config, &db->config->steers)
+	VEC_FOREACH (config, &db->settings.steers)
 		steer_set(db, config, false);
 	RB_FOREACH_SAFE (steer, steer_tree, &db->steers, next)
 		if (steer->stale)

@@ -203,7 +203,8 @@ subjects_guard_pces(struct policy_db *db)
 
 	memcpy(old, db->pces, sizeof(old));
 	memset(db->pces, 0, sizeof(db->pces));
-	VEC_FOREACH (pce, &db->config->pces) {
+	for (size_t i = 0; i < db->settings.pce_count; i++) {
+		const struct guarded_peer *pce = &db->settings.pces[i];
 		uint32_t table =
 		    pce->vrf[0] != '\0' ? kernel_vrf_table(db->kernel, pce->vrf) : RT_TABLE_MAIN;
 

@@ -136,7 +136,7 @@ static bool
 is_ruled_out_by_default(const struct policy *policy, struct segment_list *list,
                         struct subject *routed)
 {
-	enum tristate allowed = policy->db->config->resolve_via_default;
+	enum tristate allowed = policy->db->settings.resolve_via_default;
 
 	list->by_default = allowed != TRISTATE_ON && subject_reach(policy->db, routed)->length == 0;
 	list->lost_route = list->by_default && routed->had_route;

@@ -56,7 +56,9 @@ find_exit(struct doctor *doctor, const char *sid)
 		if (link.mtu != 0 && (narrowest.mtu == 0 || link.mtu < narrowest.mtu))
 			narrowest = link;
 	}
-	return narrowest.mtu != 0 ? narrowest : inspect_underlay(doctor->inspector, doctor->config);
+	return narrowest.mtu != 0
+	           ? narrowest
+	           : inspect_underlay(doctor->inspector, config_for_kernel(doctor->config));
 }
 
 void
@@ -150,7 +152,8 @@ check_tightest(struct doctor *doctor, const struct tightest *list, bool relayed)
 void
 check_mtu(struct doctor *doctor)
 {
-	struct underlay underlay = inspect_underlay(doctor->inspector, doctor->config);
+	struct underlay underlay =
+	    inspect_underlay(doctor->inspector, config_for_kernel(doctor->config));
 	unsigned max_sids = doctor->config->max_sids;
 	bool relayed = check_relay(doctor);
 

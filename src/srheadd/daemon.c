@@ -43,9 +43,9 @@ daemon_configure(struct daemon *daemon, struct config *config)
 
 	modules->config = daemon->config = config;
 	apply_log_level(daemon);
-	kernel_configure(modules->kernel, config);
-	liveness_configure(modules->liveness, config);
-	policy_db_configure(modules->policies, config);
+	kernel_configure(modules->kernel, config_for_kernel(config));
+	liveness_configure(modules->liveness, config_for_liveness(config));
+	policy_db_configure(modules->policies, config_for_policies(config));
 	pcc_configure(modules->pcc, config);
 	configure_bgp(daemon);
 	relay_switch(modules->relay, config->icmp_relay);
@@ -168,12 +168,15 @@ open_modules(struct daemon *daemon, char **error)
 	if ((modules->store = store_open(daemon->options->state_dir, error)) == NULL ||
 	    !claim_namespace(daemon, error) ||
 	    (daemon->control = control_open(daemon->options->socket, modules, error)) == NULL ||
-	    (modules->kernel = kernel_open(modules->loop, &daemon->clock, config, error)) == NULL)
+	    (modules->kernel = kernel_open(modules->loop, &daemon->clock, config_for_kernel(config),
+	                                   error)) == NULL)
 		return false;
 	drop_capabilities();
 	daemon->clock.now = clock_monotonic();
-	modules->liveness = liveness_new(modules->loop, &daemon->clock, config);
-	modules->policies = policy_db_new(modules->kernel, modules->liveness, config);
+	modules->liveness =
+	    liveness_new(modules->loop, &daemon->clock, config_for_liveness(config));
+	modules->policies =
+	    policy_db_new(modules->kernel, modules->liveness, config_for_policies(config));
 	modules->relay =
 	    relay_new(modules->loop, &daemon->clock, modules->kernel, modules->policies);
 	relay_switch(modules->relay, config->icmp_relay);

@@ -109,7 +109,7 @@ lab_restart(struct lab *lab)
 
 	lab_stop(lab);
 	inspect_close(lab->inspector);
-	lab->kernel = kernel_open(lab->loop, &lab->clock, lab->config, &error);
+	lab->kernel = kernel_open(lab->loop, &lab->clock, config_for_kernel(lab->config), &error);
 	lab->inspector = inspect_open(&error);
 	if (error != NULL)
 		fail_msg("%s", error);
@@ -128,7 +128,7 @@ lab_configure(struct lab *lab, const char *text)
 	if (error != NULL)
 		fail_msg("%s", error);
 	if (lab->kernel != NULL)
-		kernel_configure(lab->kernel, lab->config);
+		kernel_configure(lab->kernel, config_for_kernel(lab->config));
 	if (old != NULL)
 		config_free(old);
 }

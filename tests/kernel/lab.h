@@ -6,6 +6,7 @@
 #define TESTS_KERNEL_LAB_H
 
 #include "../unit.h"
+#include "srhead/config.h"
 #include "srhead/inspect.h"
 #include "values.h"
 

@@ -278,7 +278,7 @@ a_foreign_device_of_our_name_is_an_error(void **state)
 	ip("link delete srhead0\nlink add srhead0 type veth peer name stranger");
 	lab_pass(lab, SECONDS(3));
 	assert_int_equal(route_state(route), ROUTE_REFUSED);
-	assert_null(kernel_open(lab->loop, &lab->clock, lab->config, &error));
+	assert_null(kernel_open(lab->loop, &lab->clock, config_for_kernel(lab->config), &error));
 	assert_non_null(strstr(error, "not a dummy"));
 	free(error);
 

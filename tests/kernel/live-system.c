@@ -53,7 +53,7 @@ the_network_capability_is_all_it_needs(void **state)
 
 	assert_false(support.permitted);
 	assert_null(support.missing);
-	assert_null(kernel_open(lab->loop, &lab->clock, lab->config, &error));
+	assert_null(kernel_open(lab->loop, &lab->clock, config_for_kernel(lab->config), &error));
 	assert_non_null(strstr(error, "CAP_NET_ADMIN"));
 	free(error);
 

@@ -157,14 +157,14 @@ the_tunnel_source_of_another_is_respected(void **state)
 	};
 
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
-		struct config config = { .headend = make_address(cases[i].headend) };
+		struct kernel_settings settings = { .headend = make_address(cases[i].headend) };
 		struct source_memo memo = { make_address(cases[i].ours).v6,
 			                    make_address(cases[i].before).v6 };
 		struct in6_addr source = make_address(cases[i].current).v6;
 
 		if (cases[i].configured != NULL)
-			config.tunnel_source = make_address(cases[i].configured);
-		memo = source_choose(&config, &memo, &source);
+			settings.tunnel_source = make_address(cases[i].configured);
+		memo = source_choose(&settings, &memo, &source);
 		assert_string_equal(sid_text(&source).s, cases[i].chosen);
 		assert_string_equal(sid_text(&memo.ours).s, cases[i].remembered);
 	}

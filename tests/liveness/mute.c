@@ -15,8 +15,8 @@ transport_close(struct transport *transport)
 }
 
 int
-transport_prepare(struct transport *transport, const struct config *config, struct origin *origin,
-                  const char **why)
+transport_prepare(struct transport *transport, const struct liveness_settings *settings,
+                  struct origin *origin, const char **why)
 {
 	*origin = (struct origin){ 0 };
 	return 0;

@@ -123,8 +123,8 @@ transport_close(struct transport *transport)
 }
 
 int
-transport_prepare(struct transport *transport, const struct config *config, struct origin *origin,
-                  const char **why)
+transport_prepare(struct transport *transport, const struct liveness_settings *settings,
+                  struct origin *origin, const char **why)
 {
 	struct network *network = (struct network *)transport;
 
@@ -241,7 +241,7 @@ network_set_up(void **state)
 
 	network->mtu = 1500;
 	network->liveness =
-	    liveness_new((struct ev_loop *)network, &network->clock, &network->config);
+	    liveness_new((struct ev_loop *)network, &network->clock, network->settings);
 	log_set_level(LOG_CRIT);
 	log_set_listener(count_log, network);
 	run_for(network, 1003);

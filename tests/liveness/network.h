@@ -30,7 +30,7 @@ struct arrival {
 
 struct network {
 	struct clock clock;
-	struct config config;
+	struct liveness_settings settings;
 	struct liveness *liveness;
 
 	bool broken, has_ipv4, filters;

@@ -82,7 +82,7 @@ an_ipv4_only_list_needs_an_ipv4_address(void **state)
 
 	assert_int_equal(ping(network, END_DT4, "", (struct ping_request){ 0 }).outcome, PING_LOST);
 	network->has_ipv4 = true;
-	liveness_configure(network->liveness, &network->config);
+	liveness_configure(network->liveness, network->settings);
 	assert_int_equal(ping(network, END_DT4, "", (struct ping_request){ 0 }).outcome,
 	                 PING_RETURNED);
 }

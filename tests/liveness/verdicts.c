@@ -423,7 +423,7 @@ an_update_keeps_the_state_and_takes_effect(void **state)
 	packets = network->packets;
 	for (int i = 0; i < 1000; i++) {
 		probe_update(probe, &(struct probe_path){ same.sids, same.count }, &usual);
-		liveness_configure(network->liveness, &network->config);
+		liveness_configure(network->liveness, network->settings);
 		run_for(network, 1);
 	}
 	assert_int_equal(network->packets, packets + 10);

@@ -45,8 +45,8 @@ listen_on_loopback(struct rig_end *end)
 static void
 start(struct rig *rig)
 {
-	rig->liveness = liveness_new(rig->loop, &rig->clock, rig->config);
-	rig->policies = policy_db_new(rig->kernel, rig->liveness, rig->config);
+	rig->liveness = liveness_new(rig->loop, &rig->clock, config_for_liveness(rig->config));
+	rig->policies = policy_db_new(rig->kernel, rig->liveness, config_for_policies(rig->config));
 	rig->pcc = pcc_new(
 	    &(struct pcc_context){ rig->loop, &rig->clock, rig->kernel, rig->policies, rig->store },
 	    rig->config);
@@ -111,7 +111,7 @@ rig_new(const char *config, const char *pce)
 	if ((rig->store = store_open(rig->directory, &error)) == NULL)
 		fatal("%s", error);
 	rig->config = parse(rig, config, pce);
-	rig->kernel = kernel_open(rig->loop, &rig->clock, rig->config, &error);
+	rig->kernel = kernel_open(rig->loop, &rig->clock, config_for_kernel(rig->config), &error);
 	start(rig);
 	return rig;
 }
@@ -151,9 +151,9 @@ rig_reload(struct rig *rig, const char *config, const char *pce)
 		return false;
 	}
 	rig->config = new;
-	kernel_configure(rig->kernel, rig->config);
-	liveness_configure(rig->liveness, rig->config);
-	policy_db_configure(rig->policies, rig->config);
+	kernel_configure(rig->kernel, config_for_kernel(rig->config));
+	liveness_configure(rig->liveness, config_for_liveness(rig->config));
+	policy_db_configure(rig->policies, config_for_policies(rig->config));
 	pcc_configure(rig->pcc, rig->config);
 	config_free(old);
 	rig_settle(rig);
@@ -178,7 +178,7 @@ rig_reset(struct rig *rig)
 		store_clear(rig->store, table);
 	store_commit(rig->store);
 	kernel_close(rig->kernel);
-	rig->kernel = kernel_open(rig->loop, &rig->clock, rig->config, &error);
+	rig->kernel = kernel_open(rig->loop, &rig->clock, config_for_kernel(rig->config), &error);
 	start(rig);
 }
 

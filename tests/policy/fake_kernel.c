@@ -1,24 +1,9 @@
-#include "srhead/log.h"
+#include <stdio.h>
 
+#include "../../src/kernel/state.h"
 #include "fake_kernel.h"
 
 #define FAKE_MSD 10
-
-struct form {
-	enum route_action action;
-	struct encap *encap;
-};
-
-struct route {
-	LIST_ENTRY(route) link;
-	uint32_t table;
-	struct prefix prefix;
-	struct form wanted, written;
-	bool installed, stale;
-	enum route_state state;
-	void *owner;
-	uint8_t owner_kind;
-};
 
 struct watch {
 	LIST_ENTRY(watch) link;
@@ -27,17 +12,19 @@ struct watch {
 	void *owner;
 };
 
-struct kernel {
-	const struct config *config;
-	const struct kernel_hooks *hooks;
-	void *context;
-	LIST_HEAD(, route) routes;
+/* route.c keeps the routes in `kernel`, as it does for the real one. */
+struct fake {
+	struct kernel kernel;
 	LIST_HEAD(, watch) watches;
 	VEC(struct local_sid) foreign;
 	struct prefix refused;
-	struct kernel_status status;
-	bool busy;
 };
+
+static struct fake *
+fake_of(const struct kernel *kernel)
+{
+	return CONTAINER_OF(kernel, struct fake, kernel);
+}
 
 struct prefix
 prefix_of(const char *text)
@@ -63,106 +50,12 @@ sid_of(const char *text)
 	return prefix_of(text).address.v6;
 }
 
-struct route *
-route_find(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
-{
-	struct route *route;
-
-	LIST_FOREACH (route, &kernel->routes, link)
-		if (route->table == table && prefix_compare(&route->prefix, prefix) == 0)
-			break;
-	return route;
-}
-
-struct route *
-route_get(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
-{
-	struct route *route = route_find(kernel, table, prefix);
-
-	if (route == NULL) {
-		route = xcalloc(1, sizeof(*route));
-		route->table = table;
-		route->prefix = *prefix;
-		LIST_INSERT_HEAD(&kernel->routes, route, link);
-	}
-	return route;
-}
-
-static void
-set_form(struct form *form, enum route_action action, struct encap *encap)
-{
-	if (encap != NULL)
-		encap_hold(encap);
-	encap_release(form->encap);
-	*form = (struct form){ action, encap };
-}
-
-void
-route_want(struct kernel *kernel, struct route *route, enum route_action action,
-           struct encap *encap, void *owner, uint8_t owner_kind)
-{
-	kernel->busy |= route->owner == NULL || route->wanted.action != action ||
-	                !encap_equal(route->wanted.encap, encap);
-	kernel->status.stale_routes -= route->stale;
-	route->stale = false;
-	set_form(&route->wanted, action, encap);
-	route->owner = owner;
-	route->owner_kind = owner_kind;
-}
-
-void
-route_release(struct kernel *kernel, struct route *route)
-{
-	if (route == NULL)
-		return;
-	if (route->owner == NULL)
-		fatal("%s is released twice", prefix_text(&route->prefix).s);
-	route->owner = NULL;
-	kernel->busy = true;
-}
-
-void *
-route_owner(const struct route *route)
-{
-	return route->owner;
-}
-
-uint8_t
-route_owner_kind(const struct route *route)
-{
-	return route->owner_kind;
-}
-
-enum route_action
-route_wanted_action(const struct route *route)
-{
-	return route->wanted.action;
-}
-
-const struct encap *
-route_wanted_encap(const struct route *route)
-{
-	return route->wanted.encap;
-}
-
-enum route_state
-route_state(const struct route *route)
-{
-	return route->state;
-}
-
-const char *
-route_trouble(const struct kernel *kernel, const struct route *route)
-{
-	return "refused by the test";
-}
-
 static struct reach
 look_up(const struct kernel *kernel, const struct address *address)
 {
 	struct reach reach = { 0 };
 
-	VEC_FOREACH (route, &kernel->foreign)
+	VEC_FOREACH (route, &fake_of(kernel)->foreign)
 		if (prefix_contains(&route->prefix, address) &&
 		    route->prefix.length >= reach.length)
 			reach = (struct reach){ .found = true,
@@ -180,7 +73,7 @@ watch_start(struct kernel *kernel, uint32_t table, const struct address *address
 	*watch = (struct watch){ .address = *address,
 		                 .reach = look_up(kernel, address),
 		                 .owner = owner };
-	LIST_INSERT_HEAD(&kernel->watches, watch, link);
+	LIST_INSERT_HEAD(&fake_of(kernel)->watches, watch, link);
 	kernel->status.watches++;
 	return watch;
 }
@@ -206,7 +99,7 @@ kernel_next_local_sid(struct kernel *kernel, const struct prefix *after)
 {
 	const struct local_sid *next = NULL;
 
-	VEC_FOREACH (route, &kernel->foreign)
+	VEC_FOREACH (route, &fake_of(kernel)->foreign)
 		if (route->behavior != 0 &&
 		    (after == NULL || prefix_compare(&route->prefix, after) > 0) &&
 		    (next == NULL || prefix_compare(&route->prefix, &next->prefix) < 0))
@@ -219,7 +112,7 @@ kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid)
 {
 	struct address address = address_of_sid(sid);
 
-	const struct locator_config *locator = locator_of_sid(&kernel->config->locators, sid);
+	const struct locator_config *locator = locator_of_sid(&kernel->settings.locators, sid);
 
 	return look_up(kernel, &address).length > (locator != NULL ? locator->prefix.length : 0);
 }
@@ -227,8 +120,8 @@ kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid)
 bool
 kernel_is_own_address(struct kernel *kernel, const struct address *address)
 {
-	return address_compare(address, &kernel->config->headend) == 0 ||
-	       address_compare(address, &kernel->config->tunnel_source) == 0;
+	return address_compare(address, &kernel->settings.headend) == 0 ||
+	       address_compare(address, &kernel->settings.tunnel_source) == 0;
 }
 
 bool
@@ -255,106 +148,85 @@ kernel_status(const struct kernel *kernel)
 }
 
 struct kernel *
-kernel_open(struct ev_loop *loop, struct clock *clock, const struct config *config, char **error)
+kernel_open(struct ev_loop *loop, struct clock *clock, struct kernel_settings settings,
+            char **error)
 {
-	struct kernel *kernel = xcalloc(1, sizeof(*kernel));
+	struct fake *fake = xcalloc(1, sizeof(*fake));
+	struct kernel *kernel = &fake->kernel;
 
+	kernel->clock = clock;
 	kernel->status.header_sids = SEGMENTS_MAX;
 	kernel->status.reduced = true;
-	kernel_configure(kernel, config);
+	STAILQ_INIT(&kernel->queue);
+	kernel_configure(kernel, settings);
 	return kernel;
 }
 
 void
 kernel_set_hooks(struct kernel *kernel, const struct kernel_hooks *hooks, void *context)
 {
-	kernel->hooks = hooks;
+	kernel->hooks = *hooks;
 	kernel->context = context;
 }
 
 void
-kernel_configure(struct kernel *kernel, const struct config *config)
+kernel_configure(struct kernel *kernel, struct kernel_settings settings)
 {
-	kernel->config = config;
-	kernel->status.msd = config->max_sids != 0 ? config->max_sids : FAKE_MSD;
-}
-
-static void
-route_free(struct route *route)
-{
-	LIST_REMOVE(route, link);
-	encap_release(route->wanted.encap);
-	encap_release(route->written.encap);
-	free(route);
+	kernel->settings = settings;
+	kernel->status.msd = settings.max_sids != 0 ? settings.max_sids : FAKE_MSD;
 }
 
 void
 kernel_close(struct kernel *kernel)
 {
-	struct route *route, *next;
+	struct fake *fake = fake_of(kernel);
 
-	if (!LIST_EMPTY(&kernel->watches))
+	if (!LIST_EMPTY(&fake->watches))
 		fatal("a watch was never stopped");
-	LIST_FOREACH_SAFE (route, &kernel->routes, link, next)
-		route_free(route);
-	VEC_FREE(&kernel->foreign);
-	free(kernel);
-}
-
-void
-kernel_sweep(struct kernel *kernel)
-{
-	struct route *route;
-
-	LIST_FOREACH (route, &kernel->routes, link)
-		route->stale = false;
-	kernel->status.stale_routes = 0;
-	kernel->busy = true;
+	routes_free(kernel);
+	VEC_FREE(&fake->foreign);
+	free(fake);
 }
 
 static void
 write_route(struct kernel *kernel, struct route *route)
 {
-	bool refused = prefix_compare(&route->prefix, &kernel->refused) == 0;
-	bool changed = refused != (route->state == ROUTE_REFUSED);
+	struct place place = route_place(route, 0);
 
-	if (!refused && (!route->installed || route->written.action != route->wanted.action ||
-	                 !encap_equal(route->written.encap, route->wanted.encap))) {
-		set_form(&route->written, route->wanted.action, route->wanted.encap);
-		route->installed = true;
-		kernel->status.added++;
+	if (!route_is_wanted(route)) {
+		kernel->status.deleted += route->held_action != NO_ACTION;
+		route_free(kernel, route);
+	} else if (prefix_compare(&place.prefix, &fake_of(kernel)->refused) == 0) {
+		route_settle(kernel, route, ROUTE_REFUSED, xstrdup("refused by the test"));
+	} else {
+		kernel->status.added += !route_is_right(route);
+		route_hold(route, 0, route->wanted_action, route->wanted);
+		route_settle(kernel, route, ROUTE_INSTALLED, NULL);
 	}
-	route->state = refused ? ROUTE_REFUSED : ROUTE_INSTALLED;
-	if (changed)
-		kernel->hooks->route_changed(kernel->context, route);
 }
 
 void
 kernel_run(struct kernel *kernel)
 {
-	struct route *route, *next;
+	struct route *route;
 
-	kernel->busy = false;
-	LIST_FOREACH_SAFE (route, &kernel->routes, link, next) {
-		if (route->owner != NULL) {
-			write_route(kernel, route);
-		} else if (!route->stale) {
-			kernel->status.deleted += route->installed;
-			route_free(route);
-		}
+	while ((route = STAILQ_FIRST(&kernel->queue)) != NULL) {
+		STAILQ_REMOVE_HEAD(&kernel->queue, queue);
+		route->queued = false;
+		write_route(kernel, route);
 	}
 }
 
 bool
 kernel_busy(const struct kernel *kernel)
 {
-	return kernel->busy;
+	return !STAILQ_EMPTY(&kernel->queue);
 }
 
 bool
 kernel_settled(const struct kernel *kernel)
 {
-	return !kernel->busy;
+	return STAILQ_EMPTY(&kernel->queue);
 }
 
 static void
@@ -362,15 +234,15 @@ announce(struct kernel *kernel, const struct local_sid *route)
 {
 	struct watch *watch;
 
-	if (kernel->hooks == NULL)
+	if (kernel->hooks.local_changed == NULL)
 		return;
 	if (route->behavior != 0 ||
-	    locator_of_prefix(&kernel->config->locators, &route->prefix) != NULL)
-		kernel->hooks->local_changed(kernel->context, &route->prefix);
-	LIST_FOREACH (watch, &kernel->watches, link) {
+	    locator_of_prefix(&kernel->settings.locators, &route->prefix) != NULL)
+		kernel->hooks.local_changed(kernel->context, &route->prefix);
+	LIST_FOREACH (watch, &fake_of(kernel)->watches, link) {
 		if (prefix_contains(&route->prefix, &watch->address)) {
 			watch->reach = look_up(kernel, &watch->address);
-			kernel->hooks->reach_changed(kernel->context, watch->owner);
+			kernel->hooks.reach_changed(kernel->context, watch->owner);
 		}
 	}
 }
@@ -380,7 +252,7 @@ fake_foreign_add(struct kernel *kernel, const char *prefix, uint16_t behavior)
 {
 	struct local_sid route = { .prefix = prefix_of(prefix), .behavior = behavior };
 
-	*VEC_ADD(&kernel->foreign) = route;
+	*VEC_ADD(&fake_of(kernel)->foreign) = route;
 	announce(kernel, &route);
 }
 
@@ -389,11 +261,11 @@ fake_foreign_delete(struct kernel *kernel, const char *prefix)
 {
 	struct prefix wanted = prefix_of(prefix);
 
-	VEC_FOREACH (route, &kernel->foreign) {
+	VEC_FOREACH (route, &fake_of(kernel)->foreign) {
 		struct local_sid gone = *route;
 
 		if (prefix_compare(&route->prefix, &wanted) == 0) {
-			*route = kernel->foreign.at[--kernel->foreign.count];
+			*route = fake_of(kernel)->foreign.at[--fake_of(kernel)->foreign.count];
 			announce(kernel, &gone);
 			return;
 		}
@@ -404,8 +276,8 @@ fake_foreign_delete(struct kernel *kernel, const char *prefix)
 void
 fake_refuse(struct kernel *kernel, const char *prefix)
 {
-	kernel->refused = prefix != NULL ? prefix_of(prefix) : (struct prefix){ 0 };
-	kernel->busy = true;
+	fake_of(kernel)->refused = prefix != NULL ? prefix_of(prefix) : (struct prefix){ 0 };
+	routes_retry_troubled(kernel);
 }
 
 void
@@ -413,13 +285,13 @@ fake_restart(struct kernel *kernel)
 {
 	struct route *route;
 
-	kernel->hooks = NULL;
-	kernel->status.stale_routes = 0;
-	LIST_FOREACH (route, &kernel->routes, link) {
-		route->owner = NULL;
-		route->stale = true;
-		kernel->status.stale_routes++;
+	kernel->hooks = (struct kernel_hooks){ 0 };
+	RB_FOREACH (route, route_tree, &kernel->routes) {
+		route_release(kernel, route);
+		route->queued = false;
+		route_set_stale(kernel, route, true);
 	}
+	STAILQ_INIT(&kernel->queue);
 }
 
 static int
@@ -457,12 +329,13 @@ print_route(FILE *out, const struct route *route)
 		[ROUTE_THROW] = "throw",       [ROUTE_REENTRY] = "reentry",
 		[ROUTE_NEIGHBOR] = "neighbor",
 	};
-	const struct encap *encap = route->written.encap;
+	const struct encap *encap = route->held;
+	struct place place = route_place(route, 0);
 
-	fputs(prefix_text(&route->prefix).s, out);
+	fputs(prefix_text(&place.prefix).s, out);
 	if (route->table != RT_TABLE_MAIN)
 		fprintf(out, " table %u", route->table);
-	fprintf(out, " %s", actions[route->written.action]);
+	fprintf(out, " %s", actions[route->held_action]);
 	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++) {
 		struct encap_list list = encap_list(encap, i);
 
@@ -476,13 +349,13 @@ print_route(FILE *out, const struct route *route)
 char *
 fake_routes(struct kernel *kernel)
 {
-	const struct route *route;
+	struct route *route;
 	size_t length;
 	char *text;
 	FILE *out = open_memstream(&text, &length);
 
-	LIST_FOREACH (route, &kernel->routes, link)
-		if (route->installed)
+	RB_FOREACH (route, route_tree, &kernel->routes)
+		if (route->held_action != NO_ACTION)
 			print_route(out, route);
 	fclose(out);
 	return sorted_lines(text);

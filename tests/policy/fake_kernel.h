@@ -1,4 +1,4 @@
-/* A test double of kernel.h: a table in memory, which a test fills and reads. */
+/* A double of kernel.h for the tests and the benchmark: the real route.c, with no netlink. */
 #ifndef TESTS_FAKE_KERNEL_H
 #define TESTS_FAKE_KERNEL_H
 
