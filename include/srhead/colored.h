@@ -3,7 +3,7 @@
 #define SRHEAD_COLORED_H
 
 #include "srhead/color.h"
-#include "srhead/policy.h"
+#include "srhead/steer.h"
 
 struct colored_route {
 	struct prefix prefix;

@@ -6,7 +6,7 @@
 #ifndef SRHEAD_PCC_H
 #define SRHEAD_PCC_H
 
-#include "srhead/policy.h"
+#include "srhead/candidate.h"
 #include "srhead/session.h"
 #include "srhead/store.h"
 

@@ -26,4 +26,12 @@ struct escaped name_escape(struct name name);
 uint8_t *name_keep(struct name name);
 struct name name_of_kept(const uint8_t *kept);
 
+/* A sentence for people, returned by value. What does not fit is cut off. */
+struct words {
+	char s[1200];
+};
+
+struct words words_of(const char *text);
+PRINTF(2, 3) void words_add(struct words *words, const char *format, ...);
+
 #endif

@@ -3,7 +3,7 @@
 #ifndef SRHEAD_TUNNEL_H
 #define SRHEAD_TUNNEL_H
 
-#include "srhead/policy.h"
+#include "srhead/candidate.h"
 
 /* An outer header as some router on the way saw it. */
 struct tunnel_header {

@@ -3,6 +3,7 @@
  * asks the kernel: by a lookup in each table, or, for many at once, by a survey of all tables.
  */
 #include "srhead/demand.h"
+#include "srhead/steer.h"
 
 #include "internal.h"
 

@@ -3,6 +3,8 @@
  * VRFs apart. A plain one can only be a unicast route, outside the VRFs, and is known by leaving
  * the way that its next hop does.
  */
+#include "srhead/steer.h"
+
 #include "internal.h"
 
 #define RTPROT_FRR_STATIC 196

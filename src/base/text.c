@@ -1,3 +1,4 @@
+#include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -55,4 +56,24 @@ struct name
 name_of_kept(const uint8_t *kept)
 {
 	return kept != NULL ? (struct name){ kept + 1, kept[0] } : (struct name){ 0 };
+}
+
+void
+words_add(struct words *words, const char *format, ...)
+{
+	size_t used = strlen(words->s);
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(words->s + used, sizeof(words->s) - used, format, arguments);
+	va_end(arguments);
+}
+
+struct words
+words_of(const char *text)
+{
+	struct words words;
+
+	snprintf(words.s, sizeof(words.s), "%s", text);
+	return words;
 }

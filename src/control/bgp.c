@@ -1,6 +1,7 @@
 /* show bgp, and what the other commands say of colored routes. */
 #include "client.h"
 #include "srhead/colored.h"
+#include "srhead/policy_status.h"
 
 static const struct bgp_status *
 session_at(const struct control_context *daemon, size_t index)

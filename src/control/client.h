@@ -8,6 +8,7 @@
 #include "request.h"
 #include "srhead/control.h"
 #include "srhead/inspect.h"
+#include "srhead/steer.h"
 
 struct client;
 

@@ -1,6 +1,9 @@
 /* The records of policies, steering entries and their routes. */
 #include "client.h"
 #include "srhead/demand.h"
+#include "srhead/policy_status.h"
+#include "srhead/siddb.h"
+#include "srhead/steer.h"
 
 #define STEERS_SHOWN  16
 #define CHANGES_SHOWN 10

@@ -1,4 +1,7 @@
 /* The record of a candidate path and its segment lists. */
+#include "srhead/policy_status.h"
+#include "srhead/siddb.h"
+
 #include "client.h"
 
 /* Where the source of a list gave no behavior, the SID database may know it. */

@@ -2,6 +2,9 @@
 #include "client.h"
 #include "entry.h"
 #include "srhead/log.h"
+#include "srhead/policy_status.h"
+#include "srhead/siddb.h"
+#include "srhead/steer.h"
 
 /* Bytes only, so that it can stand in the store as it is. */
 struct steer_key {

@@ -2,6 +2,8 @@
 #include <errno.h>
 
 #include "client.h"
+#include "srhead/policy_status.h"
+#include "srhead/steer.h"
 #include "srhead/way.h"
 
 #define NOTES_MAX 16

@@ -4,10 +4,12 @@
  */
 #include <inttypes.h>
 #include <sys/random.h>
+#include <time.h>
 
 #include "client.h"
 #include "srhead/igp_record.h"
 #include "srhead/log.h"
+#include "srhead/siddb.h"
 
 #define TOPIC "igp"
 

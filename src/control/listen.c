@@ -1,4 +1,6 @@
 /* monitor, trace. The daemon never waits for a listener: one that falls behind loses events. */
+#include <time.h>
+
 #include "client.h"
 #include "srhead/log.h"
 

@@ -5,6 +5,7 @@
 #include "client.h"
 #include "srhead/demand.h"
 #include "srhead/log.h"
+#include "srhead/policy_status.h"
 
 #define SKIPS_PER_STEP 64
 

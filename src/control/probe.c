@@ -1,6 +1,8 @@
 /* probe: one packet along a segment list. srheadctl makes ping and traceroute out of these. */
 #include <errno.h>
 
+#include "srhead/policy_status.h"
+
 #include "client.h"
 
 #define DEFAULT_WAIT SECONDS(1)

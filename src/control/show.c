@@ -4,6 +4,10 @@
  */
 #include <sys/utsname.h>
 
+#include "srhead/policy_status.h"
+#include "srhead/siddb.h"
+#include "srhead/steer.h"
+
 #include "client.h"
 
 #define SKIPS_PER_STEP 64

@@ -4,6 +4,7 @@
 #include <ifaddrs.h>
 #include <linux/filter.h>
 #include <linux/sock_diag.h>
+#include <stdio.h>
 #include <sys/socket.h>
 #include <time.h>
 #include <unistd.h>

@@ -1,6 +1,8 @@
 /* Plans one request: whether it can be granted, and what it leaves of its LSP. */
 #include <stdarg.h>
 
+#include "srhead/siddb.h"
+
 #include "plan.h"
 
 /* Always false, so that a check can return it. */

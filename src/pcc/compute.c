@@ -1,4 +1,6 @@
 /* Dynamic paths that are asked for by PCReq and given by PCRep: RFC 5440 §6.4 and §6.5. */
+#include "srhead/policy_status.h"
+
 #include "plan.h"
 
 #define RETRY_FIRST SECONDS(1)

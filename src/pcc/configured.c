@@ -1,4 +1,6 @@
 /* Brings the LSPs of the configuration in line with it. What is the same is not touched. */
+#include "srhead/policy_status.h"
+
 #include "internal.h"
 
 /* Whether the file adds candidate paths to a policy that the PCEs have left no room in. */

@@ -1,4 +1,6 @@
 /* The LSPs, by PLSP-ID and by symbolic name. */
+#include "srhead/policy_status.h"
+
 #include "internal.h"
 
 static inline int

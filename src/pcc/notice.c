@@ -2,6 +2,8 @@
  * Who is to hear what of an LSP, and when. A PCE that is behind gets no backlog: the LSP is marked
  * as owed to it, and reported as it is by then. Synchronisation is the same, with all LSPs owed.
  */
+#include "srhead/policy_status.h"
+
 #include "internal.h"
 
 #define NOTICES_PER_RUN 2048

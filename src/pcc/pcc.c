@@ -3,6 +3,8 @@
  * their routes; once it has answered the store gets the paths; only then do reports go out.
  * The next batch waits for all that, so a report never tells of something half done.
  */
+#include "srhead/siddb.h"
+
 #include "internal.h"
 
 #define REQUESTS_PER_RUN    2048

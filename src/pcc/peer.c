@@ -1,4 +1,6 @@
 /* The PCEs: what we advertise to each, what was agreed, and their coming and going. */
+#include "srhead/siddb.h"
+
 #include "internal.h"
 
 uint8_t

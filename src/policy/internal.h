@@ -4,7 +4,9 @@
 
 #include "srhead/colored.h"
 #include "srhead/log.h"
-#include "srhead/policy.h"
+#include "srhead/policy_status.h"
+#include "srhead/siddb.h"
+#include "srhead/steer.h"
 
 /*
  * An address that something depends on. In the main table it is a SID, the address in an NAI, a

@@ -1,7 +1,4 @@
 /* States and reasons, for people. */
-#include <stdarg.h>
-#include <stdio.h>
-
 #include "internal.h"
 
 /* With an `after`, the SID or NAI at fault stands between the two halves. */
@@ -40,26 +37,6 @@ static const struct {
 	[CAUSE_DEAD] = { "dead", "its liveness probes do not return, or not for long enough yet" },
 	[CAUSE_KERNEL] = { "kernel", "the kernel does not take its route" },
 };
-
-void
-words_add(struct words *words, const char *format, ...)
-{
-	size_t used = strlen(words->s);
-	va_list arguments;
-
-	va_start(arguments, format);
-	vsnprintf(words->s + used, sizeof(words->s) - used, format, arguments);
-	va_end(arguments);
-}
-
-struct words
-words_of(const char *text)
-{
-	struct words words;
-
-	snprintf(words.s, sizeof(words.s), "%s", text);
-	return words;
-}
 
 const char *
 cause_name(enum cause cause)

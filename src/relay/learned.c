@@ -1,4 +1,6 @@
 /* Nothing depends on these figures: each error is relayed with the MTU that it reports. */
+#include "srhead/policy_status.h"
+
 #include "internal.h"
 
 /* RFC 8201 §4: by then senders try the larger size again, and so renew it. */

@@ -4,7 +4,6 @@
 
 #include <stdio.h>
 
-#include "srhead/policy.h"
 #include "srhead/record.h"
 
 struct output {

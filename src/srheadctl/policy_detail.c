@@ -1,5 +1,6 @@
 /* All about one policy. */
 #include <inttypes.h>
+#include <time.h>
 
 #include "ctl.h"
 

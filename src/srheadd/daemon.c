@@ -1,5 +1,6 @@
 #include <malloc.h>
 #include <signal.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "srhead/log.h"

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "srhead/log.h"
+#include "srhead/siddb.h"
 
 #include "../../src/control/client.h"
 #include "../unit.h"
