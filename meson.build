@@ -12,8 +12,18 @@ project('srhead', 'c',
 
 cc = meson.get_compiler('c')
 
+prefix = get_option('prefix')
+
+# Operators and iproute2 look in /etc, also for programs under /usr/local.
+etc = prefix / get_option('sysconfdir')
+if etc == '/usr/local/etc'
+  etc = '/etc'
+endif
+config_file = etc / 'srhead/srhead.conf'
+
 add_project_arguments(
   '-D_GNU_SOURCE',
+  '-DDEFAULT_CONFIG_FILE="@0@"'.format(config_file),
   '-DSRHEAD_VERSION="@0@"'.format(meson.project_version()),
   cc.get_supported_arguments(
     '-Wformat=2',

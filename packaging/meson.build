@@ -1,12 +1,4 @@
-prefix = get_option('prefix')
 datadir = get_option('datadir')
-
-# Our programs and iproute2 look in /etc, also when they are installed under /usr/local.
-etc = prefix / get_option('sysconfdir')
-if etc == '/usr/local/etc'
-  etc = '/etc'
-endif
-config_file = etc / 'srhead/srhead.conf'
 
 meson.add_install_script('install-config', files('srhead.conf'), config_file)
 install_data('srhead.conf', install_dir: datadir / 'doc/srhead/examples')

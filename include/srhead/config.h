@@ -9,10 +9,11 @@
 
 #include "srhead/association.h"
 #include "srhead/settings.h"
+#include "srhead/tcp.h"
 
-#define DEFAULT_CONFIG_FILE "/etc/srhead/srhead.conf"
-#define DEFAULT_SOCKET      "/run/srhead/control.sock"
-#define DEFAULT_STATE_DIR   "/run/srhead"
+/* The build defines DEFAULT_CONFIG_FILE, by where it installs that. */
+#define DEFAULT_SOCKET    "/run/srhead/control.sock"
+#define DEFAULT_STATE_DIR "/run/srhead"
 
 #define BGP_SESSIONS_MAX 8
 
@@ -42,6 +43,12 @@ struct pce_config {
 	struct tls_config *tls; /* NULL for none */
 	char *md5_key_file;     /* where `md5_key` was read from; NULL if it stood in the file */
 };
+
+static inline struct tcp_peer
+pce_tcp_peer(const struct pce_config *pce)
+{
+	return (struct tcp_peer){ pce->address, pce->source, pce->port, pce->vrf, pce->md5_key };
+}
 
 struct bgp_config {
 	char *name;

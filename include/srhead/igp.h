@@ -50,7 +50,8 @@ igp_is_sid(const struct igp_entry *entry)
 
 bool igp_entry_equal(const struct igp_entry *a, const struct igp_entry *b);
 
-/* For walking two ordered arrays side by side: compares their next entries, where the end is last.
+/*
+ * For walking two ordered arrays side by side: compares their next entries, where the end is last.
  */
 int igp_entries_order(const struct igp_entries *a, size_t i, const struct igp_entries *b, size_t k);
 

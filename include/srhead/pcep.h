@@ -304,7 +304,8 @@ struct pcep_decoder;
 struct pcep_decoder *pcep_decoder_new(void);
 void pcep_decoder_free(struct pcep_decoder *decoder);
 
-/* Whether to read a segment that has both the F flag and an NAI type by its length. Off at first.
+/*
+ * Whether to read a segment that has both the F flag and an NAI type by its length. Off at first.
  */
 void pcep_decoder_set_lenient(struct pcep_decoder *decoder, bool lenient);
 

@@ -114,7 +114,8 @@ int policy_key_compare(const struct policy_key *a, const struct policy_key *b);
 struct policy *policy_find(struct policy_db *db, const struct policy_key *key);
 struct policy *policy_next(struct policy_db *db, const struct policy_key *after);
 
-/* For a policy that is not in the file. `config` is borrowed until NULL or a reload takes it away.
+/*
+ * For a policy that is not in the file. `config` is borrowed until NULL or a reload takes it away.
  */
 void policy_configure(struct policy_db *db, const struct policy_key *key,
                       const struct policy_config *config);

@@ -1,4 +1,5 @@
-/* The policy module's answer to "whose packet was this?", for a header that an ICMP error quotes.
+/*
+ * The policy module's answer to "whose packet was this?", for a header that an ICMP error quotes.
  */
 #ifndef SRHEAD_TUNNEL_H
 #define SRHEAD_TUNNEL_H

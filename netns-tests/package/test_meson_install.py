@@ -57,3 +57,12 @@ def test_an_existing_configuration_is_kept(build, tmp_path):
     config.write_text("headend 2001:db8::7\n")
     install(build, tmp_path)
     assert config.read_text() == "headend 2001:db8::7\n"
+
+
+def test_programs_under_another_prefix_find_their_own_configuration(build, tmp_path):
+    run("meson", "setup", "--buildtype=plain", "-Dtests=disabled", f"--prefix={tmp_path}/opt",
+        tmp_path / "build", build.parent)
+    run("meson", "install", "-C", tmp_path / "build")
+    (tmp_path / "opt/etc/srhead/srhead.conf").write_text("headend 2001:db8::7\nmax-sids 0\n")
+    result = run(tmp_path / "opt/sbin/srheadd", "-n", check=False)
+    assert f"{tmp_path}/opt/etc/srhead/srhead.conf:2:" in result.stderr

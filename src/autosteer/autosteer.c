@@ -69,7 +69,8 @@ metric_of(const struct route_info *info)
 	return (uint16_t)MIN(info->metric, UINT16_MAX);
 }
 
-/* Gives whether the route is a colored one's. Its entry takes effect at once, or after the survey.
+/*
+ * Gives whether the route is a colored one's. Its entry takes effect at once, or after the survey.
  */
 static bool
 take_installed(struct autosteer *autosteer, const struct route_info *info, bool at_once)

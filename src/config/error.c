@@ -71,7 +71,8 @@ last_at(const struct reader *reader)
 	return reader->next > 0 ? reader->words.at[reader->next - 1].at : (struct location){ 0 };
 }
 
-/* A key that lacks its quotes falls apart into words and statements, so all of its line is hidden.
+/*
+ * A key that lacks its quotes falls apart into words and statements, so all of its line is hidden.
  */
 struct phrase
 last_shown(const struct reader *reader)

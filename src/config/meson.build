@@ -11,9 +11,9 @@ lexer = custom_target('config-lexer',
 
 config = declare_dependency(
   link_with: static_library('config', grammar, lexer,
-    'bgp.c', 'candidate.c', 'claims.c', 'config.c', 'dynamic.c', 'encoding.c', 'entries.c',
-    'error.c', 'global.c', 'hints.c', 'liveness.c', 'locator.c', 'on_demand.c', 'pce.c', 'policy.c',
-    'print.c', 'settings.c', 'source.c', 'statement.c', 'ties.c', 'values.c', 'words.c',
+    'bgp.c', 'candidate.c', 'config.c', 'duplicates.c', 'dynamic.c', 'encoding.c', 'error.c',
+    'global.c', 'hints.c', 'liveness.c', 'locator.c', 'on_demand.c', 'pce.c', 'policy.c', 'print.c',
+    'settings.c', 'source.c', 'statement.c', 'steer_sid.c', 'ties.c', 'tokens.c', 'values.c',
     dependencies: base,
   ),
   dependencies: base,

@@ -208,7 +208,7 @@ char *read_key_file(struct reader *reader, const char *name);
 char *take_file_name(struct reader *reader);
 void parse_include(struct reader *reader, void *config);
 
-/* words.c */
+/* tokens.c */
 void word_add(struct reader *reader, const struct token *token);
 void words_clear(struct reader *reader);
 bool more(const struct reader *reader);
@@ -249,7 +249,7 @@ bool is_given(const struct reader *reader, const char *keyword);
 void require(struct reader *reader, const char *owner, const char *keyword);
 void note_first(const struct reader *reader, struct location *first);
 
-/* claims.c */
+/* duplicates.c */
 uint32_t hash_bytes(const void *bytes, size_t size);
 
 /* Gives the earlier claim to the same key, or NULL. */

@@ -152,7 +152,7 @@ json_t *describe_steer_origin(const struct control_context *daemon, const struct
 void note_colored_routes(const struct control_context *daemon, const struct address *address,
                          uint32_t table, json_t *notes, size_t most);
 
-/* entries.c */
+/* add_delete.c */
 void forget_displaced(const struct control_context *daemon);
 
 extern const struct command show_pce_command, reset_pce_command, show_bgp_command,

@@ -92,7 +92,8 @@ leads_elsewhere(const struct route_info *info, const struct encap *ours)
 	return true;
 }
 
-/* A route of an earlier run waits for BGP to claim it, but not for longer than the one it covers.
+/*
+ * A route of an earlier run waits for BGP to claim it, but not for longer than the one it covers.
  */
 static void
 release_outdated(struct kernel *kernel, const struct route_info *info, bool deleted)

@@ -48,7 +48,8 @@ struct source_memo {
 struct source_memo source_recall(struct inspector *inspector);
 int source_remember(struct inspector *inspector, const struct source_memo *memo);
 
-/* Gives the memo that should hold under `settings`, and the source in `*source`. NULL undoes ours.
+/*
+ * Gives the memo that should hold under `settings`, and the source in `*source`. NULL undoes ours.
  */
 struct source_memo source_choose(const struct kernel_settings *settings,
                                  const struct source_memo *memo, struct in6_addr *source);

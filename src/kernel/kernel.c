@@ -43,7 +43,8 @@ kernel_confirm(struct kernel *kernel, const struct place *place, struct route_in
 static void
 foreign_added(struct kernel *kernel, const struct route_info *info, unsigned flags)
 {
-	/* An IPv6 route goes behind its equals, unless it is joined to them. IPv4 goes where told.
+	/*
+	 * An IPv6 route goes behind its equals, unless it is joined to them. IPv4 goes where told.
 	 */
 	bool behind = info->prefix.address.family == AF_INET6
 	                  ? hops_through(info, kernel->device) == 0

@@ -167,7 +167,8 @@ take_notification(struct nl_msg *notification, void *context)
 	} else if (type == RTM_NEWLINK || type == RTM_DELLINK) {
 		const struct ifinfomsg *header = nlmsg_data(message);
 
-		/* A bridge tells of its ports in a family of its own, and wireless drivers chatter.
+		/*
+		 * A bridge tells of its ports in a family of its own, and wireless drivers chatter.
 		 */
 		if (header->ifi_family != AF_UNSPEC ||
 		    nlmsg_find_attr(message, sizeof(*header), IFLA_WIRELESS) != NULL)

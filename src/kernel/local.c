@@ -63,7 +63,8 @@ local_remove(struct kernel *kernel, struct local *local)
 	announce(kernel, &prefix);
 }
 
-/* 0 unless a lookup that is bound to `output`, or with 0 to nothing, finds the address on a link.
+/*
+ * 0 unless a lookup that is bound to `output`, or with 0 to nothing, finds the address on a link.
  */
 static int
 link_to(struct kernel *kernel, const struct address *address, int output, bool *ours)

@@ -5,7 +5,7 @@
  *   write.c    removes the difference, in batches
  *   repair.c   our routes and our device, as others find and change them
  *   protocol.c the protocol number of our routes
- *   rival.c    other programs' routes that compete with ours
+ *   conflict.c    other programs' routes that compete with ours
  *   local.c    local SIDs, and other programs' routes inside the locator
  *   onlink.c   the links' subnets, and other programs' gateways
  *   watch.c    reachability
@@ -248,7 +248,7 @@ void own_overwritten(struct kernel *kernel, const struct route_info *info);
 void device_check(struct kernel *kernel, bool dropped);
 void device_repair(void *context);
 
-/* rival.c */
+/* conflict.c */
 void rival_seen(struct kernel *kernel, const struct route_info *info, bool behind);
 void rival_suspect(struct kernel *kernel, const struct place *place);
 bool rival_gone(struct kernel *kernel, const struct place *place);

@@ -104,7 +104,8 @@ flush(struct batch *batch)
 			error = netlink_fail(writer, result, NULL);
 	}
 
-	/* If answers were lost, nothing counts as done. An add that was will meet EEXIST next time.
+	/*
+	 * If answers were lost, nothing counts as done. An add that was will meet EEXIST next time.
 	 */
 	for (size_t i = 0; error != 0 && i < batch->count; i++)
 		blame(batch, i, error);

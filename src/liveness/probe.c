@@ -1,4 +1,5 @@
-/* A probed list. Lists that are alike on the wire and in their settings share one stream of probes.
+/*
+ * A probed list. Lists that are alike on the wire and in their settings share one stream of probes.
  */
 #include "prober.h"
 

@@ -113,7 +113,7 @@ void stream_stop(struct stream *stream);
 struct probe_status stream_status(const struct stream *stream);
 void streams_tick(void *liveness);
 
-/* probe.c, ending.c */
+/* probe.c, last_sid.c */
 void probes_free(struct liveness *liveness);
 void endings_init(struct liveness *liveness);
 

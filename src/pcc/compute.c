@@ -213,7 +213,8 @@ computation_of(struct pcc *pcc, struct lsp *lsp)
 	return computation;
 }
 
-/* Starts or stops asking, as the LSP and the PCEs now stand. RFC 8231 §5.8.3: never if delegated.
+/*
+ * Starts or stops asking, as the LSP and the PCEs now stand. RFC 8231 §5.8.3: never if delegated.
  */
 void
 computation_review(struct pcc *pcc, struct lsp *lsp, bool afresh)

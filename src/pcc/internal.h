@@ -93,7 +93,7 @@ struct pcc {
 	for (struct lsp *lsp = lsp_from(pcc, 1); lsp != NULL; lsp = lsp_from(pcc, lsp->plsp_id + 1))
 
 /* pcc.c */
-void pcc_advance(struct pcc *pcc);
+bool pcc_advance(struct pcc *pcc);
 
 /* peer.c */
 void peers_configure(struct pcc *pcc);
@@ -136,12 +136,13 @@ struct address lsp_headend(const struct pcc *pcc, const struct lsp *lsp);
 struct address lsp_destination(const struct lsp *lsp);
 struct in6_addr originator_of(const struct address *address);
 
-/* notice.c */
+/* report_queue.c */
 extern const struct policy_hooks notice_hooks;
 void notice_change(struct pcc *pcc, struct lsp *lsp);
 void notice_answer(struct peer *peer, struct lsp *lsp, uint32_t srp_id, bool granted);
 void notices_forget_peer(struct peer *peer);
-void notices_deliver(struct pcc *pcc);
+bool notices_store(struct pcc *pcc);
+void notices_report(struct pcc *pcc);
 void notices_free(struct pcc *pcc);
 void peer_owe(struct peer *peer, struct lsp *lsp);
 bool peer_can_catch_up(const struct peer *peer);

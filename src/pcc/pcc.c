@@ -95,7 +95,8 @@ pcc_configure(struct pcc *pcc, const struct config *config)
 	delegations_retime(pcc, former->state_timeout);
 	peers_configure(pcc);
 
-	/* RFC 9862 §4.1: it is part of every policy's identifier, which lasts as long as a session.
+	/*
+	 * RFC 9862 §4.1: it is part of every policy's identifier, which lasts as long as a session.
 	 */
 	if (address_compare(&former->headend, &config->headend) != 0)
 		peers_reopen(pcc, "the head-end's address changed");
@@ -112,27 +113,24 @@ pcc_flush(struct pcc *pcc)
 	demands_free(pcc);
 }
 
+/* Each stage may work only when those before it have nothing left. */
 static bool
-kernel_agrees(const struct pcc *pcc)
+may_write(const struct pcc *pcc)
 {
-	return policy_settled(pcc->policies) && kernel_settled(pcc->kernel);
+	return policy_settled(pcc->policies) && kernel_busy(pcc->kernel);
+}
+
+static bool
+may_store(const struct pcc *pcc)
+{
+	return policy_settled(pcc->policies) && kernel_settled(pcc->kernel) &&
+	       !timer_running(&pcc->store_retry);
 }
 
 bool
 pcc_settled(const struct pcc *pcc)
 {
-	return kernel_agrees(pcc) && STAILQ_EMPTY(&pcc->notices) &&
-	       !timer_running(&pcc->store_retry);
-}
-
-void
-pcc_advance(struct pcc *pcc)
-{
-	policy_run(pcc->policies);
-	if (policy_settled(pcc->policies) && kernel_busy(pcc->kernel))
-		kernel_run(pcc->kernel);
-	if (kernel_agrees(pcc) && !timer_running(&pcc->store_retry))
-		notices_deliver(pcc);
+	return may_store(pcc) && STAILQ_EMPTY(&pcc->notices);
 }
 
 static bool
@@ -184,19 +182,11 @@ watch_capabilities(struct pcc *pcc)
 	pcc->can_resolve = can_resolve;
 }
 
-bool
-pcc_run(struct pcc *pcc)
+/* Gives whether a PCE has more to say or to hear at once. */
+static bool
+serve_peers(struct pcc *pcc)
 {
-	if (pcc_settled(pcc))
-		receive(pcc);
-	pcc_advance(pcc);
-	watch_capabilities(pcc);
-
-	bool settled = pcc_settled(pcc);
-	bool more = policy_busy(pcc->policies) ||
-	            (policy_settled(pcc->policies) && kernel_busy(pcc->kernel)) ||
-	            (kernel_agrees(pcc) && !STAILQ_EMPTY(&pcc->notices) &&
-	             !timer_running(&pcc->store_retry));
+	bool settled = pcc_settled(pcc), more = false;
 
 	FOREACH_PEER (peer, pcc) {
 		if (settled && peer_can_catch_up(peer))
@@ -205,4 +195,29 @@ pcc_run(struct pcc *pcc)
 		more |= settled && (peer_can_catch_up(peer) || may_speak(peer));
 	}
 	return more;
+}
+
+/* Stages 2 to 5. Gives whether one of them has more to do at once. */
+bool
+pcc_advance(struct pcc *pcc)
+{
+	policy_run(pcc->policies); /* 2. Judge the policies. */
+	if (may_write(pcc))
+		kernel_run(pcc->kernel);          /* 3. Write the routes. */
+	if (may_store(pcc) && notices_store(pcc)) /* 4. Store the paths. */
+		notices_report(pcc);              /* 5. Report them. */
+	return policy_busy(pcc->policies) || may_write(pcc) ||
+	       (may_store(pcc) && !STAILQ_EMPTY(&pcc->notices));
+}
+
+bool
+pcc_run(struct pcc *pcc)
+{
+	if (pcc_settled(pcc))
+		receive(pcc); /* 1. Read the requests. */
+
+	bool more = pcc_advance(pcc);
+
+	watch_capabilities(pcc);
+	return serve_peers(pcc) || more;
 }

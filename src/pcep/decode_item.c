@@ -197,7 +197,8 @@ error_for_class(const struct pcep_decoder *decoder, uint8_t class)
 	case CLASS_SWITCH_LAYER:
 		return PCEP_OK;
 
-	/* These guide a computation. A reply may repeat them; in an order we could not obey them.
+	/*
+	 * These guide a computation. A reply may repeat them; in an order we could not obey them.
 	 */
 	case CLASS_SVEC:
 	case CLASS_LOAD_BALANCING:

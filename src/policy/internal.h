@@ -222,7 +222,7 @@ bool neighbor_shift(struct policy_db *db, const struct local_sid *neighbor,
 size_t neighbor_substitute(struct policy_db *db, struct in6_addr *sids,
                            size_t count); /* new count */
 
-/* ending.c */
+/* decapsulation.c */
 bool endings_review(struct policy *policy); /* whether that changes its routes */
 void endings_touch_node(struct policy_db *db, const struct nai *node);
 
@@ -231,7 +231,7 @@ struct encapsulation policy_encapsulation(const struct policy *policy,
                                           const struct traffic *traffic);
 struct encapsulation policy_binding_encapsulation(const struct policy *policy);
 
-/* subject.c */
+/* dependency.c */
 struct subject *subject_find(struct policy_db *db, uint32_t table, const struct address *address);
 struct subject *subject_get(struct policy_db *db, uint32_t table, const struct address *address);
 const struct reach *subject_reach(struct policy_db *db, struct subject *subject);
@@ -275,7 +275,7 @@ bool colors_may_enter(const struct colors *colors, const struct address *next_ho
                       const struct policy_key *key);
 struct policy *choose_any_endpoint(struct policy_db *db, uint32_t color, int family);
 
-/* group.c */
+/* steer_group.c */
 void group_join(struct policy_db *db, struct steer *steer, const struct colors *colors);
 void group_leave(struct policy_db *db, struct steer *steer);
 void group_evaluate(struct policy_db *db, struct steer_group *group);
@@ -320,7 +320,7 @@ void locators_review(struct policy_db *db);
 /* service.c */
 bool sid_is_service(struct policy_db *db, const struct in6_addr *sid);
 
-/* history.c, words.c */
+/* history.c, reasons.c */
 void history_record(struct policy *policy);
 const struct segment_list *candidate_faulty_list(const struct candidate *candidate);
 struct words cause_words(enum cause cause, const char *culprit);

@@ -31,7 +31,8 @@ is_bound_for(const struct tunnel_header *header, const struct in6_addr *sid)
 	return sid_equal(&header->destination, sid) || is_shifted(&header->destination, sid);
 }
 
-/* Without an SRH, there was one SID to begin with, or the last but one popped it (RFC 8986 §4.16).
+/*
+ * Without an SRH, there was one SID to begin with, or the last but one popped it (RFC 8986 §4.16).
  */
 static bool
 list_matches(const struct tunnel_header *header, struct encap_list list, bool reduced)

@@ -278,7 +278,8 @@ judge_liveness(struct policy *policy, struct segment_list *list, enum cause caus
 	const struct liveness_config *config = policy_liveness(db, policy);
 
 	if (config == NULL || cause != CAUSE_NONE) {
-		/* What was broken once has to prove itself before traffic leaves a backup for it.
+		/*
+		 * What was broken once has to prove itself before traffic leaves a backup for it.
 		 */
 		list->unproven = config != NULL && (list->unproven || list->probe != NULL);
 		list->dead &= config != NULL;

@@ -31,7 +31,8 @@ struct limit {
 	unsigned total;
 };
 
-/* Uses up one error, or gives false. `*spent` is then the pattern whose share is gone, if any is.
+/*
+ * Uses up one error, or gives false. `*spent` is then the pattern whose share is gone, if any is.
  */
 bool limit_admit(struct limit *limit, const struct pattern *host, const struct pattern *subnet,
                  const struct pattern **spent);

@@ -74,7 +74,8 @@ add_vrf(struct vrf *vrfs, size_t count, struct vrf vrf)
 	return count;
 }
 
-/* A VRF without a route of its own falls through to the other tables, and so into their policies.
+/*
+ * A VRF without a route of its own falls through to the other tables, and so into their policies.
  */
 static size_t
 add_falling_vrfs(struct relay *relay, uint32_t table, const struct quote *packet, struct vrf *vrfs,

@@ -34,7 +34,8 @@ keep_to_vrf(struct origins *origins, struct vrf vrf)
 	origins->count = kept;
 }
 
-/* Takes off the header of `layer->packet` if we added it. If not, gives why, and changes nothing.
+/*
+ * Takes off the header of `layer->packet` if we added it. If not, gives why, and changes nothing.
  */
 static enum relay_result
 take_off_header(struct relay *relay, struct layer *layer)

@@ -2,13 +2,6 @@
 
 #include "tcp.h"
 
-static struct tcp_peer
-peer_of(const struct pce_config *config)
-{
-	return (struct tcp_peer){ config->address, config->source, config->port, config->vrf,
-		                  config->md5_key };
-}
-
 static void
 take_cause(struct cause *why, char *error)
 {
@@ -20,7 +13,7 @@ take_cause(struct cause *why, char *error)
 int
 tcp_connect(const struct pce_config *config, struct cause *why)
 {
-	struct tcp_peer peer = peer_of(config);
+	struct tcp_peer peer = pce_tcp_peer(config);
 	char *error = NULL;
 	int fd = tcp_dial(&peer, &error);
 
@@ -31,7 +24,7 @@ tcp_connect(const struct pce_config *config, struct cause *why)
 bool
 tcp_connected(int fd, const struct pce_config *config, struct address *source, struct cause *why)
 {
-	struct tcp_peer peer = peer_of(config);
+	struct tcp_peer peer = pce_tcp_peer(config);
 	char *error = NULL;
 	bool connected = tcp_dialled(fd, &peer, source, &error);
 

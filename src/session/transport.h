@@ -1,4 +1,5 @@
-/* A byte stream over a socket, in clear text or through TLS, that never blocks. It knows no PCEP.
+/*
+ * A byte stream over a socket, in clear text or through TLS, that never blocks. It knows no PCEP.
  */
 #ifndef SESSION_TRANSPORT_H
 #define SESSION_TRANSPORT_H

@@ -2,7 +2,7 @@
 #ifndef SRHEADCTL_CTL_H
 #define SRHEADCTL_CTL_H
 
-#include "output.h"
+#include "render/output.h"
 #include "srhead/control.h"
 #include "srhead/record.h"
 
@@ -57,7 +57,7 @@ enum status ask(struct ctl *ctl, json_t *request, record_handler *handler,
 enum status ask_one(struct ctl *ctl, json_t *request, json_t **record); /* gives it on success */
 bool collect_record(struct ctl *ctl, json_t *record, void *array);
 
-/* json.c */
+/* render/json.c */
 void print_document(struct ctl *ctl, const json_t *document);
 void print_line(struct ctl *ctl, const json_t *line);
 bool print_element(struct ctl *ctl, json_t *element, void *unused);
@@ -65,10 +65,10 @@ void end_array(struct ctl *ctl, enum status status);
 enum status print_list(struct ctl *ctl, json_t *request);       /* the records, as one array */
 enum status print_outcome(struct ctl *ctl, enum status status); /* {"ok": true} with -j */
 
-/* show_config.c */
+/* commands/show_config.c */
 enum status fetch_config(struct ctl *ctl, struct buffer *text);
 
-/* policy_detail.c, show_bgp.c, show_steer.c */
+/* render/policy_detail.c, commands/show_bgp.c, commands/show_steer.c */
 void print_policy(struct output *out, const json_t *policy);
 struct words policy_title(const json_t *policy);
 char *path_text(const json_t *policy, size_t index); /* allocated; empty past the last */

@@ -114,7 +114,8 @@ on_hangup(struct ev_loop *loop, ev_signal *watcher, int events)
 	reload_start(watcher->data);
 }
 
-/* Timers fire only after the sockets were read, so that a long pause does not expire a live peer.
+/*
+ * Timers fire only after the sockets were read, so that a long pause does not expire a live peer.
  */
 static void
 on_woken(struct ev_loop *loop, ev_check *watcher, int events)

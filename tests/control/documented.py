@@ -20,7 +20,7 @@ def output(*command):
 
 
 def sources(*directories):
-    return "".join(file.read_text() for name in directories for file in Path(name).glob("*.c"))
+    return "".join(file.read_text() for name in directories for file in Path(name).rglob("*.c"))
 
 
 def flags(*command):

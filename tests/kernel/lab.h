@@ -79,7 +79,8 @@ const char *writes(struct lab *lab);
 const char *routes_to(struct lab *lab, const char *prefix);
 size_t own_routes(struct lab *lab);
 
-/* Forwards a packet of the flow; `binding_sid`, if any, is its active segment. False if none left.
+/*
+ * Forwards a packet of the flow; `binding_sid`, if any, is its active segment. False if none left.
  */
 bool forward(struct lab *lab, const char *destination, const char *binding_sid, unsigned flow,
              struct caught *caught);

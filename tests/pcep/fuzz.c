@@ -73,7 +73,8 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	uint8_t *bytes = xmemdup(data, size);
 	const char *why = NULL;
 
-	/* With the length put right, a mutation that changes the size still gets past the header.
+	/*
+	 * With the length put right, a mutation that changes the size still gets past the header.
 	 */
 	if (size >= PCEP_HEADER_SIZE) {
 		bytes[2] = (uint8_t)(size >> 8);

@@ -6,7 +6,7 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
-#include "ctl.h"
+#include "../ctl.h"
 #include "srhead/igp_record.h"
 #include "srhead/isis.h"
 

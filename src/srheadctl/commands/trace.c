@@ -1,4 +1,4 @@
-#include "ctl.h"
+#include "../ctl.h"
 
 #define DIGITS_A_WORD 8
 #define DIGITS_A_LINE 64

@@ -1,4 +1,4 @@
-#include "entry.h"
+#include "entry_syntax.h"
 #include "srhead/control.h"
 
 /* To delete an entry its key is enough: the prefix and its table or VRF, or the SID. */

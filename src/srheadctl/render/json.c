@@ -1,5 +1,5 @@
 /* -j: whatever happens, standard output holds one whole document. */
-#include "ctl.h"
+#include "../ctl.h"
 
 static void
 dump(struct ctl *ctl, const json_t *value, size_t flags)

@@ -1,5 +1,5 @@
 /* reload, reset pce: the daemon does it, and silence is success. */
-#include "ctl.h"
+#include "../ctl.h"
 
 enum status
 run_order(struct ctl *ctl)

@@ -1,6 +1,6 @@
 #include <linux/fib_rules.h>
 
-#include "doctor_rules.h"
+#include "rules.h"
 
 #define LOOPBACK_NAME "lo" /* what the router's own packets come from */
 

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <time.h>
 
-#include "ctl.h"
+#include "../ctl.h"
 
 struct words
 policy_title(const json_t *policy)

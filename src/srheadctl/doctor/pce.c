@@ -2,7 +2,7 @@
 #include <openssl/pem.h>
 
 #include "doctor.h"
-#include "knock.h"
+#include "pce_connect.h"
 
 #define EXPIRY_NOTICE_DAYS 30
 #define RECENT_SECONDS     300
@@ -207,7 +207,7 @@ static void
 try_pce(struct doctor *doctor, const struct pce_config *pce)
 {
 	struct address source;
-	char *why = knock(pce, &source);
+	char *why = pce_try_connect(pce, &source);
 
 	if (why == NULL)
 		finding(doctor, FINDING_OK, NULL, "%s accepts a connection from %s", pce->name,

@@ -5,8 +5,8 @@
 #include <errno.h>
 #include <netinet/icmp6.h>
 
-#include "doctor_packets.h"
-#include "nftables.h"
+#include "../commands/nftables.h"
+#include "packets.h"
 
 #include <linux/netfilter.h>
 

@@ -1,5 +1,5 @@
 /* metrics, in the Prometheus text format. */
-#include "ctl.h"
+#include "../ctl.h"
 
 static void
 print_labels(FILE *out, json_t *labels)

@@ -2,7 +2,7 @@
 #ifndef SRHEADCTL_DOCTOR_H
 #define SRHEADCTL_DOCTOR_H
 
-#include "ctl.h"
+#include "../ctl.h"
 #include "srhead/routing.h"
 
 #define COMPLAINTS_SHOWN   10 /* for each check */
@@ -66,7 +66,7 @@ void finding(struct doctor *doctor, enum severity severity, const char *fix, con
 PRINTF(1, 2) struct words phrase(const char *format, ...);
 
 /*
- * doctor_fix.c. A fix that begins with "ip", "nft" or "ethtool" is a shell command and nothing
+ * fix.c. A fix that begins with "ip", "nft" or "ethtool" is a shell command and nothing
  * else. It is printed with a second one, which has it run again at boot.
  */
 struct words fix_kept(const char *fix); /* that second one, or empty */
@@ -74,54 +74,54 @@ struct words fix_by_sysctl(const char *name, int value);
 struct words shell_word(const char *text);
 long read_sysctl(const char *path); /* under /proc/sys; -1 if there is no such setting */
 
-/* doctor_rules.c */
+/* rules.c */
 struct words fix_for_first_sid(struct doctor *doctor, const char *sid); /* that is unreachable */
 struct words fix_for_vrf(struct doctor *doctor, const char *vrf, const char *sid);
 struct words fix_for_carrier(struct doctor *doctor, int ifindex);
 
-/* doctor_way.c: it also finds our routes, for the two checks below. */
+/* way.c: it also finds our routes, for the two checks below. */
 void check_ways(struct doctor *doctor);
 struct in6_addr tunnel_source_in_use(struct doctor *doctor); /* `::` if there is none */
 
-/* doctor_firewall.c */
+/* firewall.c */
 void check_firewall(struct doctor *doctor);
 
-/* doctor_offload.c: silent unless it finds something. */
+/* offload.c: silent unless it finds something. */
 void check_offload(struct doctor *doctor);
 
-/* doctor_system.c */
+/* system.c */
 void check_kernel(struct doctor *doctor);
 void check_forwarding(struct doctor *doctor);
 void check_seg6(struct doctor *doctor);
 void check_headend(struct doctor *doctor);
 void check_tunnel_source(struct doctor *doctor);
 
-/* doctor_mtu.c. `first` is the first SID as text, or NULL if it is not known. */
+/* mtu.c. `first` is the first SID as text, or NULL if it is not known. */
 void note_list(struct doctor *doctor, const char *policy, const char *first, size_t sids,
                bool reduced);
 void check_mtu(struct doctor *doctor);
 
-/* doctor_paths.c: these two also find what the others need to know of the paths. */
+/* paths.c: these two also find what the others need to know of the paths. */
 void check_policies(struct doctor *doctor);
 void check_steering(struct doctor *doctor);
 
-/* doctor_locator.c */
+/* locator.c */
 void check_locator(struct doctor *doctor);
 
-/* doctor_routes.c */
+/* routes.c */
 void check_routes(struct doctor *doctor);
 
-/* doctor_bgp.c: silent without a session. */
+/* bgp.c: silent without a session. */
 void check_bgp(struct doctor *doctor);
 
-/* doctor_igp.c */
+/* igp.c */
 void check_igp(struct doctor *doctor);
 
-/* doctor_zebra.c, doctor_networkd.c: silent where the program does not run. */
+/* zebra.c, networkd.c: silent where the program does not run. */
 void check_zebra(struct doctor *doctor);
 void check_networkd(struct doctor *doctor);
 
-/* doctor_pce.c */
+/* pce.c */
 void check_certificates(struct doctor *doctor);
 void check_pces(struct doctor *doctor);
 

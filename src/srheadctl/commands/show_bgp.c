@@ -1,6 +1,6 @@
 #include <inttypes.h>
 
-#include "ctl.h"
+#include "../ctl.h"
 
 static const struct column columns[] = {
 	{ "NAME", .least = 12 },

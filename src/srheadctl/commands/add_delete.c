@@ -1,7 +1,7 @@
 /* steer add|delete, sid add|delete. All entries are checked before the first is sent. */
 #include <errno.h>
 
-#include "ctl.h"
+#include "../ctl.h"
 
 #define WARNINGS_SHOWN 10
 

@@ -1,7 +1,7 @@
 #include <ifaddrs.h>
 #include <linux/fib_rules.h>
 
-#include "doctor_packets.h"
+#include "packets.h"
 #include "srhead/way.h"
 
 bool

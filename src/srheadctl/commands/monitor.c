@@ -1,4 +1,4 @@
-#include "ctl.h"
+#include "../ctl.h"
 
 static bool
 print_event(struct ctl *ctl, json_t *event, void *context)

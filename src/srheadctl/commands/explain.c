@@ -1,6 +1,6 @@
 #include <inttypes.h>
 
-#include "ctl.h"
+#include "../ctl.h"
 
 static struct words
 place_words(const json_t *route)

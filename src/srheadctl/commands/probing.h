@@ -2,7 +2,7 @@
 #ifndef SRHEADCTL_PROBING_H
 #define SRHEADCTL_PROBING_H
 
-#include "ctl.h"
+#include "../ctl.h"
 
 #define DEFAULT_PROBES 3
 #define WHOLE_LIST     0

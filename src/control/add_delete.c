@@ -1,6 +1,6 @@
 /* steer add|delete, sid add|delete, and the stored copies of what they add. */
 #include "client.h"
-#include "entry.h"
+#include "entry_syntax.h"
 #include "srhead/log.h"
 #include "srhead/policy_status.h"
 #include "srhead/siddb.h"

@@ -1,4 +1,4 @@
-#include "ctl.h"
+#include "../ctl.h"
 
 static const struct column columns[] = {
 	{ "SID" },

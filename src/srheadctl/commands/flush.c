@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "ctl.h"
+#include "../ctl.h"
 #include "srhead/inspect.h"
 
 /* Files that root made in the daemon's directory would be closed to the daemon. */
@@ -46,7 +46,8 @@ flush_store(struct store *store)
 	return store_commit(store);
 }
 
-/* The store's lock keeps a daemon from starting meanwhile. Its records go only if the routes did.
+/*
+ * The store's lock keeps a daemon from starting meanwhile. Its records go only if the routes did.
  */
 static enum status
 flush_without_daemon(struct ctl *ctl)

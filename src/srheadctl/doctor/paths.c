@@ -1,5 +1,5 @@
 /* doctor: policies and steering, as the daemon has them, or else as the file would have them. */
-#include "doctor_packets.h"
+#include "packets.h"
 
 #define FIX_RIVAL   "remove the other program's route, as the check \"routes\" says below"
 #define FIX_LOCATOR "configure a locator, and leave its last address free"

@@ -197,13 +197,20 @@ save_first(struct pcc *pcc, size_t count)
 	return store_commit(pcc->store);
 }
 
-void
-notices_deliver(struct pcc *pcc)
+/* On failure it is tried again later, and no report is sent meanwhile. */
+bool
+notices_store(struct pcc *pcc)
 {
-	if (!save_first(pcc, NOTICES_PER_RUN)) {
-		timer_start(&pcc->store_retry, STORE_RETRY);
-		return;
-	}
+	if (save_first(pcc, NOTICES_PER_RUN))
+		return true;
+	timer_start(&pcc->store_retry, STORE_RETRY);
+	return false;
+}
+
+/* Those that were just stored. */
+void
+notices_report(struct pcc *pcc)
+{
 	for (size_t i = 0; i < NOTICES_PER_RUN && !STAILQ_EMPTY(&pcc->notices); i++) {
 		const struct notice *notice = STAILQ_FIRST(&pcc->notices);
 		struct lsp *lsp = notice->lsp;

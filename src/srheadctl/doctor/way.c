@@ -7,8 +7,8 @@
 #include <linux/fib_rules.h>
 #include <unistd.h>
 
-#include "doctor_packets.h"
-#include "doctor_rules.h"
+#include "packets.h"
+#include "rules.h"
 #include "srhead/way.h"
 
 #define SOLICITATION_USEC 300000 /* a neighbor that lives has answered by then */
@@ -209,7 +209,8 @@ explain_miss(struct trial *trial, const struct route_query *query, const struct 
 	struct words fix =
 	    in_our_table ? fix_by_deleting(route) : fix_by_overruling(&culprit, rule);
 
-	/* The check "routes" has a rival of the same length, and the kernel's own rules no culprit.
+	/*
+	 * The check "routes" has a rival of the same length, and the kernel's own rules no culprit.
 	 */
 	if (in_our_table && route->prefix.length <= trial->route->prefix.length)
 		return;

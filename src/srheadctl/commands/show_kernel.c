@@ -1,4 +1,4 @@
-#include "ctl.h"
+#include "../ctl.h"
 
 #define NUMBER(key) number_text(kernel, key).s
 

@@ -1,5 +1,5 @@
 /* show config. Nothing is printed before all has come: half a file would parse too. */
-#include "ctl.h"
+#include "../ctl.h"
 
 static bool
 append_part(struct ctl *ctl, json_t *record, void *text)
