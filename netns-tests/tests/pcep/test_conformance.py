@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-TOP = Path(__file__).parents[1]
+TOP = Path(__file__).parents[3]
 PAGE = (TOP / "docs" / "conformance.md").read_text()
 
 
 def existing_tests():
     names = set()
-    for file in (TOP / "netns-tests").glob("test_*.py"):
+    for file in (TOP / "netns-tests").rglob("test_*.py"):
         names.update(re.findall(r"^def (test_\w+)\(", file.read_text(), re.MULTILINE))
     for file in (TOP / "tests").glob("*/*.c"):
         names.update(re.findall(r"\bcmocka_unit_test\w*\(\s*(\w+)", file.read_text()))

@@ -11,7 +11,7 @@ import pytest
 from lab import plan, program
 from lab.pki import Authority
 
-TOP = Path(__file__).parents[1]
+TOP = Path(__file__).parents[3]
 PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
 
 FENCED = re.compile(r"^( *)```(?P<language>\w*)\n(?P<text>.*?)^\1```$", re.M | re.S)

@@ -13,7 +13,7 @@ from lab.policies import (
     BINDING_SID, SERVERS, VRF_TABLE, candidate, fate, fates, policy, steer, through, transfer,
 )
 
-PAGE = (Path(__file__).parents[1] / "docs/security.md").read_text()
+PAGE = (Path(__file__).parents[3] / "docs/security.md").read_text()
 RECIPE = re.search(r"```nft\n(.*?)```", PAGE, re.S)[1]
 SETTING = re.search(r"```sh\n(echo nf_conntrack.*?)```", PAGE, re.S)[1]
 BOTH = [plan.NORTH_END, plan.TAIL_DT46]

@@ -17,7 +17,7 @@ DROPPING = configuration(steer(plan.SERVER_NET) + policy("gold", "drop-upon-inva
 SILENCE = {"net.ipv6.route.skip_notify_on_dev_down": 1}
 AUDIT = 6 * TIMEOUT
 
-NETWORKD_DROP_IN = Path(__file__).parents[1] / "packaging/srhead.networkd"
+NETWORKD_DROP_IN = Path(__file__).parents[3] / "packaging/srhead.networkd"
 
 
 def gold(segments, *statements):

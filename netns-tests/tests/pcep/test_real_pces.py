@@ -12,7 +12,7 @@ RESERVE = steer(plan.SERVER_NET) + policy("gold", candidate("reserve", SOUTH, "p
 
 
 def capture(name):
-    lines = (Path(__file__).parent / "captures" / f"{name}.txt").read_text().splitlines()
+    lines = (Path(__file__).parents[2] / "captures" / f"{name}.txt").read_text().splitlines()
     return {label: bytes.fromhex(data) for label, data in
             (line.split() for line in lines if line and not line.startswith("#"))}
 

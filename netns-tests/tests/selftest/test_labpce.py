@@ -202,7 +202,7 @@ def test_tcp_md5_lets_in_only_the_key(key, connects):
 
 
 def test_the_command_line_drives_a_session(tmp_path):
-    command = [Path(__file__).parents[1] / "scripts/labpce", "--socket", tmp_path / "socket"]
+    command = [Path(__file__).parents[3] / "scripts/labpce", "--socket", tmp_path / "socket"]
 
     def start(*arguments):
         return subprocess.Popen(command + list(arguments), stdout=subprocess.PIPE,

@@ -11,7 +11,7 @@ from lab.frr import Frr
 from lab.policies import candidate, fate, policy, steer
 from lab.scenario import STEER, Traffic, create_paths, nothing_written
 
-POSTRM = Path(__file__).parents[1] / "packaging/debian/postrm"
+POSTRM = Path(__file__).parents[3] / "packaging/debian/postrm"
 CONVERGENCE = 120
 
 # Routes of every kind: weighted, black holes, throw routes and the re-entry SID.

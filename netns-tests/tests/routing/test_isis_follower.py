@@ -66,7 +66,7 @@ def finding(daemon):
 ])
 def test_the_answers_of_two_releases_of_frr_are_read(daemon, isisd, follow, capture, node,
                                                      adjacency, sid):
-    text = (Path(__file__).parent / f"captures/isisd-{capture}.json").read_text()
+    text = (Path(__file__).parents[2] / f"captures/isisd-{capture}.json").read_text()
     isisd.script = lambda command: answer(text) if "database" in command else None
     follow("")
 

@@ -153,7 +153,7 @@ def test_doctor_prints_what_frrs_file_lacks_and_the_recipe_has(vpn, daemon):
     wait_session(daemon, "tap", state="up")
     lines = advised()
     assert [*lines, "exit"] == [line.strip() for line in bgp.FRR_RANGE.splitlines()]
-    assert bgp.FRR_RANGE in (Path(__file__).parents[1] / "docs/colors.md").read_text()
+    assert bgp.FRR_RANGE in (Path(__file__).parents[3] / "docs/colors.md").read_text()
 
     first, rest = lines[:-2], [lines[0], "address-family ipv6 vpn", *lines[-2:]]
     with vpn.head.configured("\n".join([*first, "exit-address-family", "exit\n"]),

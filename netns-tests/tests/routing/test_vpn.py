@@ -15,7 +15,7 @@ from lab.frr10 import CONVERGENCE
 from lab.policies import shown
 from lab.vpn import COLOR, PREFIXES, TABLE, TAP, VRF
 
-TOP = Path(__file__).parents[1]
+TOP = Path(__file__).parents[3]
 PROTOCOL_BGP = 186
 
 
