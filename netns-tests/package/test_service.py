@@ -297,6 +297,30 @@ def test_a_fresh_installation_does_not_start_on_the_example():
     run("srheadd", "-n", "-u", "srhead")
 
 
+def test_the_readmes_steps_work_as_typed_on_that_installation(lab, pce):
+    """Its first block builds and installs the package, which has been done."""
+    readme = (Path(__file__).parents[2] / "README.md").read_text()
+    steps = re.findall(r"^```(\w+)\n(.*?)^```", readme.split("## Deploy")[1], re.M | re.S)[1:]
+    run("sysctl", "net.ipv4.ip_forward=0", "net.ipv6.conf.all.forwarding=0")
+    CONFIG.write_text("")
+    session = None
+    for language, text in steps:
+        if language == "conf":
+            CONFIG.write_text(CONFIG.read_text() + text)
+            continue
+        run("bash", "-ec", 'sudo() { "$@"; }\n' + text)
+        if "enable" in text:
+            session = establish(pce)
+            session.create("gold", plan.VIA_NORTH, **GOLD)
+            assert lab.probe(plan.TAIL).took(plan.VIA_NORTH)
+
+    assert session and lab.probe().took(plan.VIA_NORTH)
+    black_hole(lab.north)
+    wait_until(lambda: lab.probe().took(plan.VIA_SOUTH), "the reserve to take over")
+    repair(lab.north)
+    systemctl("stop")
+
+
 def test_the_follower_reaches_both_sockets_from_its_own_sandbox():
     follower, vty = "srhead-isis.service", Path("/run/frr/isisd.vty")
     run("groupadd", "--force", "frrvty")

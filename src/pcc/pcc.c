@@ -201,7 +201,7 @@ serve_peers(struct pcc *pcc)
 bool
 pcc_advance(struct pcc *pcc)
 {
-	policy_run(pcc->policies); /* 2. Judge the policies. */
+	policy_run(pcc->policies); /* 2. Validate the policies. */
 	if (may_write(pcc))
 		kernel_run(pcc->kernel);          /* 3. Write the routes. */
 	if (may_store(pcc) && notices_store(pcc)) /* 4. Store the paths. */
