@@ -100,9 +100,9 @@ limit_admit(struct limit *limit, const struct pattern *host, const struct patter
 void
 limit_reset(struct limit *limit)
 {
-	struct share *share;
+	struct share *share, *next;
 
-	while ((share = RB_ROOT(&limit->shares)) != NULL) {
+	RB_FOREACH_SAFE (share, share_tree, &limit->shares, next) {
 		RB_REMOVE(share_tree, &limit->shares, share);
 		free(share);
 	}
