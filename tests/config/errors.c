@@ -421,10 +421,39 @@ what_is_valid_but_likely_not_meant_draws_a_warning(void **state)
 	}
 }
 
+#define IN_BGP(text)       HEAD "bgp a { as 1; address 2001:db8::200; " text " }"
+#define IN_ON_DEMAND(text) HEAD LOCATOR PCE "^on-demand color 1 { " text " }"
+
+static void
+mistakes_in_steering_by_color_are_named(void **state)
+{
+	static const struct mistake mistakes[] = {
+		{ HEAD "^bgp a { address ::1 }", "needs \"as\"" },
+		{ HEAD "^bgp a { as 1; address ::1; passive }", "needs \"source-address\"" },
+		{ IN_BGP("hold-time ^2"), "at least 3" },
+		{ IN_BGP("router-id ^::1"), "written as an IPv4 address" },
+		{ IN_BGP("^source-address 192.0.2.1"), "must be IPv6" },
+		{ IN_BGP("") "\nbgp b { as 1; ^address 2001:db8::200 }", "two BGP sessions" },
+		{ IN_ON_DEMAND(""), "needs \"candidate\"" },
+		{ IN_ON_DEMAND("candidate a { dynamic; binding-sid fc00:0:1:b1:: }"),
+		  "cannot share" },
+		{ HEAD PCE "on-demand color 1 to 9 { candidate a { dynamic } }\non-demand color ^5",
+		  "would never apply" },
+		{ IN_DYNAMIC("flex-algo ^127"), "128" },
+		{ IN_DYNAMIC("disjoint-group 1 ^strict"), "needs \"link\"" },
+		{ IN_DYNAMIC("policy-group 1; policy-group ^1"), "given twice" },
+		{ IN_DYNAMIC("include-address 2001:db8::5; exclude-address ^2001:db8::/64"),
+		  "no path can match" },
+	};
+
+	CHECK_ALL(mistakes);
+}
+
 int
 main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(mistakes_in_steering_by_color_are_named),
 		cmocka_unit_test(broken_syntax_is_named),
 		cmocka_unit_test(the_words_of_other_routers_get_a_hint_at_ours),
 		cmocka_unit_test(what_is_valid_but_likely_not_meant_draws_a_warning),
