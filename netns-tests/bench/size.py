@@ -48,7 +48,7 @@ def memory(run, rig):
     growth = {name: (full[name] - empty[name]) / count for name in full}
     yield limit("Anonymous memory when empty", empty["Anonymous"], 2 << 20, size,
                 f"private dirty: {size(empty['Private_Dirty'])}")
-    yield limit(f"Anonymous memory for each of {count:,} policies", growth["Anonymous"], 1024, size,
+    yield limit(f"Anonymous memory for each of {count:,} policies", growth["Anonymous"], 640, size,
                 f"private dirty, with the mapped store: {size(growth['Private_Dirty'])}; "
                 f"store file: {size(store / count)}, {size(store)} in all")
 
@@ -76,7 +76,9 @@ def show(run, rig):
     """`show policy` of 100,000 policies to a slow reader"""
     count, lines, end = run.scaled(100_000), 0, b""
     with rig.session() as session:
+        began = session.daemon.cpu()
         session.pce.send("create", count)
+        creating = session.daemon.cpu() - began
         before = session.memory()["Anonymous"]
         with session.watching("show policy"), \
                 session.daemon.request(command="show policy") as connection:
@@ -88,8 +90,9 @@ def show(run, rig):
                 time.sleep(0.005)
             cpu = session.daemon.cpu() - cpu
     require(lines == count + 1 and b'"done"' in end, f"{lines} lines, ending in {end}")
-    yield Row(f"`show policy` of {count:,} policies to a slow reader: the daemon's CPU time",
-              seconds(cpu), f"memory added while the reader stalls: {size(stalled - before)}")
+    yield compare(f"`show policy` of {count:,} policies: the daemon's CPU time", cpu,
+                  "creating them", creating, ("≤", 1))
+    yield Row("Memory added while its reader stalls", size(stalled - before))
 
 
 def foreign(run, rig):

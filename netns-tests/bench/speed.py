@@ -9,7 +9,7 @@ from lab import netlink, plan
 from . import programs
 from .programs import EAST, NORTH, SOUTH, require
 from .rig import policies, route_body
-from .table import Row, compare, rate, seconds, verdict
+from .table import Row, compare, paired, rate, seconds, verdict
 
 LOW, HIGH = plan.METRICS
 
@@ -35,10 +35,11 @@ def burst(run, rig):
                 rig.check(*outcome)
 
     for verb, *_ in steps:
-        title, ours = f"{verb.capitalize()} {count:,} policies", median(times["daemon", verb])
-        yield compare(title, ours, "floor", median(times["floor", verb]), ("≤", 2))
-        yield compare(title, ours, "`ip -batch`", median(times["ip", verb]),
-                      ("≤", 0.5) if verb == "create" else None)
+        title, ours = f"{verb.capitalize()} {count:,} policies", times["daemon", verb]
+        yield paired(title, "floor", [*zip(ours, times["floor", verb])],
+                     ("≤", 1.4 if verb == "create" else 1.25))
+        yield paired(title, "`ip -batch`", [*zip(ours, times["ip", verb])],
+                     ("≤", 0.5) if verb == "create" else None)
     yield Row("The load generator's CPU time, as a share of those times", f"{median(shares):.1%}")
 
 
@@ -147,10 +148,10 @@ def failover(run, rig):
             _create_with_backups(session, count)
             times.append(_fail_north(rig, session, "failover", body, count))
 
-    moved, reported = map(median, zip(*times))
+    moved, reported = zip(*times)
     title = f"A first hop fails under {count:,} policies"
-    yield compare(f"{title}: all moved", moved, "floor", median(floors), ("≤", 2))
-    yield compare(f"{title}: all reported", reported, "floor", median(floors))
+    yield paired(f"{title}: all moved", "floor", [*zip(moved, floors)], ("≤", 1.25))
+    yield paired(f"{title}: all reported", "floor", [*zip(reported, floors)])
 
 
 def affected(run, rig):
@@ -187,8 +188,8 @@ def steer(run, rig):
             session.timed("steering installed", "create", 1)
             times.append(session.timed("steering changed", "update", 1, SOUTH)["seconds"])
             rig.check(*ranges(SOUTH))
-    yield compare(f"A path changes under {count:,} steered prefixes", median(times), "floor",
-                  median(floors), ("≤", 1.5))
+    yield paired(f"A path changes under {count:,} steered prefixes", "floor",
+                 [*zip(times, floors)], ("≤", 0.1))
 
 
 def responsiveness(run):
