@@ -145,7 +145,7 @@ def test_no_route_captures_the_next_hop_of_an_end_x(lab, daemon, connect):
     lab.head.ip(f"route delete {plan.HEAD_END_X_SOUTH}")
     session = connect(steer(link))
     session.create("neighbor", NORTH, color=200, endpoint=plan.SOUTH_TO_HEAD)
-    assert lab.head.route(plan.SOUTH_TO_HEAD).segments == NORTH
+    assert shown(daemon, "neighbor")["endpoint_route"]["cause"] == "on-link"
 
     lab.head.ip(local_sid(BY_SOUTH[0], f"End.X nh6 {plan.SOUTH_TO_HEAD}", "south"))
     daemon.wait_log("no route to endpoint .*capture the next hop")
