@@ -12,6 +12,7 @@ from lab.scenario import STEER, Traffic, create_paths, move_paths, nothing_writt
 from labpce import State
 
 CONVERGENCE = 120
+DECOY = "2001:db8:dead::/48"
 SUMMARY = f"fc00::/16 via {plan.TAIL_TO_HEAD}"
 
 
@@ -62,11 +63,12 @@ def test_routes_outlast_frr_and_paths_follow_it(lab, daemon, connect, pce, route
             frr.start(head)
             wait_for_exit(lab, "north")
 
-            # After a crash, zebra sweeps up what it takes for its own.
+            # After a crash, zebra sweeps up what it takes for its own. It may miss a route whose
+            # nexthop group it fails to read back, so the sweep is told by one that has none.
             head.stop(signal.SIGKILL)
+            lab.head.ip(f"route add {DECOY} via {plan.TAIL_TO_HEAD} proto ospf metric 20")
             head.start_zebra()
-            wait_until(lambda: lab.head.route(plan.NORTH_LOCATOR) is None, "zebra's sweep",
-                       CONVERGENCE)
+            wait_until(lambda: lab.head.route(DECOY) is None, "zebra's sweep", CONVERGENCE)
             head.start_ospf()
             wait_for_exit(lab, "north")
             traffic.wait_for("north")
