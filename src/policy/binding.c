@@ -345,27 +345,28 @@ void
 candidate_bind(struct policy_db *db, struct candidate *candidate, const struct binding_set *set)
 {
 	struct binding_set before = candidate_bindings(candidate);
+	size_t count = set->count;
+	struct specified_sid *specified =
+	    count > 0 ? xmemdup(set->specified, count * sizeof(*specified)) : NULL;
 
 	if (would_lose(candidate, set))
 		db->hooks->binding_withdrawn(db->context, candidate);
 	free(candidate->specified);
-	candidate->specified =
-	    set->count > 0 ? xmemdup(set->specified, set->count * sizeof(*set->specified)) : NULL;
-	candidate->specified_count = set->count;
+	candidate->specified = specified;
+	candidate->specified_count = count;
 	candidate->wants_dynamic = set->wants_dynamic;
 	candidate->refuses_dynamic = set->refuses_dynamic;
 	candidate->has_dynamic = set->has_dynamic;
 	if (set->has_dynamic)
 		set_dynamic(candidate->policy, &set->dynamic);
-	for (size_t i = 0; i < set->count; i++) {
-		const struct specified_sid *known =
-		    binding_set_find(&before, &set->specified[i].sid);
+	for (size_t i = 0; i < count; i++) {
+		const struct specified_sid *known = binding_set_find(&before, &specified[i].sid);
 
-		candidate->specified[i].available = known != NULL && known->available;
+		specified[i].available = known != NULL && known->available;
 	}
-	for (size_t i = 0; i < set->count; i++)
-		review_specified(candidate, &candidate->specified[i],
-		                 binding_set_find(&before, &set->specified[i].sid) == NULL);
+	for (size_t i = 0; i < count; i++)
+		review_specified(candidate, &specified[i],
+		                 binding_set_find(&before, &specified[i].sid) == NULL);
 	candidate_touch(db, candidate);
 }
 

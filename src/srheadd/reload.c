@@ -70,7 +70,7 @@ on_parsed(struct ev_loop *loop, ev_async *watcher, int events)
 	}
 	if (reload->config != NULL)
 		reload->error = pcc_check_config(daemon->modules.pcc, reload->config);
-	if (reload->error == NULL) {
+	if (reload->config != NULL && reload->error == NULL) {
 		VEC_FOREACH (warning, &reload->config->warnings)
 			log_warning("config", NULL, "%s", *warning);
 		daemon_configure(daemon, reload->config);

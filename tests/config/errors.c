@@ -414,7 +414,7 @@ what_is_valid_but_likely_not_meant_draws_a_warning(void **state)
 		assert_non_null(config);
 		assert_int_equal(config->warnings.count, cases[i][1] != NULL);
 		VEC_FOREACH (warning, &config->warnings)
-			assert_non_null(strstr(*warning, cases[i][1]));
+			assert_true(cases[i][1] != NULL && strstr(*warning, cases[i][1]) != NULL);
 		VEC_FOREACH (steer, &config->steers)
 			assert_string_equal(steer->vrf, "");
 		config_free(config);
