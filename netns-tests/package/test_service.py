@@ -10,6 +10,7 @@ import re
 import shutil
 import signal
 import syslog
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -308,9 +309,11 @@ def test_the_readmes_steps_work_as_typed_on_that_installation(lab, pce):
         if language == "conf":
             CONFIG.write_text(CONFIG.read_text() + text)
             continue
-        run("bash", "-ec", 'sudo() { "$@"; }\n' + text)
-        if "enable" in text:
-            session = establish(pce)
+        with ThreadPoolExecutor() as meanwhile:
+            opening = meanwhile.submit(establish, pce) if "enable" in text else None
+            run("bash", "-ec", 'sudo() { "$@"; }\n' + text)
+        if opening:
+            session = opening.result()
             session.create("gold", plan.VIA_NORTH, **GOLD)
             assert lab.probe(plan.TAIL).took(plan.VIA_NORTH)
 

@@ -128,7 +128,7 @@ def test_another_user_is_kept_out_even_if_the_mode_is_opened(lab, daemon):
 
 
 def test_the_exit_status_tells_a_mistake_from_a_missing_daemon(daemon):
-    for arguments, status, words in ((("show", "policies"), 2, "one of: pce, policy"),
+    for arguments, status, words in ((("show", "policies"), 2, "one of: pce, bgp"),
                                      (("show", "pce"), 3, "is srheadd running?")):
         result = daemon.run("-j", *arguments, check=False)
         assert result.returncode == status and words in result.stderr

@@ -212,12 +212,13 @@ def test_metrics_satisfy_promtool_and_follow_the_daemon(lab, daemon, connect):
     assert "policy=" not in daemon.text("metrics", "--summary")
 
 
-def test_a_reader_that_stalls_holds_nothing_up(lab, daemon, connect):
+def test_a_reader_that_stalls_holds_nothing_up(lab, daemon, pce):
     count = 600
-    session = connect("".join(
+    daemon.start(configuration("".join(
         f"policy p{color} {{ color {color}; endpoint {plan.SOUTH}\n"
         f"candidate a {{ segments {plan.SOUTH_END} }} }}\n" for color in range(1, count + 1)),
-        locator=None)
+        locator=None))
+    session = pce.establish(timeout=60)
     reader = lab.head.spawn(program("srheadctl"), "-s", daemon.socket, "-j", "show", "policy",
                             stdout=subprocess.PIPE, text=True)
     opening = reader.stdout.readline()

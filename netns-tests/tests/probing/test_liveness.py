@@ -24,10 +24,11 @@ def sockets(lab):
 
 
 def test_nothing_is_probed_unless_it_is_configured(lab, daemon):
-    daemon.start(configuration(policy(plan.VIA_NORTH, plan.VIA_SOUTH, liveness="")))
+    others = "decapsulation-check off\nicmp-relay off\n"
+    daemon.start(configuration(others + policy(plan.VIA_NORTH, plan.VIA_SOUTH, liveness="")))
     assert figures(daemon) == [None, None]
     assert sockets(lab) == 0
-    daemon.reload(configuration(BACKUP))
+    daemon.reload(configuration(others + BACKUP))
     wait_state(daemon, "alive", "alive")
     assert sockets(lab) > 0
 
@@ -199,7 +200,7 @@ def test_without_cap_net_raw_paths_stay_up_and_the_log_says_why(lab, daemon):
     assert [each["state"] for each in figures(daemon)] == ["unknown", "unknown"]
     assert "CAP_NET_RAW" in figures(daemon)[0]["trouble"]
     assert lab.probe().took(plan.VIA_NORTH)
-    assert sum("CAP_NET_RAW" in line for line in daemon.log) == 1
+    assert sum("probes need CAP_NET_RAW" in line for line in daemon.log) == 1
 
 
 def test_round_trip_jitter_and_loss_are_shown(lab, daemon):

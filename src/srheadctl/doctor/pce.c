@@ -1,11 +1,14 @@
 /* doctor: certificates, and whether the PCEs can be reached and take what they are sent. */
 #include <openssl/pem.h>
+#include <poll.h>
 
 #include "doctor.h"
 #include "pce_connect.h"
 
 #define EXPIRY_NOTICE_DAYS 30
 #define RECENT_SECONDS     300
+#define OPENING_SECONDS    5
+#define OPENING_POLL       100 /* milliseconds */
 #define AT_ONCE_SECONDS    2
 
 static struct figure
@@ -218,12 +221,35 @@ try_pce(struct doctor *doctor, const struct pce_config *pce)
 	free(why);
 }
 
+static bool
+note_opening(struct ctl *ctl, json_t *pce, void *context)
+{
+	*(bool *)context |= get_number(pce, "sessions") == 0 && !text_is(pce, "state", "idle") &&
+	                    get_number(pce, "seconds") < OPENING_SECONDS;
+	return true;
+}
+
+/* Run just after the daemon's start, doctor would call a session down that is about to be up. */
+static void
+wait_for_openings(struct doctor *doctor)
+{
+	bool opening;
+
+	do {
+		opening = false;
+		if (ask(doctor->ctl, request_new("show pce"), note_opening, &opening) != STATUS_OK)
+			return;
+	} while (opening && poll(NULL, 0, OPENING_POLL) == 0);
+}
+
 /* Beside a session, a second connection would be an error to the PCE. */
 void
 check_pces(struct doctor *doctor)
 {
 	if (doctor->config->pces.count == 0)
 		finding(doctor, FINDING_NOTE, NULL, "none is configured");
+	if (doctor->daemon == DAEMON_RUNNING)
+		wait_for_openings(doctor);
 	if (doctor->daemon == DAEMON_RUNNING &&
 	    ask(doctor->ctl, request_new("show pce"), judge_pce, doctor) != STATUS_OK)
 		finding(doctor, FINDING_ERROR, "run doctor again", "%s", doctor->ctl->error);
