@@ -312,7 +312,7 @@ sorted_lines(char *text)
 	if (lines.count > 0)
 		qsort(lines.at, lines.count, sizeof(*lines.at), by_text);
 	VEC_FOREACH (line, &lines) {
-		end = stpncpy(end, *line, strlen(*line));
+		end = mempcpy(end, *line, strlen(*line));
 		*end++ = '\n';
 	}
 	VEC_FREE(&lines);
