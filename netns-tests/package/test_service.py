@@ -11,7 +11,7 @@ import shutil
 import signal
 import syslog
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -304,7 +304,11 @@ def test_the_readmes_steps_work_as_typed_on_that_installation(lab, pce):
     steps = re.findall(r"^```(\w+)\n(.*?)^```", readme.split("## Deploy")[1], re.M | re.S)[1:]
     run("sysctl", "net.ipv4.ip_forward=0", "net.ipv6.conf.all.forwarding=0")
     CONFIG.write_text("")
-    session = None
+    session = pce.tls = None
+    with suppress(TimeoutError):  # Earlier daemons have left connections that nobody took.
+        while True:
+            pce.accept(0.1).drop()
+
     for language, text in steps:
         if language == "conf":
             CONFIG.write_text(CONFIG.read_text() + text)
