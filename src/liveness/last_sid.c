@@ -9,6 +9,7 @@
 #define BURST_COPIES 2
 #define PATIENCE     150 /* milliseconds that routes wait for a first answer */
 #define STRAGGLE     10  /* and for the other forms, after one has returned */
+#define SILENCES_MAX 3   /* before waiting stops, where no probe has ever returned */
 #define PACE         10  /* SIDs in a tick */
 #define TICK         100
 #define PAUSE_MIN    SECONDS(1)
@@ -89,6 +90,7 @@ end_round(struct ending *ending)
 {
 	bool in_doubt = ending->seen != 0 && ending->seen != ending->seen_before;
 
+	ending->sender.liveness->endings.silences += ending->awaited && ending->seen == 0;
 	ending->listening = false;
 	set_awaited(ending, false);
 	judge(ending);
@@ -151,6 +153,12 @@ serve(struct ending_queue *queue, size_t count, bool awaited)
 		begin_round(TAILQ_FIRST(&queue->endings), awaited);
 }
 
+static bool
+is_worth_waiting(const struct endings *all)
+{
+	return !all->pacing && (all->answered || all->silences < SILENCES_MAX);
+}
+
 static void
 on_tick(void *context)
 {
@@ -159,7 +167,7 @@ on_tick(void *context)
 
 	all->pacing |= all->fresh.count > BURST_MAX;
 	if (all->fresh.count > 0)
-		serve(&all->fresh, all->pacing ? PACE : BURST_MAX, !all->pacing);
+		serve(&all->fresh, all->pacing ? PACE : BURST_MAX, is_worth_waiting(all));
 	else
 		serve(&all->due, PACE, false);
 	all->pacing &= all->fresh.count > 0;
@@ -183,7 +191,7 @@ endings_awaited(const struct liveness *liveness)
 	const struct endings *all = &liveness->endings;
 
 	return all->awaited > 0 ||
-	       (!all->pacing && all->fresh.count > 0 && all->fresh.count <= BURST_MAX);
+	       (is_worth_waiting(all) && all->fresh.count > 0 && all->fresh.count <= BURST_MAX);
 }
 
 /* The clock stands still in a turn of the loop, and the wait begins when the probe has left. */
@@ -215,6 +223,7 @@ on_returned(struct sender *sender, const struct token *token, usec_t at)
 	if (token->sequence >= ending->departures ||
 	    token->secret != ending->secrets[token->sequence])
 		return;
+	sender->liveness->endings.answered = true;
 	ending->seen |= form_feat(token->form);
 	if (first) {
 		dequeue(ending);

@@ -49,7 +49,9 @@ struct endings {
 	struct ending_queue fresh, due; /* for their first probes, and for later ones */
 	struct timer tick;
 	size_t awaited;
-	bool pacing; /* too many were fresh at once */
+	size_t silences; /* rounds that were waited for in vain */
+	bool answered;   /* some probe has returned */
+	bool pacing;     /* too many were fresh at once */
 };
 
 struct liveness {

@@ -70,6 +70,24 @@ silence_refutes_nothing_and_neither_does_a_filtered_ipv4_probe(void **state)
 }
 
 static void
+where_no_probe_has_ever_returned_the_waiting_stops_until_one_does(void **state)
+{
+	struct network *network = *state;
+
+	for (int i = 0; i < 5; i++) {
+		start(network, NOWHERE);
+		assert_int_equal(wait_out(network) > 0, i < 3);
+	}
+
+	struct ending *ending = start(network, END_A);
+
+	run_for(network, 15);
+	assert_feats(ending, FEAT_TRANSIT, FEAT_IPV6);
+	start(network, NOWHERE);
+	assert_in_range(wait_out(network), 150, 155);
+}
+
+static void
 nobody_waits_for_a_probe_that_cannot_leave(void **state)
 {
 	struct network *network = *state;
@@ -148,6 +166,7 @@ main(void)
 	const struct CMUnitTest tests[] = {
 		NETWORK_TEST(each_kind_of_sid_shows_its_feat_and_refutes_the_others),
 		NETWORK_TEST(silence_refutes_nothing_and_neither_does_a_filtered_ipv4_probe),
+		NETWORK_TEST(where_no_probe_has_ever_returned_the_waiting_stops_until_one_does),
 		NETWORK_TEST(nobody_waits_for_a_probe_that_cannot_leave),
 		NETWORK_TEST(an_answer_from_far_away_counts_when_it_comes),
 		NETWORK_TEST(a_verdict_outlasts_an_outage_and_follows_a_change_of_the_sid),
