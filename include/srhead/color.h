@@ -29,7 +29,6 @@ struct colors_text {
 };
 
 void colors_add(struct colors *colors, struct color color);
-bool colors_have(const struct colors *colors, uint32_t value);
 int colors_compare(const struct colors *a, const struct colors *b);
 struct colors_text colors_text(const struct colors *colors); /* "colors 200 (CO 01), 100" */
 

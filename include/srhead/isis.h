@@ -20,7 +20,6 @@
 struct isis;
 
 struct isis *isis_new(const char *socket);
-void isis_free(struct isis *isis);
 
 /* Fetches the LSPs that have changed. Gives NULL, or a cause that holds until the next call. */
 const char *isis_refresh(struct isis *isis);

@@ -22,15 +22,6 @@ colors_add(struct colors *colors, struct color color)
 	colors->at[place] = color;
 }
 
-bool
-colors_have(const struct colors *colors, uint32_t value)
-{
-	for (size_t i = 0; i < colors->count; i++)
-		if (colors->at[i].value == value)
-			return true;
-	return false;
-}
-
 int
 colors_compare(const struct colors *a, const struct colors *b)
 {

@@ -79,7 +79,6 @@ void lsp_destroy(struct isis_lsp *lsp);
 bool lsdb_refresh(struct isis *isis);
 struct isis_lsp *lsdb_find(struct isis *isis, const char *scope, uint64_t id);
 struct isis_lsp *lsdb_next(struct isis *isis, struct isis_lsp *lsp); /* NULL starts */
-void lsdb_clear(struct isis *isis);
 
 /* topology.c */
 struct topology {

@@ -29,15 +29,6 @@ isis_new(const char *socket)
 	return isis;
 }
 
-void
-isis_free(struct isis *isis)
-{
-	lsdb_clear(isis);
-	vty_close(&isis->vty);
-	free(isis->vty.path);
-	free(isis);
-}
-
 const char *
 isis_refresh(struct isis *isis)
 {

@@ -74,7 +74,7 @@ lsdb_remove(struct isis *isis, struct isis_lsp *lsp)
 	isis->changed = true;
 }
 
-void
+static void
 lsdb_clear(struct isis *isis)
 {
 	struct isis_lsp *lsp, *next;
