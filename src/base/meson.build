@@ -1,7 +1,7 @@
 base = declare_dependency(
   link_with: static_library('base',
     'address.c', 'association.c',
-    'behavior.c', 'color.c', 'igp.c', 'locator.c', 'log.c', 'segment.c', 'tcp.c',
+    'behavior.c', 'color.c', 'igp.c', 'locator.c', 'log.c', 'segment.c', 'sockopt.c', 'tcp.c',
     'text.c', 'timer.c', 'util.c', 'wire.c',
     dependencies: headers,
   ),

@@ -1,5 +1,7 @@
 #include <errno.h>
 
+#include "srhead/sockopt.h"
+
 #include "state.h"
 
 #define WRITER_QUEUE  (1 << 18)
@@ -260,8 +262,8 @@ open_sockets(struct kernel *kernel)
 	kernel->monitor = kernel->writer != NULL ? netlink_open() : NULL;
 	if (kernel->monitor == NULL)
 		return errno;
-	netlink_set_queue(mnl_socket_get_fd(kernel->writer->socket), WRITER_QUEUE);
-	netlink_set_queue(mnl_socket_get_fd(kernel->monitor->socket), MONITOR_QUEUE);
+	sockopt_receive_buffer(mnl_socket_get_fd(kernel->writer->socket), WRITER_QUEUE);
+	sockopt_receive_buffer(mnl_socket_get_fd(kernel->monitor->socket), MONITOR_QUEUE);
 
 	int error = netlink_ignore(kernel->monitor, kernel->writer);
 

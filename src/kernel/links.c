@@ -2,6 +2,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "srhead/sockopt.h"
+
 #include "links.h"
 #include "netlink.h"
 
@@ -113,7 +115,7 @@ links_follow(struct links *links)
 	if (error != 0)
 		return nl_geterror(error);
 	nl_socket_disable_seq_check(links->monitor);
-	netlink_set_queue(links_fd(links), MONITOR_QUEUE);
+	sockopt_receive_buffer(links_fd(links), MONITOR_QUEUE);
 	links->behind = true;
 	return NULL;
 }

@@ -48,13 +48,6 @@ netlink_close(struct netlink *netlink)
 	free(netlink);
 }
 
-void
-netlink_set_queue(int fd, int bytes)
-{
-	if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &bytes, sizeof(bytes)) < 0)
-		setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &bytes, sizeof(bytes));
-}
-
 int
 netlink_join(struct netlink *netlink, int group)
 {

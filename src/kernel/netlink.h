@@ -28,7 +28,6 @@ typedef void netlink_visitor(void *context, const struct nlmsghdr *message);
 
 struct netlink *netlink_open(void); /* NULL, with errno set */
 void netlink_close(struct netlink *netlink);
-void netlink_set_queue(int fd, int bytes);
 int netlink_join(struct netlink *netlink, int group);
 int netlink_ignore(struct netlink *netlink, const struct netlink *sender);
 

@@ -9,6 +9,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "srhead/sockopt.h"
+
 #include "transport.h"
 
 #include <linux/in6.h> /* gives way to the C library's definitions only if it comes after them */
@@ -108,18 +110,6 @@ transport_close(struct transport *transport)
 	free(transport);
 }
 
-static bool
-set_option(int fd, int level, int name, int value)
-{
-	return setsockopt(fd, level, name, &value, sizeof(value)) == 0;
-}
-
-static bool
-set_buffer(int fd, int forced, int modest, int size)
-{
-	return set_option(fd, SOL_SOCKET, forced, size) || set_option(fd, SOL_SOCKET, modest, size);
-}
-
 static int
 open_socket(int type, int protocol)
 {
@@ -130,12 +120,11 @@ open_socket(int type, int protocol)
 static bool
 set_up_sender(int fd)
 {
-	return set_buffer(fd, SO_SNDBUFFORCE, SO_SNDBUF, SEND_BUFFER) &&
-	       set_option(fd, SOL_SOCKET, SO_RCVBUF, 0) &&
-	       set_option(fd, IPPROTO_IPV6, IPV6_RECVERR, 1) &&
-	       set_option(fd, IPPROTO_IPV6, IPV6_FREEBIND, 1) &&
-	       set_option(fd, IPPROTO_IPV6, IPV6_FLOWINFO_SEND, 1) &&
-	       set_option(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE);
+	return sockopt_send_buffer(fd, SEND_BUFFER) && sockopt_set(fd, SOL_SOCKET, SO_RCVBUF, 0) &&
+	       sockopt_set(fd, IPPROTO_IPV6, IPV6_RECVERR, 1) &&
+	       sockopt_set(fd, IPPROTO_IPV6, IPV6_FREEBIND, 1) &&
+	       sockopt_set(fd, IPPROTO_IPV6, IPV6_FLOWINFO_SEND, 1) &&
+	       sockopt_set(fd, IPPROTO_IPV6, IPV6_MTU_DISCOVER, IPV6_PMTUDISC_PROBE);
 }
 
 /* A flood of strangers' packets must not fill the queue: an overflow suspends every verdict. */
@@ -159,8 +148,8 @@ set_up_receiver(int fd, uint32_t cookie, bool routed)
 	struct sock_fprog filter = { COUNT_OF(code) - first, code + first };
 
 	return setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof(filter)) == 0 &&
-	       set_buffer(fd, SO_RCVBUFFORCE, SO_RCVBUF, RECEIVE_BUFFER) &&
-	       set_option(fd, SOL_SOCKET, SO_TIMESTAMPNS, 1);
+	       sockopt_receive_buffer(fd, RECEIVE_BUFFER) &&
+	       sockopt_set(fd, SOL_SOCKET, SO_TIMESTAMPNS, 1);
 }
 
 static bool
@@ -169,7 +158,7 @@ bind_any_port(int fd, uint16_t *port)
 	struct sockaddr_in6 name = { .sin6_family = AF_INET6 };
 	socklen_t length = sizeof(name);
 
-	if (!set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0) ||
+	if (!sockopt_set(fd, IPPROTO_IPV6, IPV6_V6ONLY, 0) ||
 	    bind(fd, (struct sockaddr *)&name, length) != 0 ||
 	    getsockname(fd, (struct sockaddr *)&name, &length) != 0)
 		return false;

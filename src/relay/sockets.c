@@ -4,6 +4,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "srhead/sockopt.h"
+
 #include "sockets.h"
 
 #define RECEIVE_BUFFER (2 << 20)
@@ -17,18 +19,6 @@ union control {
 	char bytes[CMSG_SPACE(sizeof(struct in6_pktinfo))];
 	size_t alignment;
 };
-
-static bool
-set_option(int fd, int level, int name, int value)
-{
-	return setsockopt(fd, level, name, &value, sizeof(value)) == 0;
-}
-
-static bool
-set_buffer(int fd, int forced, int modest, int size)
-{
-	return set_option(fd, SOL_SOCKET, forced, size) || set_option(fd, SOL_SOCKET, modest, size);
-}
 
 static bool
 set_filter(int fd, struct sock_filter *code, size_t length)
@@ -46,9 +36,8 @@ set_up_ipv6(int fd)
 	ICMP6_FILTER_SETBLOCKALL(&types);
 	ICMP6_FILTER_SETPASS(ICMP6_PACKET_TOO_BIG, &types);
 	return setsockopt(fd, IPPROTO_ICMPV6, ICMP6_FILTER, &types, sizeof(types)) == 0 &&
-	       set_option(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) &&
-	       set_buffer(fd, SO_RCVBUFFORCE, SO_RCVBUF, RECEIVE_BUFFER) &&
-	       set_buffer(fd, SO_SNDBUFFORCE, SO_SNDBUF, SEND_BUFFER);
+	       sockopt_set(fd, IPPROTO_IPV6, IPV6_RECVPKTINFO, 1) &&
+	       sockopt_receive_buffer(fd, RECEIVE_BUFFER) && sockopt_send_buffer(fd, SEND_BUFFER);
 }
 
 static bool
@@ -56,8 +45,7 @@ set_up_ipv4(int fd)
 {
 	struct sock_filter nothing = BPF_STMT(BPF_RET | BPF_K, 0);
 
-	return set_filter(fd, &nothing, 1) &&
-	       set_buffer(fd, SO_SNDBUFFORCE, SO_SNDBUF, SEND_BUFFER);
+	return set_filter(fd, &nothing, 1) && sockopt_send_buffer(fd, SEND_BUFFER);
 }
 
 bool
@@ -203,6 +191,6 @@ void
 sockets_unmute(struct sockets *sockets)
 {
 	if (sockets->muted_count > 0)
-		set_option(sockets->ipv6, SOL_SOCKET, SO_DETACH_FILTER, 0);
+		sockopt_set(sockets->ipv6, SOL_SOCKET, SO_DETACH_FILTER, 0);
 	sockets->muted_count = 0;
 }
