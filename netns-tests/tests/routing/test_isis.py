@@ -5,10 +5,11 @@ from contextlib import contextmanager
 
 import pytest
 
-from lab import configuration, plan, wait_until
+from lab import bgp, configuration, plan, wait_until
 from lab.frr10 import CONVERGENCE
 from lab.isisd import Follower, learned
 from lab.policies import GOLD, shown, shown_path, wait_active, wait_down
+from lab.vpn import TAP
 from labpce import State, build
 
 LSP_ERROR_VERIFICATION = 10
@@ -86,6 +87,19 @@ def test_a_made_up_sid_fails_with_its_routers_name(vpn, daemon, session):
     daemon.run("sid", "add", vpn.service, "node", plan.TAIL)
     wait_active(session, "gold")
     assert session.update("gold", verified("fc00:0:5:9::")).up == (vpn.flavour == "usid")
+
+
+def test_a_service_sid_passes_while_bgp_gives_it(vpn, lab, daemon, session):
+    segments = [vpn.sids["north"]["End"], vpn.service]
+    assert session.create("gold", verified(*segments), **GOLD).error_code == LSP_ERROR_VERIFICATION
+
+    daemon.reload(configuration(bgp.session("frr", f"passive; source-address {TAP}", plan.HEAD)))
+    wait_until(lambda: daemon.json("show", "bgp")[0]["routes"] == 2, "the tail's routes", 60)
+    wait_active(session, "gold")
+    wait_until(lambda: lab.probe().took(segments), f"the VPN by {segments}")
+
+    daemon.reload(configuration())
+    assert wait_down(session, "gold").error_code == LSP_ERROR_VERIFICATION
 
 
 def test_cutting_a_far_link_moves_a_verified_path_to_its_backup(vpn, lab, daemon, session):
