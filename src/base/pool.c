@@ -1,0 +1,99 @@
+#include <assert.h>
+#include <malloc.h>
+
+#include "srhead/log.h"
+#include "srhead/pool.h"
+#include "srhead/tree.h"
+
+#ifdef __has_feature
+#if __has_feature(address_sanitizer)
+#define __SANITIZE_ADDRESS__ 1 /* NOLINT: as GCC spells it */
+#endif
+#endif
+
+/* AddressSanitizer can watch a record only if it comes from malloc(). */
+#if defined(__SANITIZE_ADDRESS__) && !defined(POOL_UNDER_TEST)
+#define WATCHED true
+#else
+#define WATCHED false
+#endif
+
+#define GRAIN      8
+#define RECORD_MAX 256
+#define SLAB_SPAN  ((size_t)32 << 10)
+#define SLAB_SIZE  (SLAB_SPAN - 16) /* so that malloc()'s next header ends where a span does */
+
+/* Records of one size. It begins at a multiple of its span, so that a record leads to it. */
+struct slab {
+	LIST_ENTRY(slab) link;
+	struct hole {
+		struct hole *next;
+	} * holes;
+	uint16_t used, touched, room; /* records */
+	uint64_t records[];
+};
+
+/* The slabs that have room, by the size of their records in grains. */
+static LIST_HEAD(shelf, slab) shelves[RECORD_MAX / GRAIN + 1];
+
+static size_t
+grains_of(size_t size)
+{
+	return howmany(MAX(size, 1), GRAIN);
+}
+
+static struct slab *
+slab_new(size_t grains)
+{
+	struct slab *slab = memalign(SLAB_SPAN, SLAB_SIZE);
+
+	if (slab == NULL)
+		fatal("out of memory");
+	*slab = (struct slab){ .room = (SLAB_SIZE - sizeof(*slab)) / GRAIN / grains };
+	LIST_INSERT_HEAD(&shelves[grains], slab, link);
+	return slab;
+}
+
+void *
+pool_alloc(size_t size)
+{
+	if (WATCHED || size > RECORD_MAX)
+		return xmalloc(size);
+
+	size_t grains = grains_of(size);
+	struct slab *slab =
+	    LIST_EMPTY(&shelves[grains]) ? slab_new(grains) : LIST_FIRST(&shelves[grains]);
+	struct hole *hole = slab->holes;
+
+	if (++slab->used == slab->room)
+		LIST_REMOVE(slab, link);
+	if (hole == NULL)
+		return &slab->records[slab->touched++ * grains];
+	slab->holes = hole->next;
+	return hole;
+}
+
+/* An empty slab goes, unless the next record of its size would need a new one. */
+void
+pool_free(void *record, size_t size)
+{
+	if (WATCHED || record == NULL || size > RECORD_MAX) {
+		assert(!WATCHED || record == NULL || malloc_usable_size(record) == MAX(size, 1));
+		free(record);
+		return;
+	}
+
+	struct slab *slab = (struct slab *)((char *)record - (uintptr_t)record % SLAB_SPAN);
+	struct shelf *shelf = &shelves[grains_of(size)];
+	struct hole *hole = record;
+
+	hole->next = slab->holes;
+	slab->holes = hole;
+	if (slab->used-- == slab->room) {
+		LIST_INSERT_HEAD(shelf, slab, link);
+	} else if (slab->used == 0 &&
+	           (LIST_FIRST(shelf) != slab || LIST_NEXT(slab, link) != NULL)) {
+		LIST_REMOVE(slab, link);
+		free(slab);
+	}
+}
