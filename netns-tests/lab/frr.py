@@ -2,6 +2,7 @@
 
 import shutil
 import signal
+import socket
 import subprocess
 import tempfile
 from pathlib import Path
@@ -29,6 +30,22 @@ def ospf_configuration(router_id, devices, locator=None):
     return "\n".join([*lines, ""])
 
 
+def vty(path: Path, *commands: str) -> str:
+    """The last command's answer, from a daemon's own socket. Much faster than vtysh."""
+    with socket.socket(socket.AF_UNIX) as stream:
+        stream.settimeout(30 * TIMEOUT)
+        stream.connect(str(path))
+        for command in ("enable", *commands):
+            stream.sendall(command.encode() + b"\0")
+            answer = b""
+            while answer[-4:-1] != bytes(3):  # The last byte is a status.
+                more = stream.recv(1 << 16)
+                if not more:
+                    raise ConnectionError(f"{path.stem} went away during {command!r}")
+                answer += more
+    return answer[:-4].decode()
+
+
 class Frr:
     def __init__(self, node, configuration):
         assert (_PROGRAMS / "zebra").exists(), "FRR is missing: scripts/deps test installs it"
@@ -49,6 +66,13 @@ class Frr:
     def start_zebra(self):
         self._zserv.unlink(missing_ok=True)
         self._spawn("zebra")
+
+    def ask_zebra(self, command: str) -> str:
+        """Empty while zebra does not listen."""
+        try:
+            return vty(self.directory / "zebra.vty", command)
+        except (FileNotFoundError, ConnectionRefusedError):
+            return ""
 
     def start_ospf(self):
         wait_until(self._zserv.exists, "zebra to listen", 6 * TIMEOUT)

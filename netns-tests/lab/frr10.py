@@ -4,13 +4,13 @@ import json
 import os
 import shutil
 import signal
-import socket
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from . import frr
 from .node import Node
 from .waiting import wait_until
 
@@ -105,19 +105,7 @@ class Router:
             self.configure(undoing)
 
     def vty(self, daemon: str, *commands: str) -> str:
-        """The last command's answer, from the daemon's own socket. Much faster than vtysh."""
-        with socket.socket(socket.AF_UNIX) as stream:
-            stream.settimeout(CONVERGENCE)
-            stream.connect(os.fspath(self.directory / f"{daemon}.vty"))
-            for command in ("enable", *commands):
-                stream.sendall(command.encode() + b"\0")
-                answer = b""
-                while answer[-4:-1] != bytes(3):  # The last byte is a status.
-                    more = stream.recv(1 << 16)
-                    if not more:
-                        raise ConnectionError(f"{daemon} went away during {command!r}")
-                    answer += more
-        return answer[:-4].decode()
+        return frr.vty(self.directory / f"{daemon}.vty", *commands)
 
     def json(self, daemon: str, command: str) -> Any:
         return json.loads(self.vty(daemon, f"{command} json"))

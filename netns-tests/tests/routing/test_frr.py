@@ -3,6 +3,8 @@
 Each adjacency costs seconds, so one story covers it all.
 """
 
+import json
+import re
 import signal
 
 import pytest
@@ -12,7 +14,7 @@ from lab.scenario import STEER, Traffic, create_paths, move_paths, nothing_writt
 from labpce import State
 
 CONVERGENCE = 120
-DECOY = "2001:db8:dead::/48"
+ZEBRA_FLAG_SELFROUTE = 0x2
 SUMMARY = f"fc00::/16 via {plan.TAIL_TO_HEAD}"
 
 
@@ -37,6 +39,22 @@ def wait_for_exit(lab, way):
                    f"packets to leave for {way}", CONVERGENCE)
 
 
+def has_swept(router):
+    """The columns are the tasks that wait, the time taken, and the tasks that have run."""
+    return re.search(r"^ +0 +\S+ +1 .* rib_sweep_route$", router.ask_zebra("show thread cpu"), re.M)
+
+
+def protocols(lab):
+    return {route.protocol for route in lab.our_routes()}
+
+
+def has_fresh_route(router, prefix):
+    """Whether zebra has installed this route for ospf6d, and not just found it in the kernel."""
+    routes = json.loads(router.ask_zebra(f"show ipv6 route {prefix} json")).get(prefix, ())
+    return any(route.get("installed") and not route["internalFlags"] & ZEBRA_FLAG_SELFROUTE
+               for route in routes)
+
+
 def test_routes_outlast_frr_and_paths_follow_it(lab, daemon, connect, pce, routers):
     head, north, tail = routers
     frr.start(north, tail)
@@ -46,11 +64,11 @@ def test_routes_outlast_frr_and_paths_follow_it(lab, daemon, connect, pce, route
     session = connect(STEER)
     with Traffic(lab, create_paths(session), rate=10) as traffic:
         wait_for_exit(lab, "tail")
-        assert {route.protocol for route in lab.our_routes()} == {plan.PROTOCOL}
+        assert protocols(lab) == {plan.PROTOCOL}
         frr.start(head)
         wait_for_exit(lab, "north")
         assert lab.head.route(plan.NORTH_LOCATOR).protocol == frr.PROTOCOL_OSPF
-        assert {route.protocol for route in lab.our_routes()} == {plan.PROTOCOL_BESIDE_ZEBRA}
+        wait_until(lambda: protocols(lab) == {plan.PROTOCOL_BESIDE_ZEBRA}, "zebra to be noticed")
 
         move_paths(session, "south")
         move_paths(session, "north")
@@ -63,13 +81,14 @@ def test_routes_outlast_frr_and_paths_follow_it(lab, daemon, connect, pce, route
             frr.start(head)
             wait_for_exit(lab, "north")
 
-            # After a crash, zebra sweeps up what it takes for its own. It may miss a route whose
-            # nexthop group it fails to read back, so the sweep is told by one that has none.
+            # After a crash, zebra sweeps up what it takes for its own. The sweep does not wait for
+            # the routes that are still being read, so no route is sure to go. zebra writes in
+            # order, so the sweep has reached the kernel once a later route has.
             head.stop(signal.SIGKILL)
-            lab.head.ip(f"route add {DECOY} via {plan.TAIL_TO_HEAD} proto ospf metric 20")
             head.start_zebra()
-            wait_until(lambda: lab.head.route(DECOY) is None, "zebra's sweep", CONVERGENCE)
+            wait_until(lambda: has_swept(head), "zebra's sweep", CONVERGENCE)
             head.start_ospf()
+            wait_until(lambda: has_fresh_route(head, plan.NORTH_LOCATOR), "OSPF", CONVERGENCE)
             wait_for_exit(lab, "north")
             traffic.wait_for("north")
 
