@@ -64,7 +64,7 @@ def test_a_second_session_keeps_the_route_and_a_key_is_checked(lab, daemon, refl
         start(daemon, bgp.session(), bgp.session("keyed", "tcp-md5 key wrong", plan.PCE_C4))
         reflector.establish().send(announcement(NET), END_OF_RIB)
         wait_fate(lab, NORTH)
-        assert daemon.json("show", "bgp", "keyed")[0]["state"] == "connecting"
+        assert daemon.json("show", "bgp", "keyed")[0]["sessions"] == 0
         assert [(each["status"], each["message"][:15]) for each in findings(daemon)] == [
             ("error", "keyed is not up")]
 
@@ -148,9 +148,11 @@ def test_doctor_prints_what_frrs_file_lacks_and_the_recipe_has(vpn, daemon):
         finding, = (each for each in findings(daemon) if each["fix"])
         return shlex.split(finding["fix"])[4:-4:2]
 
-    start(daemon, bgp.session("frr", address=plan.HEAD),
-          bgp.session("tap", "passive; source-address 2001:db8:ffff::2", plan.HEAD))
-    wait_session(daemon, "tap", state="up")
+    # No GOLD: this network lacks its SIDs, so its endpoint route would swallow bgpd's session.
+    daemon.start(configuration(
+        bgp.session("frr", address=plan.HEAD)
+        + bgp.session("tap", "passive; source-address 2001:db8:ffff::2", plan.HEAD), address=None))
+    wait_session(daemon, "tap", state="up", routes=2)
     lines = advised()
     assert [*lines, "exit"] == [line.strip() for line in bgp.FRR_RANGE.splitlines()]
     assert bgp.FRR_RANGE in (Path(__file__).parents[3] / "docs/colors.md").read_text()
@@ -161,5 +163,5 @@ def test_doctor_prints_what_frrs_file_lacks_and_the_recipe_has(vpn, daemon):
         wait_session(daemon, "frr", routes=1)
         assert advised() == rest
         vpn.head.configure("\n".join([*rest, "exit\n"]))
-        wait_session(daemon, "frr", routes=2)
+        wait_session(daemon, "frr", state="up", routes=2)
         assert [each["status"] for each in findings(daemon)] == ["ok"]

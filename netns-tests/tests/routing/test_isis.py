@@ -16,13 +16,18 @@ LSP_ERROR_VERIFICATION = 10
 NORTH_TO_TAIL = (plan.NORTH_TO_TAIL, plan.TAIL_TO_NORTH)
 
 
+def file(statements=""):
+    """An endpoint route into a list that ends in the VPN would swallow bgpd's session."""
+    return configuration("endpoint-route off\n" + statements)
+
+
 def igp_sids(vpn):
     return {sid for sids in vpn.sids.values() for kind, sid in sids.items() if kind != "End.DT46"}
 
 
 @pytest.fixture
 def follower(vpn, daemon):
-    daemon.start(configuration(vpn.steering()))
+    daemon.start(file(vpn.steering()))
     follower = Follower(daemon, vpn.head.directory / "isisd.vty")
     wait_until(lambda: set(learned(daemon)) == igp_sids(vpn), "isisd's SIDs", CONVERGENCE)
     yield follower
@@ -69,7 +74,7 @@ def test_a_path_of_nais_carries_the_vpn_and_is_shown_by_name(vpn, lab, daemon, s
     wait_way(lab, "south")
     assert "head to south" in daemon.text("show", "policy", "gold")
 
-    daemon.reload(configuration(vpn.steering() + "compress"))
+    daemon.reload(file(vpn.steering() + "compress"))
     session.update("gold", by_nai(plan.NORTH, plan.TAIL))
     header = ["fc00:0:5:9::"] if vpn.flavour == "usid" else ends
     wait_until(lambda: lab.probe().took([*header, vpn.service]), f"{header}")
@@ -93,12 +98,12 @@ def test_a_service_sid_passes_while_bgp_gives_it(vpn, lab, daemon, session):
     segments = [vpn.sids["north"]["End"], vpn.service]
     assert session.create("gold", verified(*segments), **GOLD).error_code == LSP_ERROR_VERIFICATION
 
-    daemon.reload(configuration(bgp.session("frr", f"passive; source-address {TAP}", plan.HEAD)))
+    daemon.reload(file(bgp.session("frr", f"passive; source-address {TAP}", plan.HEAD)))
     wait_until(lambda: daemon.json("show", "bgp")[0]["routes"] == 2, "the tail's routes", 60)
     wait_active(session, "gold")
     wait_until(lambda: lab.probe().took(segments), f"the VPN by {segments}")
 
-    daemon.reload(configuration())
+    daemon.reload(file())
     assert wait_down(session, "gold").error_code == LSP_ERROR_VERIFICATION
 
 

@@ -10,7 +10,7 @@ def gold(session, segments):
 
 
 def test_a_list_may_begin_with_our_own_adjacency(vpn, lab, connect):
-    session = connect(vpn.steering())
+    session = connect(vpn.steering() + "endpoint-route off")
     assert gold(session, [vpn.sids["head"]["north"]]).up
     for way in ("north", "south"):
         session.update("gold", [vpn.sids["head"][way], vpn.sids["tail"]["End"]])
@@ -28,6 +28,6 @@ def test_the_readmes_file_leaves_the_endpoint_and_its_bgp_session_alone(vpn, lab
     with lab.stream() as stream:
         gold(session, [vpn.sids["north"]["End"], vpn.sids["tail"]["End"]])
         count, drops = keepalives()
-        wait_until(lambda: keepalives() == (count + 1, drops), "a BGP keepalive to arrive")
-    assert stream.lost == 0
+        wait_until(lambda: keepalives()[0] > count, "a BGP keepalive to arrive")
+    assert stream.lost == 0 and keepalives()[1] == drops
     assert shown(daemon, "gold")["endpoint_route"]["cause"] == "no-decapsulation"
