@@ -50,23 +50,40 @@ enum quirk {
 	QUIRK_WAYS = 1 << 6,     /* several equal ways lead to its first SID */
 };
 
+/* All of a struct segment but its SID and its NAI. */
+struct segment_traits {
+	struct sid_structure structure;
+	uint16_t behavior;
+	uint8_t algorithm;
+	bool has_algorithm : 1, has_sid : 1, has_structure : 1, verify : 1, loose : 1, has_nai : 1;
+};
+
 struct segment_list {
 	SLIST_ENTRY(segment_list) link;
 	struct probe *probe; /* NULL without liveness */
+	struct encap *sids;  /* one that was resolved from an NAI is here, with `has_sid` clear */
 	uint32_t weight, id;
 	uint8_t count;
 	uint8_t skipped; /* leading End SIDs of our own, which stay out of the header */
 	uint8_t cause;
 	uint8_t quirks;
-	uint8_t culprit;           /* the segment that the cause is about */
-	bool retiring : 1;         /* replaced, but kept until a probe of its successor returns */
-	bool unproven : 1;         /* no probe has returned, and one must */
-	bool dead : 1;             /* the last verdict of its probe */
-	bool begins_locally : 1;   /* at an End.X, a CSID or a binding SID of this router */
-	bool by_default : 1;       /* only a default route covers its first SID */
-	bool lost_route : 1;       /* and that had a route of its own before */
-	struct segment segments[]; /* a SID resolved from an NAI is here, with `has_sid` clear */
+	uint8_t culprit;         /* the segment that the cause is about */
+	bool retiring : 1;       /* replaced, but kept until a probe of its successor returns */
+	bool unproven : 1;       /* no probe has returned, and one must */
+	bool dead : 1;           /* the last verdict of its probe */
+	bool begins_locally : 1; /* at an End.X, a CSID or a binding SID of this router */
+	bool by_default : 1;     /* only a default route covers its first SID */
+	bool lost_route : 1;     /* and that had a route of its own before */
+	bool has_nais : 1;
+	bool has_replacing : 1; /* a segment came as a REPLACE-CSID */
+	struct segment_traits traits[];
 };
+
+/* What these point to holds until the list is validated again. */
+const struct in6_addr *list_sids(const struct segment_list *list);
+const struct nai *list_nai(const struct segment_list *list, size_t index); /* or NULL */
+struct segment list_segment(const struct segment_list *list, size_t index);
+struct segment *list_segments(const struct segment_list *list, struct segment *room); /* gives it */
 
 /* A binding SID that a candidate path specifies. */
 struct specified_sid {
@@ -96,7 +113,7 @@ enum candidate_state {
 
 /* Its maker owns the memory, sets the first group of fields, and calls candidate_touch(). */
 struct candidate {
-	uint8_t *name, *policy_name; /* kept names */
+	uint8_t *names; /* by candidate_set_names() */
 	struct candidate_id id;
 	uint32_t preference;
 	bool shutdown : 1;
@@ -119,7 +136,6 @@ struct candidate {
 
 /* A binding SID that a policy holds. It has a route while it is in use. */
 struct binding {
-	RB_ENTRY(binding) node;
 	struct in6_addr sid;
 	SLIST_ENTRY(binding) link;
 	struct policy *policy;
@@ -135,6 +151,11 @@ void candidate_touch(struct policy_db *db, struct candidate *candidate);
 void
 candidate_was_active(struct candidate *candidate); /* before a restart: for `prefer-installed` */
 bool candidate_id_equal(const struct candidate_id *a, const struct candidate_id *b);
+
+/* Its own name and its policy's; either may be none. Setting gives whether they changed. */
+bool candidate_set_names(struct candidate *candidate, struct name name, struct name policy_name);
+struct name candidate_name(const struct candidate *candidate);
+struct name candidate_policy_name(const struct candidate *candidate);
 
 /* A list that stays the same keeps its probe. With `from_pce`, `probe-first` applies. */
 void candidate_set_paths(struct policy_db *db, struct candidate *candidate,

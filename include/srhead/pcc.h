@@ -44,7 +44,6 @@ struct peer {
 /* A candidate path as PCEP knows it. */
 struct lsp {
 	struct candidate candidate;
-	RB_ENTRY(lsp) node;
 	struct notice *notice;   /* what is to be stored and reported; NULL if nothing */
 	struct lsp_extra *extra; /* what few have; may be NULL */
 	msec_t expires;          /* the state timeout of an orphan, or NEVER */

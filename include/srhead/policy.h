@@ -51,7 +51,6 @@ enum withheld {
 };
 
 struct policy {
-	RB_ENTRY(policy) node;
 	struct policy_key key;
 	uint32_t changed_at; /* wall clock */
 	struct policy_db *db;
@@ -62,7 +61,6 @@ struct policy {
 	SLIST_HEAD(, binding) bindings; /* a dynamic one is first */
 	struct route *endpoint_route;
 	SLIST_HEAD(, dependency) dependencies;
-	STAILQ_ENTRY(policy) queue;
 	uint8_t state;
 	uint8_t endpoint_withheld;
 	uint8_t quirks; /* of the lists in use, together */

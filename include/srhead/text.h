@@ -22,8 +22,9 @@ int name_compare(struct name a, struct name b);
 /* Printable ASCII stays, but a backslash is doubled; every other byte becomes \xNN. */
 struct escaped name_escape(struct name name);
 
-/* A kept name is its length byte and then its bytes, in one allocation; NULL is no name. */
-uint8_t *name_keep(struct name name);
+/* A kept name is its length byte and then its bytes. An empty one, or NULL, is no name. */
+size_t name_kept_size(struct name name);
+uint8_t *name_keep(uint8_t *room, struct name name); /* gives what follows it */
 struct name name_of_kept(const uint8_t *kept);
 
 /* A sentence for people, returned by value. What does not fit is cut off. */

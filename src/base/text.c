@@ -38,24 +38,24 @@ name_escape(struct name name)
 	return escaped;
 }
 
-uint8_t *
-name_keep(struct name name)
+size_t
+name_kept_size(struct name name)
 {
-	if (name.length == 0)
-		return NULL;
+	return 1 + MIN(name.length, NAME_MAX_LENGTH);
+}
 
-	size_t length = MIN(name.length, NAME_MAX_LENGTH);
-	uint8_t *kept = xmalloc(1 + length);
-
-	kept[0] = (uint8_t)length;
-	memcpy(kept + 1, name.bytes, length);
-	return kept;
+uint8_t *
+name_keep(uint8_t *room, struct name name)
+{
+	room[0] = (uint8_t)MIN(name.length, NAME_MAX_LENGTH);
+	return name.length > 0 ? mempcpy(room + 1, name.bytes, room[0]) : room + 1;
 }
 
 struct name
 name_of_kept(const uint8_t *kept)
 {
-	return kept != NULL ? (struct name){ kept + 1, kept[0] } : (struct name){ 0 };
+	return kept != NULL && kept[0] > 0 ? (struct name){ kept + 1, kept[0] }
+	                                   : (struct name){ 0 };
 }
 
 void

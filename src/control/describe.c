@@ -242,7 +242,7 @@ warn_of_lists(json_t *warnings, const struct candidate *active)
 			append_text(warnings,
 			            "the route to first SID %s was withdrawn, and only a default "
 			            "route is left",
-			            sid_text(&list->segments[list->skipped].sid).s);
+			            sid_text(&list_sids(list)[list->skipped]).s);
 		transit_only |= list->probe != NULL && list_in_use(active, list) &&
 		                probe_status(list->probe).feat == FEAT_TRANSIT &&
 		                list_decapsulator(policy, list, AF_INET6) == NULL;

@@ -127,8 +127,11 @@ describe_list(const struct control_context *daemon, const struct candidate *cand
 
 	json_t *segments = put_array(record, "segments");
 
-	for (size_t i = 0; i < list->count; i++)
-		json_array_append_new(segments, describe_segment(daemon, &list->segments[i]));
+	for (size_t i = 0; i < list->count; i++) {
+		struct segment segment = list_segment(list, i);
+
+		json_array_append_new(segments, describe_segment(daemon, &segment));
+	}
 	put(record, "liveness", list->probe != NULL ? describe_liveness(list->probe) : NULL);
 	return record;
 }
@@ -251,7 +254,7 @@ describe_candidate(const struct control_context *daemon, const struct candidate 
 	const struct segment_list *list;
 	json_t *record = json_object();
 
-	put_name(record, "name", name_of_kept(candidate->name));
+	put_name(record, "name", candidate_name(candidate));
 	put_name(record, "symbolic_name", name_of_kept(lsp->name));
 	put_number(record, "plsp_id", lsp->plsp_id);
 	put_text(record, "state", candidate_state_name(candidate->state));

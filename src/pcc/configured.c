@@ -166,16 +166,6 @@ merge_bindings(struct policy_db *db, struct lsp *lsp, const struct candidate_con
 		candidate_bind(db, &lsp->candidate, &set);
 }
 
-static bool
-merge_name(uint8_t **kept, const char *name)
-{
-	if (name_compare(name_of_kept(*kept), name_of_string(name)) == 0)
-		return false;
-	free(*kept);
-	*kept = name_keep(name_of_string(name));
-	return true;
-}
-
 static void
 merge(struct pcc *pcc, struct lsp *lsp, const struct policy_config *policy,
       const struct candidate_config *config)
@@ -206,8 +196,8 @@ merge(struct pcc *pcc, struct lsp *lsp, const struct policy_config *policy,
 		candidate->drop_upon_invalid = false;
 		differs = true;
 	}
-	differs |= merge_name(&candidate->name, config->name);
-	differs |= merge_name(&candidate->policy_name, policy->name);
+	differs |= candidate_set_names(candidate, name_of_string(config->name),
+	                               name_of_string(policy->name));
 	merge_bindings(pcc->policies, lsp, config);
 	groups_merge(lsp, true);
 	if (explicit)

@@ -230,8 +230,7 @@ demands_restore(struct pcc *pcc)
 
 		char *name = name_of(key);
 
-		if (name_compare(name_of_kept(lsp->candidate.policy_name), name_of_string(name)) ==
-		    0)
+		if (name_compare(candidate_policy_name(&lsp->candidate), name_of_string(name)) == 0)
 			demand_new(pcc, key);
 		free(name);
 	}

@@ -5,11 +5,11 @@
 #include "plan.h"
 
 static bool
-is_same_hop(const struct segment *asked, const struct segment *has)
+is_same_hop(const struct segment *asked, const struct segment_list *list, size_t index)
 {
 	if (asked->has_sid)
-		return sid_equal(&asked->sid, &has->sid);
-	return has->nai != NULL && nai_compare(asked->nai, has->nai) == 0;
+		return sid_equal(&asked->sid, &list_sids(list)[index]);
+	return list_nai(list, index) != NULL && nai_compare(asked->nai, list_nai(list, index)) == 0;
 }
 
 static bool
@@ -19,7 +19,7 @@ is_same_list(const struct path *asked, const struct segment_list *list, bool wei
 	    (weighted && asked->weight != list->weight))
 		return false;
 	for (size_t i = 0; i < asked->count; i++)
-		if (!is_same_hop(&asked->segments[i], &list->segments[i]))
+		if (!is_same_hop(&asked->segments[i], list, i))
 			return false;
 	return true;
 }
@@ -54,9 +54,9 @@ has_lists(const struct request *request, const struct candidate *candidate)
 }
 
 static bool
-has_name(const uint8_t *kept, struct name asked)
+has_name(struct name has, struct name asked)
 {
-	return asked.length == 0 || name_compare(name_of_kept(kept), asked) == 0;
+	return asked.length == 0 || name_compare(has, asked) == 0;
 }
 
 static bool
@@ -76,8 +76,8 @@ has_policy_attributes(const struct request *request, const struct lsp *lsp)
 	if (item->lsp.has_invalidation && peer_sets_invalidation(request->peer) &&
 	    item->lsp.drop_enabled != lsp_drops(request->peer->pcc, lsp))
 		return false;
-	return has_name(candidate->name, association->candidate_name) &&
-	       has_name(candidate->policy_name, association->policy_name);
+	return has_name(candidate_name(candidate), association->candidate_name) &&
+	       has_name(candidate_policy_name(candidate), association->policy_name);
 }
 
 static bool
@@ -117,7 +117,7 @@ request_was_granted(const struct request *request, const struct lsp *lsp)
 
 	if (request->kind == REQUEST_DELETE || request->for_all)
 		return true;
-	if (item->intended.left_out || !has_name(lsp->name, item->lsp.name) ||
+	if (item->intended.left_out || !has_name(name_of_kept(lsp->name), item->lsp.name) ||
 	    !has_policy_attributes(request, lsp))
 		return false;
 	if (changes && item->lsp.administrative == lsp->candidate.shutdown)

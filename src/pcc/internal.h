@@ -2,8 +2,10 @@
 #ifndef PCC_INTERNAL_H
 #define PCC_INTERNAL_H
 
+#include "srhead/index.h"
 #include "srhead/log.h"
 #include "srhead/pcc.h"
+#include "srhead/pool.h"
 
 #define PAGE_LSPS 1024
 
@@ -66,7 +68,7 @@ struct pcc {
 	void *tracer_context;
 
 	struct lsp_page *pages[(PLSP_ID_MAX + PAGE_LSPS) / PAGE_LSPS];
-	RB_HEAD(name_tree, lsp) names;
+	struct index names;
 	size_t lsp_count;
 	uint32_t last_plsp_id, highest_plsp_id;
 	STAILQ_HEAD(, notice) notices;
@@ -120,6 +122,7 @@ bool peer_sees(const struct peer *peer, const struct lsp *lsp);
 void refusals_note(struct peer *peer, enum pcep_error error);
 
 /* lsp.c */
+index_order lsp_order;
 uint32_t lsp_free_id(const struct pcc *pcc, uint32_t after);
 struct lsp *lsp_new(struct pcc *pcc, uint32_t plsp_id, struct name name, struct policy_key key);
 void lsp_withdraw(struct pcc *pcc, struct lsp *lsp);

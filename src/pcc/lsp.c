@@ -3,24 +3,17 @@
 
 #include "internal.h"
 
-static inline int
-lsp_compare(const struct lsp *a, const struct lsp *b)
+int
+lsp_order(const void *name, const void *lsp)
 {
-	return a->name[0] != b->name[0] ? a->name[0] - b->name[0]
-	                                : memcmp(a->name + 1, b->name + 1, a->name[0]);
+	return name_compare(*(const struct name *)name,
+	                    name_of_kept(((const struct lsp *)lsp)->name));
 }
-
-RB_GENERATE_LOCAL(name_tree, lsp, node, lsp_compare)
 
 struct lsp *
 lsp_find_name(struct pcc *pcc, struct name name)
 {
-	struct lsp *lsp = RB_ROOT(&pcc->names);
-	int order;
-
-	while (lsp != NULL && (order = name_compare(name, name_of_kept(lsp->name))) != 0)
-		lsp = order < 0 ? RB_LEFT(lsp, node) : RB_RIGHT(lsp, node);
-	return lsp;
+	return index_find(&pcc->names, &name);
 }
 
 static struct lsp *
@@ -64,11 +57,25 @@ lsp_free_id(const struct pcc *pcc, uint32_t after)
 	return id;
 }
 
-/* A `plsp_id` of 0 takes the next free one. */
+static size_t
+size_with(struct name name)
+{
+	return MAX(sizeof(struct lsp), offsetof(struct lsp, name) + name_kept_size(name));
+}
+
+static void
+give_up_name(struct pcc *pcc, const struct lsp *lsp)
+{
+	struct name name = name_of_kept(lsp->name);
+
+	index_remove(&pcc->names, &name);
+}
+
+/* No other has its name. A `plsp_id` of 0 takes the next free one. */
 struct lsp *
 lsp_new(struct pcc *pcc, uint32_t plsp_id, struct name name, struct policy_key key)
 {
-	struct lsp *lsp = xmalloc(MAX(sizeof(*lsp), offsetof(struct lsp, name) + 1 + name.length));
+	struct lsp *lsp = pool_alloc(size_with(name));
 
 	*lsp = (struct lsp){
 		.candidate.preference = DEFAULT_PREFERENCE,
@@ -77,9 +84,8 @@ lsp_new(struct pcc *pcc, uint32_t plsp_id, struct name name, struct policy_key k
 		.delegate = NO_PEER,
 		.priority = DEFAULT_PRIORITY,
 	};
-	lsp->name[0] = (uint8_t)name.length;
-	memcpy(lsp->name + 1, name.bytes, name.length);
-	RB_INSERT(name_tree, &pcc->names, lsp);
+	name_keep(lsp->name, name);
+	*index_claim(&pcc->names, &name) = lsp;
 
 	struct lsp_page **page = &pcc->pages[lsp->plsp_id / PAGE_LSPS];
 
@@ -103,7 +109,7 @@ lsp_withdraw(struct pcc *pcc, struct lsp *lsp)
 	if (lsp->candidate.withdrawn)
 		return;
 	lsp_count_out(pcc, lsp);
-	RB_REMOVE(name_tree, &pcc->names, lsp);
+	give_up_name(pcc, lsp);
 	candidate_withdraw(pcc->policies, &lsp->candidate);
 	computation_free(pcc, lsp);
 	if (lsp->extra != NULL)
@@ -119,7 +125,7 @@ lsp_free(struct pcc *pcc, struct lsp *lsp)
 	struct lsp_page **page = &pcc->pages[lsp->plsp_id / PAGE_LSPS];
 
 	if (!lsp->candidate.withdrawn)
-		RB_REMOVE(name_tree, &pcc->names, lsp);
+		give_up_name(pcc, lsp);
 	(*page)->lsps[lsp->plsp_id % PAGE_LSPS] = NULL;
 	if (--(*page)->count == 0) {
 		free(*page);
@@ -133,7 +139,7 @@ lsp_free(struct pcc *pcc, struct lsp *lsp)
 		free(lsp->extra->membership);
 	}
 	free(lsp->extra);
-	free(lsp);
+	pool_free(lsp, size_with(name_of_kept(lsp->name)));
 }
 
 struct lsp_extra *

@@ -161,8 +161,11 @@ put_list(struct buffer *out, const struct segment_list *list)
 	buffer_u8(out, SWITCHES(list->retiring, list->unproven, list->dead));
 	buffer_u32(out, list->weight);
 	buffer_u32(out, list->id);
-	for (size_t i = 0; i < list->count; i++)
-		put_segment(out, &list->segments[i]);
+	for (size_t i = 0; i < list->count; i++) {
+		struct segment segment = list_segment(list, i);
+
+		put_segment(out, &segment);
+	}
 }
 
 static void
@@ -387,8 +390,8 @@ persist_lsp(struct pcc *pcc, const struct lsp *lsp)
 	buffer_u32(out, candidate->id.discriminator);
 	buffer_u32(out, candidate->preference);
 	buffer_u8(out, lsp->priority);
-	put_name(out, name_of_kept(candidate->name));
-	put_name(out, name_of_kept(candidate->policy_name));
+	put_name(out, candidate_name(candidate));
+	put_name(out, candidate_policy_name(candidate));
 	if (flags & STORED_EXTRA)
 		put_extra(out, lsp->extra);
 	if (flags & STORED_GROUPS)
@@ -469,8 +472,10 @@ get_lsp(struct cursor *in, struct restoration *restoration, struct lsp *lsp)
 	candidate->id.discriminator = cursor_u32(in);
 	candidate->preference = cursor_u32(in);
 	lsp->priority = cursor_u8(in);
-	candidate->name = name_keep(get_name(in));
-	candidate->policy_name = name_keep(get_name(in));
+
+	struct name name = get_name(in);
+
+	candidate_set_names(candidate, name, get_name(in));
 	if (flags & STORED_EXTRA)
 		get_extra(in, lsp);
 	if (flags & STORED_GROUPS)

@@ -93,10 +93,8 @@ describe_ends(const struct peer *peer, const struct lsp *lsp, struct address *so
 
 /* RFC 9862 §4.5.1 and §4.5.3 allow only printable ASCII, whatever we were given. */
 static struct name
-printable_name(const uint8_t *kept)
+printable_name(struct name name)
 {
-	struct name name = name_of_kept(kept);
-
 	for (size_t i = 0; i < name.length; i++)
 		if (name.bytes[i] < ' ' || name.bytes[i] > '~')
 			return (struct name){ 0 };
@@ -116,8 +114,8 @@ describe_association(const struct peer *peer, const struct lsp *lsp, struct pcep
 		.id = candidate->id,
 		.has_preference = true,
 		.preference = candidate->preference,
-		.policy_name = printable_name(candidate->policy_name),
-		.candidate_name = printable_name(candidate->name),
+		.policy_name = printable_name(candidate_policy_name(candidate)),
+		.candidate_name = printable_name(candidate_name(candidate)),
 	};
 }
 
@@ -271,7 +269,7 @@ static struct path
 intended_path(const struct peer *peer, const struct segment_list *list, struct segment *segments)
 {
 	for (size_t i = 0; i < list->count; i++)
-		segments[i] = as_reported(peer, list->segments[i]);
+		segments[i] = as_reported(peer, list_segment(list, i));
 	return (struct path){ segments, list->count, weight_for(peer, list), list->id };
 }
 
@@ -287,10 +285,10 @@ actual_path(const struct peer *peer, const struct lsp *lsp, const struct segment
 	for (size_t i = 0; i < count; i++) {
 		size_t match = asked;
 
-		while (match < list->count && !sid_equal(&list->segments[match].sid, &sids[i]))
+		while (match < list->count && !sid_equal(&list_sids(list)[match], &sids[i]))
 			match++;
 		if (match < list->count) {
-			segments[i] = as_reported(peer, list->segments[match]);
+			segments[i] = as_reported(peer, list_segment(list, match));
 			asked = match + 1;
 		} else {
 			segments[i] =

@@ -14,7 +14,7 @@ static struct notice *
 notice_of(struct pcc *pcc, struct lsp *lsp)
 {
 	if (lsp->notice == NULL) {
-		lsp->notice = xmalloc(sizeof(*lsp->notice));
+		lsp->notice = pool_alloc(sizeof(*lsp->notice));
 		*lsp->notice = (struct notice){ .lsp = lsp };
 		STAILQ_INIT(&lsp->notice->answers);
 		STAILQ_INSERT_TAIL(&pcc->notices, lsp->notice, link);
@@ -34,7 +34,7 @@ void
 notice_answer(struct peer *peer, struct lsp *lsp, uint32_t srp_id, bool granted)
 {
 	struct notice *notice = notice_of(peer->pcc, lsp);
-	struct answer *answer = xmalloc(sizeof(*answer));
+	struct answer *answer = pool_alloc(sizeof(*answer));
 
 	*answer = (struct answer){ .srp_id = srp_id, .slot = peer->slot, .granted = granted };
 	STAILQ_INSERT_TAIL(&notice->answers, answer, link);
@@ -95,10 +95,10 @@ drop_first(struct pcc *pcc)
 
 	STAILQ_REMOVE_HEAD(&pcc->notices, link);
 	STAILQ_FOREACH_SAFE (answer, &notice->answers, link, next)
-		free(answer);
+		pool_free(answer, sizeof(*answer));
 	notice->lsp->notice = NULL;
 	free(notice->former);
-	free(notice);
+	pool_free(notice, sizeof(*notice));
 }
 
 void

@@ -10,13 +10,10 @@ struct sweeps {
 	size_t visited;
 };
 
-static void
-replace_name(uint8_t **kept, struct name name)
+static struct name
+name_or(struct name given, struct name otherwise)
 {
-	if (name.length == 0)
-		return;
-	free(*kept);
-	*kept = name_keep(name);
+	return given.length > 0 ? given : otherwise;
 }
 
 /* A configured path keeps the preference and the names that the operator gave it. */
@@ -38,8 +35,9 @@ take_identity(const struct request *request, struct lsp *lsp)
 	else if (request->item->has_vendor_preference)
 		candidate->preference = request->item->vendor_preference;
 	lsp_set_constraints(lsp, &request->item->constraints);
-	replace_name(&candidate->name, association->candidate_name);
-	replace_name(&candidate->policy_name, association->policy_name);
+	candidate_set_names(candidate,
+	                    name_or(association->candidate_name, candidate_name(candidate)),
+	                    name_or(association->policy_name, candidate_policy_name(candidate)));
 }
 
 static void
@@ -80,9 +78,7 @@ make_anew(struct lsp *lsp)
 {
 	struct candidate *candidate = &lsp->candidate;
 
-	free(candidate->name);
-	free(candidate->policy_name);
-	candidate->name = candidate->policy_name = NULL;
+	candidate_set_names(candidate, (struct name){ 0 }, (struct name){ 0 });
 	candidate->preference = DEFAULT_PREFERENCE;
 	candidate->drop_upon_invalid = false;
 	lsp->priority = DEFAULT_PRIORITY;

@@ -3,30 +3,16 @@
 
 #define FOREIGN_SKIPS_MAX 65536 /* SIDs of other programs that one search steps over */
 
-static inline int
-binding_compare(const struct binding *a, const struct binding *b)
+int
+binding_order(const void *sid, const void *binding)
 {
-	return sid_compare(&a->sid, &b->sid);
+	return sid_compare(sid, &((const struct binding *)binding)->sid);
 }
-
-RB_GENERATE_LOCAL(binding_tree, binding, node, binding_compare)
 
 struct binding *
 binding_find(struct policy_db *db, const struct in6_addr *sid)
 {
-	struct binding wanted;
-
-	wanted.sid = *sid;
-	return RB_FIND(binding_tree, &db->bindings, &wanted);
-}
-
-static struct binding *
-binding_from(struct policy_db *db, const struct in6_addr *sid)
-{
-	struct binding wanted;
-
-	wanted.sid = *sid;
-	return RB_NFIND(binding_tree, &db->bindings, &wanted);
+	return index_find(&db->bindings, sid);
 }
 
 /* Only the operator may take a SID that packets in transit could carry. */
@@ -99,7 +85,6 @@ find_free(struct policy_db *db, const struct locator_config *locator, uint32_t *
           struct in6_addr *sid)
 {
 	const struct function_range *range = &locator->dynamic;
-	struct binding *held = NULL;
 	size_t skips = 0;
 
 	if (range->last == 0 || allocator_of(db, locator)->exhausted)
@@ -110,11 +95,7 @@ find_free(struct policy_db *db, const struct locator_config *locator, uint32_t *
 		*function = wraps ? range->first : *function + 1;
 		*sid = locator->prefix.address.v6;
 		sid_set_bits(sid, locator->prefix.length, locator->function_bits, *function);
-		if (step == 0 || wraps)
-			held = binding_from(db, sid);
-		while (held != NULL && sid_compare(&held->sid, sid) < 0)
-			held = RB_NEXT(binding_tree, NULL, held);
-		if (held != NULL && sid_equal(&held->sid, sid))
+		if (binding_find(db, sid) != NULL)
 			continue;
 		if (!is_in_use_elsewhere(db, sid))
 			return true;
@@ -152,13 +133,14 @@ static void
 claim(struct policy *policy, const struct in6_addr *sid, bool dynamic)
 {
 	struct policy_db *db = policy->db;
-	struct binding *binding = xmalloc(sizeof(*binding));
+	void **place = index_claim(&db->bindings, sid);
+
+	if (*place != NULL)
+		return;
+
+	struct binding *binding = *place = pool_alloc(sizeof(*binding));
 
 	*binding = (struct binding){ .sid = *sid, .policy = policy };
-	if (RB_INSERT(binding_tree, &db->bindings, binding) != NULL) {
-		free(binding);
-		return;
-	}
 	if (policy->has_dynamic)
 		SLIST_INSERT_AFTER(SLIST_FIRST(&policy->bindings), binding, link);
 	else
@@ -179,11 +161,11 @@ release(struct policy *policy, struct binding *binding)
 	}
 	route_release(db->kernel, binding->route);
 	SLIST_REMOVE(&policy->bindings, binding, binding, link);
-	RB_REMOVE(binding_tree, &db->bindings, binding);
+	index_remove(&db->bindings, &binding->sid);
 	db->totals.bindings--;
 	subjects_touch_sid(db, &binding->sid);
 	bindings_have_room(db);
-	free(binding);
+	pool_free(binding, sizeof(*binding));
 }
 
 void
@@ -530,9 +512,9 @@ bindings_touch_users(struct policy *policy)
 void
 bindings_touch_range(struct policy_db *db, const struct prefix *prefix)
 {
-	for (struct binding *binding = binding_from(db, &prefix->address.v6);
+	for (struct binding *binding = index_from(&db->bindings, &prefix->address.v6);
 	     binding != NULL && prefix_contains_sid(prefix, &binding->sid);
-	     binding = RB_NEXT(binding_tree, NULL, binding))
+	     binding = index_after(&db->bindings, &binding->sid))
 		policy_touch(binding->policy);
 }
 
@@ -548,10 +530,9 @@ bindings_release(struct policy *policy)
 void
 bindings_free_all(struct policy_db *db)
 {
-	struct binding *binding, *next;
+	struct binding *binding;
 
-	RB_FOREACH_SAFE (binding, binding_tree, &db->bindings, next) {
-		RB_REMOVE(binding_tree, &db->bindings, binding);
-		free(binding);
-	}
+	INDEX_FOREACH (binding, &db->bindings)
+		pool_free(binding, sizeof(*binding));
+	index_free(&db->bindings);
 }

@@ -1,66 +1,6 @@
 /* A candidate path's place in its policy, and the segment lists that it keeps. */
 #include "internal.h"
 
-/* A list and its NAIs are one allocation. */
-static struct segment_list *
-list_new(const struct path *path)
-{
-	size_t nais = 0;
-
-	for (size_t i = 0; i < path->count; i++)
-		nais += path->segments[i].nai != NULL;
-
-	struct segment_list *list = xmalloc(sizeof(*list) + path->count * sizeof(struct segment) +
-	                                    nais * sizeof(struct nai));
-	struct nai *nai = (struct nai *)&list->segments[path->count];
-
-	*list = (struct segment_list){
-		.weight = path->weight,
-		.id = path->id,
-		.count = (uint8_t)path->count,
-		.cause = CAUSE_NO_PATH,
-	};
-	for (size_t i = 0; i < path->count; i++) {
-		list->segments[i] = path->segments[i];
-		if (path->segments[i].nai != NULL) {
-			*nai = *path->segments[i].nai;
-			list->segments[i].nai = nai++;
-		}
-	}
-	return list;
-}
-
-static void
-list_free(struct segment_list *list)
-{
-	probe_stop(list->probe);
-	free(list);
-}
-
-static bool
-segment_equal(const struct segment *a, const struct segment *b)
-{
-	if (a->has_sid != b->has_sid || (a->has_sid && !sid_equal(&a->sid, &b->sid)))
-		return false;
-	if (a->nai == NULL || b->nai == NULL ? a->nai != b->nai : nai_compare(a->nai, b->nai) != 0)
-		return false;
-	return a->behavior == b->behavior && a->has_algorithm == b->has_algorithm &&
-	       a->algorithm == b->algorithm && a->verify == b->verify && a->loose == b->loose &&
-	       a->has_structure == b->has_structure &&
-	       memcmp(&a->structure, &b->structure, sizeof(a->structure)) == 0;
-}
-
-static bool
-list_is(const struct segment_list *list, const struct path *path)
-{
-	if (list->count != path->count)
-		return false;
-	for (size_t i = 0; i < path->count; i++)
-		if (!segment_equal(&list->segments[i], &path->segments[i]))
-			return false;
-	return true;
-}
-
 static void
 append(struct candidate *candidate, struct segment_list *list)
 {
@@ -172,6 +112,35 @@ candidate_attach(struct policy_db *db, struct candidate *candidate, const struct
 	candidate->changed = true;
 }
 
+/* Two kept names, one after the other. */
+bool
+candidate_set_names(struct candidate *candidate, struct name name, struct name policy_name)
+{
+	uint8_t *former = candidate->names;
+
+	if (name_compare(name, candidate_name(candidate)) == 0 &&
+	    name_compare(policy_name, candidate_policy_name(candidate)) == 0)
+		return false;
+	candidate->names = xmalloc(name_kept_size(name) + name_kept_size(policy_name));
+	name_keep(name_keep(candidate->names, name), policy_name);
+	free(former);
+	return true;
+}
+
+struct name
+candidate_name(const struct candidate *candidate)
+{
+	return name_of_kept(candidate->names);
+}
+
+struct name
+candidate_policy_name(const struct candidate *candidate)
+{
+	const uint8_t *names = candidate->names;
+
+	return name_of_kept(names != NULL ? names + name_kept_size(name_of_kept(names)) : NULL);
+}
+
 void
 candidate_touch(struct policy_db *db, struct candidate *candidate)
 {
@@ -201,8 +170,7 @@ candidate_detach(struct policy_db *db, struct candidate *candidate)
 	SLIST_FOREACH_SAFE (list, &candidate->lists, link, next)
 		list_free(list);
 	free(candidate->specified);
-	free(candidate->name);
-	free(candidate->policy_name);
+	free(candidate->names);
 	SLIST_REMOVE(&policy->candidates, candidate, candidate, link);
 	if (policy->active == candidate)
 		policy->active = NULL;

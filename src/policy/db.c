@@ -77,7 +77,8 @@ policy_db_new(struct kernel *kernel, struct liveness *liveness, struct policy_se
 	db->kernel = kernel;
 	db->liveness = liveness;
 	db->scratch = xreallocarray(NULL, LISTS_MAX, sizeof(*db->scratch));
-	STAILQ_INIT(&db->policy_queue);
+	db->policies.order = policy_order;
+	db->bindings.order = binding_order;
 	TAILQ_INIT(&db->group_queue);
 	TAILQ_INIT(&db->steer_queue);
 	kernel_set_hooks(kernel, &kernel_hooks, db);
@@ -96,8 +97,9 @@ policy_db_set_hooks(struct policy_db *db, const struct policy_hooks *hooks, void
 static void
 forget_policy_configs(struct policy_db *db)
 {
-	for (struct policy *policy = policy_next(db, NULL); policy != NULL;
-	     policy = policy_after(policy)) {
+	struct policy *policy;
+
+	INDEX_FOREACH (policy, &db->policies) {
 		policy->config = NULL;
 		policy_touch(policy);
 	}
@@ -165,6 +167,8 @@ policy_db_totals(const struct policy_db *db)
 static void
 take_up_news(struct policy_db *db)
 {
+	struct policy *policy;
+
 	if (db->vrfs_changed) {
 		subjects_guard_pces(db);
 		groups_touch_vrf(db, 0);
@@ -175,8 +179,7 @@ take_up_news(struct policy_db *db)
 		bindings_have_room(db);
 	}
 	if (db->feed_starved)
-		for (struct policy *policy = policy_next(db, NULL); policy != NULL;
-		     policy = policy_after(policy))
+		INDEX_FOREACH (policy, &db->policies)
 			if (policy->starved)
 				policy_touch(policy);
 	db->vrfs_changed = db->locals_changed = db->feed_starved = false;
@@ -193,12 +196,11 @@ policy_run(struct policy_db *db)
 	db->now = time(NULL);
 	take_up_news(db);
 	while (policies < POLICIES_PER_RUN && steers < STEERS_PER_RUN) {
-		struct policy *policy = STAILQ_FIRST(&db->policy_queue);
+		struct policy *policy = fifo_pop(&db->policy_queue);
 		struct steer_group *group = TAILQ_FIRST(&db->group_queue);
 		struct steer *steer = TAILQ_FIRST(&db->steer_queue);
 
 		if (policy != NULL) {
-			STAILQ_REMOVE_HEAD(&db->policy_queue, queue);
 			policy->queued = false;
 			policy_evaluate(policy);
 			policies++;
@@ -229,7 +231,7 @@ policy_settled(const struct policy_db *db)
 bool
 policy_busy(const struct policy_db *db)
 {
-	return !STAILQ_EMPTY(&db->policy_queue) || !TAILQ_EMPTY(&db->group_queue) ||
+	return db->policy_queue.count > 0 || !TAILQ_EMPTY(&db->group_queue) ||
 	       !TAILQ_EMPTY(&db->steer_queue) || db->vrfs_changed || db->locals_changed ||
 	       db->feed_starved;
 }

@@ -33,10 +33,10 @@ is_transit(uint16_t behavior)
 	       strstr(behavior_name(behavior), "USD") == NULL;
 }
 
-static const struct segment *
+static const struct in6_addr *
 last_of(const struct segment_list *list)
 {
-	return &list->segments[list->count - 1];
+	return &list_sids(list)[list->count - 1];
 }
 
 static void
@@ -103,24 +103,25 @@ static unsigned
 judge(struct policy *policy, const struct segment_list *list)
 {
 	struct policy_db *db = policy->db;
-	const struct segment *last = last_of(list);
-	const struct sid_entry *entry = sid_find(db, &last->sid);
+	const struct in6_addr *last = last_of(list);
+	const struct sid_entry *entry = sid_find(db, last);
 	uint16_t known = entry != NULL ? entry->config.behavior : BEHAVIOR_UNSPECIFIED;
 	struct ending_status status = { .probed = true };
-	struct address address = address_of_sid(&last->sid);
+	struct address address = address_of_sid(last);
 	struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
 	bool checked = !policy_options(db, policy)->unchecked &&
 	               (db->endings < ENDINGS_MAX || (subject != NULL && subject->ending != NULL));
 
 	if (checked || entry != NULL)
-		subject = policy_depend(policy, &last->sid)->subject;
+		subject = policy_depend(policy, last)->subject;
 	if (behavior_has(known, TRAIT_DECAPSULATES))
 		return lacks_of(known);
 	if (ends_locally(policy, list))
 		return ALL_FAMILIES;
 	if (checked)
 		status = evidence(policy, list, subject);
-	return weigh(status, known, last->behavior, sid_is_service(db, &last->sid));
+	return weigh(status, known, list->traits[list->count - 1].behavior,
+	             sid_is_service(db, last));
 }
 
 static bool
@@ -164,7 +165,7 @@ find_node(const struct policy *policy, const struct segment_list *list, struct n
 	*node = (struct nai){ .type = NAI_NODE, .local = endpoint->v6 };
 	if (endpoint->family == AF_INET6 && !address_is_null(endpoint))
 		return true;
-	entry = sid_find(policy->db, &last_of(list)->sid);
+	entry = sid_find(policy->db, last_of(list));
 	if (entry != NULL)
 		*node = entry->config.nai;
 	return entry != NULL && node->type == NAI_NODE;

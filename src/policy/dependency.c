@@ -46,9 +46,8 @@ subject_get(struct policy_db *db, uint32_t table, const struct address *address)
 	struct subject *subject = subject_find(db, table, address);
 
 	if (subject == NULL) {
-		subject = xcalloc(1, sizeof(*subject));
-		subject->address = *address;
-		subject->table = table;
+		subject = pool_alloc(sizeof(*subject));
+		*subject = (struct subject){ .address = *address, .table = table };
 		RB_INSERT(subject_tree, &db->subjects, subject);
 	}
 	return subject;
@@ -116,7 +115,7 @@ subject_free(struct policy_db *db, struct subject *subject)
 	ending_stop(subject->ending);
 	watch_stop(db->kernel, subject->watch);
 	RB_REMOVE(subject_tree, &db->subjects, subject);
-	free(subject);
+	pool_free(subject, sizeof(*subject));
 }
 
 void
@@ -262,7 +261,7 @@ policy_depend(struct policy *policy, const struct in6_addr *sid)
 
 	if (dependency != NULL && dependency->policy == policy)
 		return dependency;
-	dependency = xmalloc(sizeof(*dependency));
+	dependency = pool_alloc(sizeof(*dependency));
 	*dependency = (struct dependency){ .subject = subject, .policy = policy };
 	LIST_INSERT_HEAD(&subject->users, dependency, by_subject);
 	SLIST_INSERT_HEAD(&policy->dependencies, dependency, by_policy);
@@ -301,7 +300,7 @@ dependencies_drop(struct policy_db *db, struct dependency *old)
 		old->subject->holds--;
 		old->subject->first_users -= old->first;
 		subject_review(db, old->subject);
-		free(old);
+		pool_free(old, sizeof(*old));
 		old = next;
 	}
 }
@@ -315,7 +314,7 @@ subjects_free_all(struct policy_db *db)
 	VEC_FREE(&db->next_hops);
 	RB_FOREACH_SAFE (subject, subject_tree, &db->subjects, next) {
 		LIST_FOREACH_SAFE (user, &subject->users, by_subject, next_user)
-			free(user);
+			pool_free(user, sizeof(*user));
 		subject_free(db, subject);
 	}
 }

@@ -31,7 +31,7 @@ shape_list(const struct policy *policy, const struct segment_list *list,
 	const struct in6_addr *last = traffic->service_sid != NULL
 	                                  ? traffic->service_sid
 	                                  : list_decapsulator(policy, list, traffic->family);
-	const struct in6_addr *own = &list->segments[list->count - 1].sid;
+	const struct in6_addr *own = &list_sids(list)[list->count - 1];
 	bool replaces = last != NULL && ((list->quirks & QUIRK_NO_TRANSIT) || sid_equal(own, last));
 
 	if (replaces && !is_same_node(db, own, last)) {
@@ -49,7 +49,8 @@ shape_list(const struct policy *policy, const struct segment_list *list,
 			return WITHHELD_UNCHECKED;
 	}
 
-	const struct segment *kept = list->segments + list->skipped;
+	struct segment segments[SEGMENTS_MAX];
+	const struct segment *kept = list_segments(list, segments) + list->skipped;
 	size_t kept_count = list->count - list->skipped - replaces;
 	struct in6_addr *first = sids + traffic->reenters;
 

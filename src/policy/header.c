@@ -10,17 +10,20 @@ may_replace(const struct policy_db *db, const struct segment *segments, size_t c
 	return db->replacing_sids > 0;
 }
 
+static bool
+list_may_replace(const struct policy_db *db, const struct segment_list *list)
+{
+	return list->has_replacing || db->replacing_sids > 0;
+}
+
 size_t
 list_unpackable(struct policy_db *db, const struct segment_list *list)
 {
-	size_t count = list->count - list->skipped;
 	struct segment whole[SEGMENTS_MAX];
 
-	if (!may_replace(db, list->segments, list->count))
+	if (!list_may_replace(db, list))
 		return list->count;
-	for (size_t i = 0; i < count; i++)
-		whole[i] = segment_described(db, &list->segments[list->skipped + i]);
-	return list->skipped + segments_unpackable(whole, count);
+	return list->skipped + segments_unpackable(whole, list_described(db, list, whole));
 }
 
 size_t
@@ -67,8 +70,14 @@ size_t
 list_header(const struct policy_db *db, const struct policy *policy,
             const struct segment_list *list, struct in6_addr *sids)
 {
-	return segments_header(policy, list->segments + list->skipped, list->count - list->skipped,
-	                       sids);
+	size_t count = list->count - list->skipped;
+	struct segment segments[SEGMENTS_MAX];
+
+	if (policy_options(db, policy)->compress || list_may_replace(db, list))
+		return segments_header(policy, list_segments(list, segments) + list->skipped, count,
+		                       sids);
+	memcpy(sids, list_sids(list) + list->skipped, count * sizeof(*sids));
+	return count;
 }
 
 static bool
@@ -76,8 +85,7 @@ passes_on(const struct segment_list *list)
 {
 	return !(list->quirks & QUIRK_NO_TRANSIT) &&
 	       ((list->quirks & (QUIRK_NO_IPV6 | QUIRK_SAID_TRANSIT)) ||
-	        behavior_has(list->segments[list->count - 1].behavior,
-	                     TRAIT_NODE | TRAIT_ADJACENCY));
+	        behavior_has(list->traits[list->count - 1].behavior, TRAIT_NODE | TRAIT_ADJACENCY));
 }
 
 /*
@@ -136,10 +144,11 @@ struct probe_path
 list_probe_path(struct policy_db *db, const struct policy *policy, const struct segment_list *list,
                 struct in6_addr *sids)
 {
+	struct segment last = list_segment(list, list->count - 1);
 	struct probe_path path = {
 		.sids = sids,
 		.count = list_header(db, policy, list, sids),
-		.last_behavior = segment_described(db, &list->segments[list->count - 1]).behavior,
+		.last_behavior = segment_described(db, &last).behavior,
 		.reduced = policy_options(db, policy)->reduced,
 	};
 

@@ -21,12 +21,12 @@ static void
 describe_candidate(struct change *change, const struct candidate *candidate)
 {
 	const struct segment_list *faulty = candidate_faulty_list(candidate);
-	struct name name = name_of_kept(candidate->name);
+	struct name name = candidate_name(candidate);
 
 	change->preference = candidate->preference;
 	change->cause = candidate->cause;
 	if (faulty != NULL)
-		change->sid = faulty->segments[faulty->culprit].sid;
+		change->sid = list_sids(faulty)[faulty->culprit];
 	change->name[0] = (uint8_t)MIN(name.length, NAME_KEPT);
 	if (name.length > 0)
 		memcpy(change->name + 1, name.bytes, change->name[0]);

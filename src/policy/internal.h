@@ -3,8 +3,11 @@
 #define POLICY_INTERNAL_H
 
 #include "srhead/colored.h"
+#include "srhead/fifo.h"
+#include "srhead/index.h"
 #include "srhead/log.h"
 #include "srhead/policy_status.h"
+#include "srhead/pool.h"
 #include "srhead/siddb.h"
 #include "srhead/steer.h"
 
@@ -105,8 +108,7 @@ struct policy_db {
 	const struct policy_hooks *hooks;
 	void *context;
 
-	RB_HEAD(policy_tree, policy) policies;
-	RB_HEAD(binding_tree, binding) bindings;
+	struct index policies, bindings;
 	RB_HEAD(subject_tree, subject) subjects;
 	RB_HEAD(steer_tree, steer) steers;
 	RB_HEAD(colored_tree, steer) colored;
@@ -116,7 +118,7 @@ struct policy_db {
 	RB_HEAD(service_tree, service) services;
 
 	/* What must be judged again, in this order. */
-	STAILQ_HEAD(, policy) policy_queue;
+	struct fifo policy_queue;
 	TAILQ_HEAD(, steer_group) group_queue;
 	TAILQ_HEAD(, steer) steer_queue;
 	bool vrfs_changed, locals_changed;
@@ -143,6 +145,7 @@ struct policy_db {
 };
 
 /* policy.c */
+index_order policy_order;
 struct policy *policy_get(struct policy_db *db, const struct policy_key *key);
 struct policy *policy_after(struct policy *policy);
 void policy_touch(struct policy *policy);
@@ -154,6 +157,13 @@ void policy_free_all(struct policy_db *db);
 
 /* candidate.c */
 void candidate_drop_retiring(struct candidate *candidate);
+
+/* segment_list.c */
+struct segment_list *list_new(const struct path *path);
+void list_free(struct segment_list *list);
+bool list_is(const struct segment_list *list, const struct path *path);
+bool list_resolve(struct segment_list *list, size_t index,
+                  const struct in6_addr *sid); /* whether that changes it */
 
 /* validate.c */
 void policy_validate(struct policy *policy);
@@ -188,6 +198,9 @@ size_t segments_unpackable(const struct segment *segments, size_t count);
 bool csid_shift(const struct local_sid *local, struct in6_addr *container);
 bool csid_pass_node(struct policy_db *db, struct in6_addr *container); /* if it is our End's */
 
+/* structure.c: segment_described() for those that go into the header. Gives their count. */
+size_t list_described(struct policy_db *db, const struct segment_list *list, struct segment *whole);
+
 /* header.c */
 size_t segments_header(const struct policy *policy, const struct segment *segments, size_t count,
                        struct in6_addr *sids);
@@ -197,6 +210,7 @@ size_t segments_header_with(const struct policy *policy, const struct segment *s
 size_t list_unpackable(struct policy_db *db, const struct segment_list *list); /* or its count */
 
 /* binding.c */
+index_order binding_order;
 void bindings_allocate(struct policy *policy);
 bool bindings_route(struct policy *policy); /* whether one came into use or left it */
 void bindings_touch_users(struct policy *policy);

@@ -58,7 +58,7 @@ list_neighbor(struct policy_db *db, const struct segment_list *list)
 	if (!list->begins_locally)
 		return NULL;
 
-	struct in6_addr container = list->segments[list->skipped].sid;
+	struct in6_addr container = list_sids(list)[list->skipped];
 
 	return binding_find(db, &container) == NULL ? neighbor_of(db, &container) : NULL;
 }

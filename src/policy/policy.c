@@ -12,71 +12,48 @@ policy_key_compare(const struct policy_key *a, const struct policy_key *b)
 	return order != 0 ? order : COMPARE(a->serial, b->serial);
 }
 
-static inline int
-policy_compare(const struct policy *a, const struct policy *b)
+int
+policy_order(const void *key, const void *policy)
 {
-	return policy_key_compare(&a->key, &b->key);
-}
-
-RB_GENERATE_LOCAL(policy_tree, policy, node, policy_compare)
-
-static struct policy *
-policy_from(struct policy_db *db, const struct policy_key *key)
-{
-	struct policy wanted;
-
-	wanted.key = *key;
-	return RB_NFIND(policy_tree, &db->policies, &wanted);
+	return policy_key_compare(key, &((const struct policy *)policy)->key);
 }
 
 struct policy *
 policy_find(struct policy_db *db, const struct policy_key *key)
 {
-	struct policy wanted;
-
-	wanted.key = *key;
-	return RB_FIND(policy_tree, &db->policies, &wanted);
+	return index_find(&db->policies, key);
 }
 
 struct policy *
 policy_after(struct policy *policy)
 {
-	return RB_NEXT(policy_tree, NULL, policy);
+	return policy_next(policy->db, &policy->key);
 }
 
 struct policy *
 policy_next(struct policy_db *db, const struct policy_key *after)
 {
-	if (after == NULL)
-		return RB_MIN(policy_tree, &db->policies);
-
-	struct policy *policy = policy_from(db, after);
-
-	if (policy != NULL && policy_key_compare(&policy->key, after) == 0)
-		return policy_after(policy);
-	return policy;
+	return after != NULL ? index_after(&db->policies, after) : index_first(&db->policies);
 }
 
 /* Or the first beyond that endpoint. */
 struct policy *
 policy_first_at(struct policy_db *db, const struct address *endpoint)
 {
-	return policy_from(db, &(struct policy_key){ .endpoint = *endpoint, .color = 1 });
+	return index_from(&db->policies, &(struct policy_key){ .endpoint = *endpoint, .color = 1 });
 }
 
 struct policy *
 policy_get(struct policy_db *db, const struct policy_key *key)
 {
-	struct policy *policy = xmalloc(sizeof(*policy));
+	void **place = index_claim(&db->policies, key);
+	struct policy *policy = *place;
 
-	*policy = (struct policy){ .key = *key, .db = db, .endpoint_withheld = WITHHELD_NO_POLICY };
-
-	struct policy *existing = RB_INSERT(policy_tree, &db->policies, policy);
-
-	if (existing != NULL) {
-		free(policy);
-		policy = existing;
-	} else {
+	if (policy == NULL) {
+		policy = *place = pool_alloc(sizeof(*policy));
+		*policy = (struct policy){ .key = *key,
+			                   .db = db,
+			                   .endpoint_withheld = WITHHELD_NO_POLICY };
 		db->totals.policies[POLICY_DOWN]++;
 	}
 	policy_touch(policy);
@@ -89,7 +66,7 @@ policy_touch(struct policy *policy)
 	if (policy->queued)
 		return;
 	policy->queued = true;
-	STAILQ_INSERT_TAIL(&policy->db->policy_queue, policy, queue);
+	fifo_push(&policy->db->policy_queue, policy);
 }
 
 const struct policy_options *
@@ -196,6 +173,15 @@ choose_carriers(struct policy *policy)
 	}
 }
 
+static bool
+is_as_kept(const struct segment_list *list, struct encap_list header)
+{
+	struct encap_list kept = encap_list(list->sids, 0);
+
+	return kept.count == header.count && kept.weight == header.weight &&
+	       memcmp(kept.sids, header.sids, kept.count * sizeof(*kept.sids)) == 0;
+}
+
 /* Gives whether the lists differ from those before. */
 static bool
 update_encap(struct policy *policy)
@@ -203,7 +189,7 @@ update_encap(struct policy *policy)
 	struct policy_db *db = policy->db;
 	struct encap_list lists[LISTS_MAX];
 	const struct candidate *candidate;
-	const struct segment_list *list;
+	const struct segment_list *list, *last = NULL;
 	size_t count = 0;
 
 	policy->begins_locally = false;
@@ -221,19 +207,19 @@ update_encap(struct policy *policy)
 			};
 			policy->begins_locally |= list->begins_locally;
 			policy->quirks |= list->quirks;
+			last = list;
 			count++;
 		}
 	}
 
-	struct encap *encap = count > 0 ? encap_new(lists, count) : NULL;
+	struct encap *encap = count == 0                                 ? NULL
+	                      : count == 1 && is_as_kept(last, lists[0]) ? encap_hold(last->sids)
+	                                                                 : encap_new(lists, count);
+	bool differs = !encap_equal(encap, policy->encap);
 
-	if (encap_equal(encap, policy->encap)) {
-		encap_release(encap);
-		return false;
-	}
 	encap_release(policy->encap);
 	policy->encap = encap;
-	return true;
+	return differs;
 }
 
 static void
@@ -290,8 +276,8 @@ policy_free(struct policy *policy)
 {
 	bindings_release(policy);
 	policy->db->totals.policies[policy->state]--;
-	RB_REMOVE(policy_tree, &policy->db->policies, policy);
-	free(policy);
+	index_remove(&policy->db->policies, &policy->key);
+	pool_free(policy, sizeof(*policy));
 }
 
 void
@@ -344,11 +330,12 @@ policy_evaluate(struct policy *policy)
 void
 policy_free_all(struct policy_db *db)
 {
-	struct policy *policy, *next;
+	struct policy *policy;
 
-	RB_FOREACH_SAFE (policy, policy_tree, &db->policies, next) {
-		RB_REMOVE(policy_tree, &db->policies, policy);
+	INDEX_FOREACH (policy, &db->policies) {
 		encap_release(policy->encap);
-		free(policy);
+		pool_free(policy, sizeof(*policy));
 	}
+	index_free(&db->policies);
+	fifo_free(&db->policy_queue);
 }

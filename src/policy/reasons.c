@@ -117,11 +117,11 @@ policy_name(const struct policy *policy)
 
 	if (policy->config != NULL)
 		return name_of_string(policy->config->name);
-	if (policy->active != NULL && policy->active->policy_name != NULL)
-		return name_of_kept(policy->active->policy_name);
+	if (policy->active != NULL && candidate_policy_name(policy->active).length > 0)
+		return candidate_policy_name(policy->active);
 	SLIST_FOREACH (candidate, &policy->candidates, link)
-		if (candidate->policy_name != NULL)
-			return name_of_kept(candidate->policy_name);
+		if (candidate_policy_name(candidate).length > 0)
+			return candidate_policy_name(candidate);
 	return name_of_kept(NULL);
 }
 
@@ -158,19 +158,19 @@ why_unknown(struct policy_db *db, const struct in6_addr *sid)
 struct words
 list_why(struct policy_db *db, const struct segment_list *list)
 {
-	const struct segment *segment = &list->segments[list->culprit];
+	const struct in6_addr *sid = &list_sids(list)[list->culprit];
 
 	if (list->cause == CAUSE_UNREACHABLE && list->by_default) {
-		struct words words = cause_words(list->cause, sid_text(&segment->sid).s);
+		struct words words = cause_words(list->cause, sid_text(sid).s);
 
 		words_add(&words, ": only a default route covers it");
 		return words;
 	}
 	if (list->cause == CAUSE_UNKNOWN_SID)
-		return why_unknown(db, &segment->sid);
+		return why_unknown(db, sid);
 	if (list->cause == CAUSE_UNRESOLVED)
-		return cause_words(list->cause, nai_text(segment->nai).s);
-	return cause_words(list->cause, sid_text(&segment->sid).s);
+		return cause_words(list->cause, nai_text(list_nai(list, list->culprit)).s);
+	return cause_words(list->cause, sid_text(sid).s);
 }
 
 struct words

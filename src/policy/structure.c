@@ -121,19 +121,30 @@ obstacle(const struct segment *segment, bool leads)
 	return NULL;
 }
 
+size_t
+list_described(struct policy_db *db, const struct segment_list *list, struct segment *whole)
+{
+	for (size_t i = list->skipped; i < list->count; i++) {
+		struct segment segment = list_segment(list, i);
+
+		whole[i - list->skipped] = segment_described(db, &segment);
+	}
+	return list->count - list->skipped;
+}
+
 struct words
 list_why_unpacked(struct policy_db *db, const struct policy *policy,
                   const struct segment_list *list)
 {
-	size_t count = list->count - list->skipped, headers = 1;
 	struct segment whole[SEGMENTS_MAX];
 	struct in6_addr sids[SEGMENTS_MAX];
 	struct words words = words_of("");
 
 	if (!policy_options(db, policy)->compress || list->cause != CAUSE_NONE)
 		return words;
-	for (size_t i = 0; i < count; i++)
-		whole[i] = segment_described(db, &list->segments[list->skipped + i]);
+
+	size_t count = list_described(db, list, whole), headers = 1;
+
 	for (size_t i = 1; i < count && words.s[0] == '\0'; i++) {
 		const struct segment *before = &whole[i - 1], *segment = &whole[i];
 		size_t so_far = headers;

@@ -52,7 +52,7 @@ leads_to(struct trail *trail, const struct policy *from, const struct policy *go
 				continue;
 			for (size_t i = 0; i < list->count; i++) {
 				const struct binding *binding =
-				    binding_find(from->db, &list->segments[i].sid);
+				    binding_find(from->db, &list_sids(list)[i]);
 
 				if (binding != NULL)
 					found |= leads_to(trail, binding->policy, goal);
@@ -172,35 +172,34 @@ judge_first(struct policy *policy, struct segment_list *list, struct dependency 
 }
 
 static enum cause
-verify(struct policy *policy, const struct segment *segment, struct subject *subject)
+verify(struct policy *policy, struct subject *subject, const struct nai *nai)
 {
+	const struct in6_addr *sid = &subject->address.v6;
 	struct policy_db *db = policy->db;
 	const struct igp_entry *culprit;
-	enum igp_verdict verdict = igp_verify(db, policy, &segment->sid, &culprit);
+	enum igp_verdict verdict = igp_verify(db, policy, sid, &culprit);
 
 	if (verdict == IGP_REFUTES)
 		return CAUSE_UNKNOWN_SID;
-	if (segment->nai != NULL && sid_contradicts(db, &segment->sid, segment->nai))
+	if (nai != NULL && sid_contradicts(db, sid, nai))
 		return CAUSE_CONTRADICTS_NAI;
-	if (verdict == IGP_CONFIRMS || sid_find(db, &segment->sid) != NULL ||
-	    sid_is_service(db, &segment->sid))
+	if (verdict == IGP_CONFIRMS || sid_find(db, sid) != NULL || sid_is_service(db, sid))
 		return CAUSE_NONE;
 
 	const struct reach *reach = subject_reach(db, subject);
 
-	if (is_local(reach) || (is_reachable(db, &segment->sid, reach) && reach->length > 0))
+	if (is_local(reach) || (is_reachable(db, sid, reach) && reach->length > 0))
 		return CAUSE_NONE;
 	return CAUSE_UNKNOWN_SID;
 }
 
 static bool
-resolve(struct candidate *candidate, struct segment *segment)
+resolve(struct candidate *candidate, struct segment_list *list, size_t index)
 {
 	struct sid_config found = { .sid = IN6ADDR_ANY_INIT };
-	bool resolved = sid_resolve(candidate->policy->db, segment->nai, &found);
+	bool resolved = sid_resolve(candidate->policy->db, list_nai(list, index), &found);
 
-	candidate->changed |= !sid_equal(&segment->sid, &found.sid);
-	segment->sid = found.sid;
+	candidate->changed |= list_resolve(list, index, &found.sid);
 	return resolved;
 }
 
@@ -210,31 +209,33 @@ judge_segment(struct candidate *candidate, struct segment_list *list, size_t ind
 	struct policy *policy = candidate->policy;
 	struct policy_db *db = policy->db;
 	const struct policy_options *options = policy_options(db, policy);
-	struct segment *segment = &list->segments[index];
-	bool verified = segment->has_sid && (segment->verify || options->verify_all);
+	const struct segment_traits *traits = &list->traits[index];
+	const struct nai *nai = list_nai(list, index);
+	bool verified = traits->has_sid && (traits->verify || options->verify_all);
 	bool first = index == list->skipped;
 
-	if (segment->nai != NULL && (verified || !segment->has_sid)) {
-		policy_depend(policy, &segment->nai->local)->subject->in_nai = true;
-		igp_depend(policy, segment->nai);
+	if (nai != NULL && (verified || !traits->has_sid)) {
+		policy_depend(policy, &nai->local)->subject->in_nai = true;
+		igp_depend(policy, nai);
 	}
-	if (!segment->has_sid && !resolve(candidate, segment))
+	if (!traits->has_sid && !resolve(candidate, list, index))
 		return CAUSE_UNRESOLVED;
 
-	bool ours = locator_contains(db, &segment->sid);
+	const struct in6_addr *sid = &list_sids(list)[index];
+	bool ours = locator_contains(db, sid);
 
 	if (!first && !verified && !ours && !options->compress && db->replacing_sids == 0)
 		return CAUSE_NONE;
 
-	struct dependency *dependency = policy_depend(policy, &segment->sid);
-	const struct binding *binding = ours ? binding_find(db, &segment->sid) : NULL;
+	struct dependency *dependency = policy_depend(policy, sid);
+	const struct binding *binding = ours ? binding_find(db, sid) : NULL;
 
 	if (binding != NULL) {
 		list->begins_locally |= first;
 		return judge_binding(policy, binding, index + 1 == list->count);
 	}
 
-	enum cause cause = verified ? verify(policy, segment, dependency->subject) : CAUSE_NONE;
+	enum cause cause = verified ? verify(policy, dependency->subject, nai) : CAUSE_NONE;
 
 	return cause == CAUSE_NONE && first ? judge_first(policy, list, dependency) : cause;
 }

@@ -29,6 +29,7 @@ hash(uint64_t so_far, const void *data, size_t length)
 static uint64_t
 hash_lists(const struct candidate *candidate, bool multipath, bool weights)
 {
+	struct segment segments[LISTS_MAX][MSD];
 	struct path paths[LISTS_MAX];
 	const struct segment_list *list;
 	size_t count = 0, chosen = SIZE_MAX;
@@ -39,8 +40,9 @@ hash_lists(const struct candidate *candidate, bool multipath, bool weights)
 		if (chosen == SIZE_MAX && list->cause == CAUSE_NONE &&
 		    candidate->state != CANDIDATE_DOWN)
 			chosen = count;
-		paths[count++] =
-		    (struct path){ list->segments, list->count, weights ? list->weight : 1 };
+		paths[count] = (struct path){ list_segments(list, segments[count]), list->count,
+			                      weights ? list->weight : 1 };
+		count++;
 	}
 	if (multipath || count == 0)
 		return hash_paths(&(struct pcep_paths){ paths, count });
