@@ -35,7 +35,7 @@ enum withheld {
 	WITHHELD_NO_POLICY, /* none that is up */
 	WITHHELD_OFF,
 	WITHHELD_UNCHECKED,
-	WITHHELD_TAKEN, /* by a lower color or a `steer` */
+	WITHHELD_TAKEN, /* by a lower color or a `steer`; the causes after this one are faults */
 	WITHHELD_LOCAL,
 	WITHHELD_FIRST_SID,
 	WITHHELD_NEXT_HOP,

@@ -74,6 +74,6 @@ words_of(const char *text)
 {
 	struct words words;
 
-	snprintf(words.s, sizeof(words.s), "%s", text);
+	*(char *)mempcpy(words.s, text, strnlen(text, sizeof(words.s) - 1)) = '\0';
 	return words;
 }

@@ -29,29 +29,14 @@ monotonic_usec(void)
 	return (int64_t)now.tv_sec * 1000000 + now.tv_nsec / 1000;
 }
 
-static int
-collect(const char *text, size_t length, void *buffer)
-{
-	buffer_put(buffer, text, length);
-	return 0;
-}
-
-static void
-put_line(struct buffer *out, const json_t *line)
-{
-	json_dump_callback(line, collect, out, JSON_COMPACT | JSON_REAL_PRECISION(15));
-	buffer_u8(out, '\n');
-}
-
 static void
 put_last_line(struct buffer *out, const char *error)
 {
-	json_t *line = json_object();
-
-	put_flag(line, "done", true);
-	put_text(line, "error", error);
-	put_line(out, line);
-	json_decref(line);
+	line_object(out, NULL);
+	line_flag(out, "done", true);
+	line_text(out, "error", error);
+	line_object_end(out);
+	line_end(out);
 }
 
 void
@@ -75,9 +60,10 @@ start_writing(struct client *client)
 }
 
 void
-client_send(struct client *client, const json_t *line)
+client_send(struct client *client, json_t *line)
 {
-	put_line(&client->out, line);
+	line_tree(&client->out, NULL, line);
+	line_end(&client->out);
 	start_writing(client);
 }
 
@@ -88,7 +74,23 @@ client_record(struct client *client, json_t *record)
 
 	put(line, "record", record);
 	client_send(client, line);
-	json_decref(line);
+}
+
+struct buffer *
+client_record_begin(struct client *client)
+{
+	line_object(&client->out, NULL);
+	line_object(&client->out, "record");
+	return &client->out;
+}
+
+void
+client_record_end(struct client *client)
+{
+	line_object_end(&client->out);
+	line_object_end(&client->out);
+	line_end(&client->out);
+	start_writing(client);
 }
 
 enum step

@@ -5,6 +5,7 @@
 #include <ev.h>
 #include <sys/stat.h>
 
+#include "line.h"
 #include "request.h"
 #include "srhead/control.h"
 #include "srhead/inspect.h"
@@ -86,8 +87,13 @@ bool client_serve(struct client *client, int64_t until_usec); /* gives whether i
 int64_t monotonic_usec(void);
 void turn_away(int fd, const char *why);
 
-void client_send(struct client *client, const json_t *line);
+void client_send(struct client *client, json_t *line);     /* takes the line */
 void client_record(struct client *client, json_t *record); /* takes the record */
+
+/* The members of a record are written between these two. */
+struct buffer *client_record_begin(struct client *client);
+void client_record_end(struct client *client);
+
 PRINTF(2, 3) enum step client_fail(struct client *client, const char *format, ...);
 bool client_settled(struct client *client); /* all that changed before the first call is in force */
 struct inspector *client_inspector(struct client *client); /* NULL if it cannot be had */
@@ -97,7 +103,7 @@ bool name_wanted(const struct request *request, struct name name);
 bool key_wanted(const struct request *request, uint32_t color, const struct address *endpoint);
 bool state_wanted(const struct request *request, const char *state);
 
-/* describe.c, describe_candidate.c */
+/* describe_policy.c, describe_candidate.c */
 enum depth {
 	DEPTH_BRIEF,
 	DEPTH_PLAIN,
@@ -106,12 +112,24 @@ enum depth {
 
 struct name policy_shown_name(const struct policy *policy);
 json_t *describe_policy(struct client *client, const struct policy *policy, enum depth depth);
-json_t *describe_candidate(const struct control_context *daemon, const struct candidate *candidate);
+void write_policy(struct buffer *out, struct client *client, const struct policy *policy,
+                  enum depth depth); /* its members */
+void write_candidate(struct buffer *out, const struct control_context *daemon,
+                     const struct candidate *candidate);
+
+/* describe.c */
+struct route_words {
+	const char *state, *cause, *reason;
+	bool intended; /* that there is none */
+};
+
+struct route_words route_words(const struct control_context *daemon, const struct route *route,
+                               enum withheld withheld);
 bool steer_drops(const struct steer *steer);
 json_t *describe_steer(const struct control_context *daemon, const struct steer *steer);
 json_t *describe_route(const struct control_context *daemon, const struct route *route,
                        enum withheld withheld);
-json_t *describe_behavior(uint16_t behavior);
+struct behavior_text behavior_label(uint16_t behavior); /* its name, its number, or empty */
 json_t *describe_structure(const struct sid_structure *structure);
 json_t *describe_device(int ifindex);
 
@@ -119,7 +137,8 @@ json_t *describe_device(int ifindex);
 const char *relay_result_name(enum relay_result result);
 json_t *describe_relay(const struct control_context *daemon);
 json_t *describe_path_mtu(const struct control_context *daemon, const struct policy *policy);
-void warn_of_path_mtu(json_t *warnings, const json_t *path_mtu);
+void warn_of_path_mtu(struct buffer *out, const struct control_context *daemon,
+                      const struct policy *policy);
 
 /* pce.c */
 const char *message_type_name(unsigned type); /* NULL if unassigned */

@@ -24,25 +24,39 @@ behavior_of(const struct control_context *daemon, const struct segment *segment)
 	return known;
 }
 
-static json_t *
-describe_segment(const struct control_context *daemon, const struct segment *segment)
+static void
+write_structure(struct buffer *out, const struct sid_structure *structure)
 {
-	bool known = segment->has_sid || !IN6_IS_ADDR_UNSPECIFIED(&segment->sid);
-	json_t *record = json_object();
-
-	put_sid(record, "sid", known ? &segment->sid : NULL);
-	put_text(record, "nai", segment->nai != NULL ? nai_text(segment->nai).s : NULL);
-	put(record, "behavior", describe_behavior(behavior_of(daemon, segment)));
-	put(record, "structure",
-	    segment->has_structure ? describe_structure(&segment->structure) : NULL);
-	put_text(record, "via", known ? igp_place(daemon->policies, &segment->sid).s : NULL);
-	put_flag(record, "verify", segment->verify);
-	put_flag(record, "loose", segment->loose);
-	return record;
+	line_array(out, "structure");
+	line_number(out, NULL, structure->block);
+	line_number(out, NULL, structure->node);
+	line_number(out, NULL, structure->function);
+	line_number(out, NULL, structure->argument);
+	line_array_end(out);
 }
 
-static json_t *
-describe_liveness(const struct probe *probe)
+static void
+write_segment(struct buffer *out, const struct control_context *daemon,
+              const struct segment *segment)
+{
+	bool known = segment->has_sid || !IN6_IS_ADDR_UNSPECIFIED(&segment->sid);
+
+	line_object(out, NULL);
+	line_sid(out, "sid", known ? &segment->sid : NULL);
+	line_text(out, "nai", segment->nai != NULL ? nai_text(segment->nai).s : NULL);
+	line_text(out, "behavior", behavior_label(behavior_of(daemon, segment)).s);
+	if (segment->has_structure)
+		write_structure(out, &segment->structure);
+	else
+		line_null(out, "structure");
+	line_text(out, "via", known ? igp_place(daemon->policies, &segment->sid).s : NULL);
+	line_flag(out, "verify", segment->verify);
+	line_flag(out, "loose", segment->loose);
+	line_object_end(out);
+}
+
+static void
+write_liveness(struct buffer *out, const struct probe *probe)
 {
 	static const char *const states[] = {
 		[PROBE_UNKNOWN] = "unknown",
@@ -51,19 +65,19 @@ describe_liveness(const struct probe *probe)
 		[PROBE_HOLDING] = "holding",
 	};
 	struct probe_status status = probe_status(probe);
-	json_t *record = json_object();
 
-	put_text(record, "state", states[status.state]);
-	put_number(record, "sent", (int64_t)status.sent);
-	put_number(record, "received", (int64_t)status.received);
-	put_number(record, "lost", (int64_t)status.lost);
-	put_number_if(record, "rtt_usec", status.received > 0, status.rtt_usec);
-	put_number_if(record, "jitter_usec", status.received > 0, status.jitter_usec);
-	put_number(record, "failures", status.failures);
-	put_number_if(record, "hold_ms", status.state == PROBE_HOLDING, status.hold_left);
-	put_flag(record, "transit_only", status.feat == FEAT_TRANSIT);
-	put_text(record, "trouble", status.trouble);
-	return record;
+	line_object(out, "liveness");
+	line_text(out, "state", states[status.state]);
+	line_number(out, "sent", (int64_t)status.sent);
+	line_number(out, "received", (int64_t)status.received);
+	line_number(out, "lost", (int64_t)status.lost);
+	line_number_if(out, "rtt_usec", status.received > 0, status.rtt_usec);
+	line_number_if(out, "jitter_usec", status.received > 0, status.jitter_usec);
+	line_number(out, "failures", status.failures);
+	line_number_if(out, "hold_ms", status.state == PROBE_HOLDING, status.hold_left);
+	line_flag(out, "transit_only", status.feat == FEAT_TRANSIT);
+	line_text(out, "trouble", status.trouble);
+	line_object_end(out);
 }
 
 static bool
@@ -87,53 +101,55 @@ has_culprit(const struct segment_list *list)
 }
 
 static void
-put_quirks(json_t *record, const struct policy *policy, const struct segment_list *list)
+write_quirks(struct buffer *out, const struct policy *policy, const struct segment_list *list)
 {
 	unsigned quirks = list->cause == CAUSE_NONE ? list->quirks : 0;
 	const struct local_sid *neighbor =
 	    quirks & QUIRK_NEIGHBOR ? list_neighbor(policy->db, list) : NULL;
-	json_t *drops = put_array(record, "not_decapsulated");
 
+	line_array(out, "not_decapsulated");
 	if (quirks & QUIRK_NO_IPV6)
-		append_text(drops, "IPv6");
+		line_text(out, NULL, "IPv6");
 	if (quirks & QUIRK_NO_IPV4)
-		append_text(drops, "IPv4");
-	put_sid(record, "ipv6_sid", quirks != 0 ? list_decapsulator(policy, list, AF_INET6) : NULL);
-	put_sid(record, "ipv4_sid", quirks != 0 ? list_decapsulator(policy, list, AF_INET) : NULL);
-	put_sid(record, "neighbor", neighbor != NULL ? &neighbor->next_hop : NULL);
-	put(record, "neighbor_device",
-	    neighbor != NULL ? describe_device(neighbor->ifindex) : NULL);
+		line_text(out, NULL, "IPv4");
+	line_array_end(out);
+	line_sid(out, "ipv6_sid", quirks != 0 ? list_decapsulator(policy, list, AF_INET6) : NULL);
+	line_sid(out, "ipv4_sid", quirks != 0 ? list_decapsulator(policy, list, AF_INET) : NULL);
+	line_sid(out, "neighbor", neighbor != NULL ? &neighbor->next_hop : NULL);
+	line_tree(out, "neighbor_device",
+	          neighbor != NULL ? describe_device(neighbor->ifindex) : NULL);
 }
 
-static json_t *
-describe_list(const struct control_context *daemon, const struct candidate *candidate,
-              const struct segment_list *list)
+static void
+write_list(struct buffer *out, const struct control_context *daemon,
+           const struct candidate *candidate, const struct segment_list *list)
 {
 	bool valid = list->cause == CAUSE_NONE;
-	json_t *record = json_object();
 
-	put_number(record, "weight", list->weight);
-	put_flag(record, "valid", valid);
-	put_flag(record, "in_use",
-	         candidate->state == CANDIDATE_ACTIVE && list_in_use(candidate, list));
-	put_text(record, "cause", valid ? NULL : cause_name(list->cause));
-	put_text(record, "reason", valid ? NULL : list_why(daemon->policies, list).s);
-	put_number_if(record, "culprit", has_culprit(list), list->culprit);
-	put_text(record, "unpacked",
-	         list_why_unpacked(daemon->policies, candidate->policy, list).s);
-	put_flag(record, "retiring", list->retiring);
-	put_flag(record, "forwarded_only", list_forwarded_only(candidate, list));
-	put_quirks(record, candidate->policy, list);
-
-	json_t *segments = put_array(record, "segments");
-
+	line_object(out, NULL);
+	line_number(out, "weight", list->weight);
+	line_flag(out, "valid", valid);
+	line_flag(out, "in_use",
+	          candidate->state == CANDIDATE_ACTIVE && list_in_use(candidate, list));
+	line_text(out, "cause", valid ? NULL : cause_name(list->cause));
+	line_text(out, "reason", valid ? NULL : list_why(daemon->policies, list).s);
+	line_number_if(out, "culprit", has_culprit(list), list->culprit);
+	line_text(out, "unpacked", list_why_unpacked(daemon->policies, candidate->policy, list).s);
+	line_flag(out, "retiring", list->retiring);
+	line_flag(out, "forwarded_only", list_forwarded_only(candidate, list));
+	write_quirks(out, candidate->policy, list);
+	line_array(out, "segments");
 	for (size_t i = 0; i < list->count; i++) {
 		struct segment segment = list_segment(list, i);
 
-		json_array_append_new(segments, describe_segment(daemon, &segment));
+		write_segment(out, daemon, &segment);
 	}
-	put(record, "liveness", list->probe != NULL ? describe_liveness(list->probe) : NULL);
-	return record;
+	line_array_end(out);
+	if (list->probe != NULL)
+		write_liveness(out, list->probe);
+	else
+		line_null(out, "liveness");
+	line_object_end(out);
 }
 
 static json_t *
@@ -151,29 +167,33 @@ describe_metric_type(uint8_t type)
 }
 
 static void
-put_ties(json_t *record, const struct control_context *daemon, const struct lsp *lsp)
+write_ties(struct buffer *out, const struct control_context *daemon, const struct lsp *lsp)
 {
 	const struct ties *ties = lsp_config(lsp) != NULL ? lsp_config(lsp)->ties : NULL;
 	const struct group_set *set = lsp_groups(lsp);
-	json_t *groups = put_array(record, "groups"), *waypoints = put_array(record, "addresses");
 
+	line_array(out, "groups");
 	for (const struct association_group *group = set->at; group < set->at + set->count;
 	     group++) {
 		bool disjoint = group->type == GROUP_DISJOINT;
-		json_t *member = append_object(groups);
 
-		put_text(member, "type", disjoint ? "disjoint" : "policy");
-		put_number(member, "id", group->id);
-		put_address(member, "source", &group->source);
-		put_text(member, "disjointness",
-		         disjoint ? disjointness_text(group->disjointness).s : NULL);
-		put_text(member, "achieved",
-		         group->has_status ? disjointness_text(group->status).s : NULL);
-		put_flag(member, "from_pce", !group->configured);
+		line_object(out, NULL);
+		line_text(out, "type", disjoint ? "disjoint" : "policy");
+		line_number(out, "id", group->id);
+		line_address(out, "source", &group->source);
+		line_text(out, "disjointness",
+		          disjoint ? disjointness_text(group->disjointness).s : NULL);
+		line_text(out, "achieved",
+		          group->has_status ? disjointness_text(group->status).s : NULL);
+		line_flag(out, "from_pce", !group->configured);
+		line_object_end(out);
 	}
+	line_array_end(out);
+	line_array(out, "addresses");
 	for (size_t i = 0; ties != NULL && i < ties->waypoint_count; i++)
-		append_text(waypoints, "%s", waypoint_text(&ties->waypoints[i]).s);
-	put_text(record, "unsent", lsp_unsent(daemon->pcc, lsp).s);
+		line_text(out, NULL, waypoint_text(&ties->waypoints[i]).s);
+	line_array_end(out);
+	line_text(out, "unsent", lsp_unsent(daemon->pcc, lsp).s);
 }
 
 /* json_real() gives NULL for a PCE's NaN or infinity, which so becomes null. */
@@ -206,42 +226,43 @@ describe_constraints(const struct constraints *constraints)
 	return record;
 }
 
-static json_t *
-describe_specified(const struct candidate *candidate)
+static void
+write_specified(struct buffer *out, const struct candidate *candidate)
 {
-	json_t *sids = json_array();
-
+	line_array(out, "specified_sids");
 	for (size_t i = 0; i < candidate->specified_count; i++) {
 		const struct specified_sid *specified = &candidate->specified[i];
-		json_t *record = append_object(sids);
 
-		put_sid(record, "sid", &specified->sid);
-		put_flag(record, "available", specified->available);
-		put_flag(record, "only", specified->only);
-		put_flag(record, "from_pce", specified->from_pce);
+		line_object(out, NULL);
+		line_sid(out, "sid", &specified->sid);
+		line_flag(out, "available", specified->available);
+		line_flag(out, "only", specified->only);
+		line_flag(out, "from_pce", specified->from_pce);
+		line_object_end(out);
 	}
-	return sids;
+	line_array_end(out);
 }
 
 static void
-put_identifier(json_t *record, const struct candidate_id *id)
+write_identifier(struct buffer *out, const struct candidate_id *id)
 {
 	const uint8_t *bytes = id->originator.s6_addr;
 	struct address originator = IN6_IS_ADDR_V4COMPAT(&id->originator)
 	                                ? address_make(AF_INET, bytes + 12)
 	                                : address_make(AF_INET6, bytes);
 
-	put(record, "origin",
-	    id->origin == ORIGIN_PCEP            ? printable("pcep")
-	    : id->origin == ORIGIN_CONFIGURATION ? printable("configuration")
-	                                         : json_sprintf("%u", id->origin));
-	put_address(record, "originator", &originator);
-	put_number(record, "asn", id->asn);
-	put_number(record, "discriminator", id->discriminator);
+	if (id->origin == ORIGIN_PCEP || id->origin == ORIGIN_CONFIGURATION)
+		line_text(out, "origin", id->origin == ORIGIN_PCEP ? "pcep" : "configuration");
+	else
+		line_format(out, "origin", "%u", id->origin);
+	line_address(out, "originator", &originator);
+	line_number(out, "asn", id->asn);
+	line_number(out, "discriminator", id->discriminator);
 }
 
-json_t *
-describe_candidate(const struct control_context *daemon, const struct candidate *candidate)
+void
+write_candidate(struct buffer *out, const struct control_context *daemon,
+                const struct candidate *candidate)
 {
 	static const char *const kinds[] = {
 		[CANDIDATE_EXPLICIT] = "explicit",
@@ -252,32 +273,31 @@ describe_candidate(const struct control_context *daemon, const struct candidate 
 	const struct candidate_config *config = lsp_config(lsp);
 	const struct peer *delegate = lsp_delegate(daemon->pcc, lsp);
 	const struct segment_list *list;
-	json_t *record = json_object();
 
-	put_name(record, "name", candidate_name(candidate));
-	put_name(record, "symbolic_name", name_of_kept(lsp->name));
-	put_number(record, "plsp_id", lsp->plsp_id);
-	put_text(record, "state", candidate_state_name(candidate->state));
-	put_text(record, "cause",
-	         candidate->cause != CAUSE_NONE ? cause_name(candidate->cause) : NULL);
-	put_text(record, "reason",
-	         candidate->state != CANDIDATE_ACTIVE ? lsp_why(daemon->pcc, lsp).s : NULL);
-	put_number(record, "preference", candidate->preference);
-	put_number(record, "priority", lsp->priority);
-	put_identifier(record, &candidate->id);
-	put_text(record, "kind", config != NULL ? kinds[config->kind] : "initiated");
-	put_name(record, "delegated_to",
-	         name_of_string(delegate != NULL ? delegate->config->name : NULL));
-	put_number_if(record, "expires_ms", lsp->expires != NEVER,
-	              MAX(lsp->expires - daemon->clock->now, 0));
-	put_flag(record, "drop_upon_invalid", candidate->drop_upon_invalid);
-	put(record, "specified_sids", describe_specified(candidate));
-	put(record, "constraints", describe_constraints(lsp_constraints(lsp)));
-	put_ties(record, daemon, lsp);
-
-	json_t *lists = put_array(record, "lists");
-
+	line_object(out, NULL);
+	line_name(out, "name", candidate_name(candidate));
+	line_name(out, "symbolic_name", name_of_kept(lsp->name));
+	line_number(out, "plsp_id", lsp->plsp_id);
+	line_text(out, "state", candidate_state_name(candidate->state));
+	line_text(out, "cause",
+	          candidate->cause != CAUSE_NONE ? cause_name(candidate->cause) : NULL);
+	line_text(out, "reason",
+	          candidate->state != CANDIDATE_ACTIVE ? lsp_why(daemon->pcc, lsp).s : NULL);
+	line_number(out, "preference", candidate->preference);
+	line_number(out, "priority", lsp->priority);
+	write_identifier(out, &candidate->id);
+	line_text(out, "kind", config != NULL ? kinds[config->kind] : "initiated");
+	line_name(out, "delegated_to",
+	          name_of_string(delegate != NULL ? delegate->config->name : NULL));
+	line_number_if(out, "expires_ms", lsp->expires != NEVER,
+	               MAX(lsp->expires - daemon->clock->now, 0));
+	line_flag(out, "drop_upon_invalid", candidate->drop_upon_invalid);
+	write_specified(out, candidate);
+	line_tree(out, "constraints", describe_constraints(lsp_constraints(lsp)));
+	write_ties(out, daemon, lsp);
+	line_array(out, "lists");
 	SLIST_FOREACH (list, &candidate->lists, link)
-		json_array_append_new(lists, describe_list(daemon, candidate, list));
-	return record;
+		write_list(out, daemon, candidate, list);
+	line_array_end(out);
+	line_object_end(out);
 }

@@ -49,13 +49,15 @@ describe_path_mtu(const struct control_context *daemon, const struct policy *pol
 }
 
 void
-warn_of_path_mtu(json_t *warnings, const json_t *path_mtu)
+warn_of_path_mtu(struct buffer *out, const struct control_context *daemon,
+                 const struct policy *policy)
 {
-	if (path_mtu != NULL && get_number(path_mtu, "mtu") < IPV6_LEAST_MTU)
-		append_text(
-		    warnings,
+	const struct path_mtu *mtu = relay_path_mtu(daemon->relay, policy);
+
+	if (mtu != NULL && mtu->inner < IPV6_LEAST_MTU)
+		line_format(
+		    out, NULL,
 		    "its path MTU is %d, below the 1280 bytes that IPv6 needs: %s reports a "
 		    "link of %d",
-		    (int)get_number(path_mtu, "mtu"), get_text(path_mtu, "reporter", ""),
-		    (int)get_number(path_mtu, "link_mtu"));
+		    (int)mtu->inner, sid_text(&mtu->reporter).s, (int)mtu->link);
 }

@@ -45,7 +45,7 @@ describe_hop(const struct route_hop *hop)
 	put_address(record, "gateway", &gateway);
 	put_number(record, "weight", hop->weight);
 	put_flag(record, "down", hop->down);
-	put(record, "behavior", describe_behavior(hop->behavior));
+	put_text(record, "behavior", behavior_label(hop->behavior).s);
 
 	json_t *segments = put_array(record, "segments");
 

@@ -22,7 +22,6 @@ confess(struct client *client)
 
 	put_number(line, "lost", (int64_t)listener->lost);
 	client_send(client, line);
-	json_decref(line);
 	listener->lost = 0;
 }
 
@@ -215,7 +214,6 @@ listen_on(struct client *client)
 	count_listener(client, 1);
 	put_flag(line, "listening", true);
 	client_send(client, line);
-	json_decref(line);
 	return STEP_WAIT;
 }
 

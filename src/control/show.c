@@ -77,7 +77,8 @@ show_policy(struct client *client)
 		progress->found = true;
 		if (key_wanted(request, policy->key.color, &policy->key.endpoint) &&
 		    state_wanted(request, policy_state_name(policy->state))) {
-			client_record(client, describe_policy(client, policy, depth));
+			write_policy(client_record_begin(client), client, policy, depth);
+			client_record_end(client);
 			break;
 		}
 	}
@@ -142,7 +143,7 @@ sid_record(struct client *client, const struct in6_addr *sid, const char *source
 	put_sid(record, "sid", sid);
 	put_number(record, "length", 128);
 	put_text(record, "source", source);
-	put(record, "behavior", describe_behavior(behavior));
+	put_text(record, "behavior", behavior_label(behavior).s);
 	put(record, "nai", NULL);
 	put(record, "structure", NULL);
 	put(record, "next_hop", NULL);

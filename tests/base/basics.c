@@ -1,4 +1,5 @@
 /* Addresses, names, cursors, timers and the log. */
+#include <arpa/inet.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -32,6 +33,24 @@ a_prefix_holds_only_addresses_of_its_family_and_bits(void **state)
 	assert_false(prefix_contains(&half, &same_bits));
 	assert_true(prefix_contains(&all, &same_bits));
 	assert_false(prefix_contains(&all, &inside));
+}
+
+static void
+an_address_is_spelt_as_inet_ntop_spells_it_wherever_its_zeros_are(void **state)
+{
+	const uint16_t values[] = { 1, 0xf, 0x10, 0xff, 0x100, 0xfff, 0x1000, 0xffff, 0xa0b0 };
+
+	for (unsigned zeros = 0; zeros < 256 * COUNT_OF(values); zeros++) {
+		struct address address = { .family = AF_INET6 };
+		char expected[INET6_ADDRSTRLEN];
+
+		for (unsigned i = 0; i < 8; i++)
+			address.v6.s6_addr16[i] =
+			    zeros & 1U << i ? 0
+			                    : htons(values[(i + zeros / 256) % COUNT_OF(values)]);
+		inet_ntop(AF_INET6, &address.v6, expected, sizeof(expected));
+		assert_string_equal(address_text(&address).s, expected);
+	}
 }
 
 static void
@@ -130,6 +149,7 @@ main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_prefix_holds_only_addresses_of_its_family_and_bits),
+		cmocka_unit_test(an_address_is_spelt_as_inet_ntop_spells_it_wherever_its_zeros_are),
 		cmocka_unit_test(a_bit_field_may_straddle_the_middle_of_a_sid),
 		cmocka_unit_test(an_escaped_name_is_printable_and_unambiguous),
 		cmocka_unit_test(a_cursor_that_ran_out_stays_failed_and_reads_zeros),

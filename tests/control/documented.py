@@ -69,7 +69,7 @@ class Documented(unittest.TestCase):
 
     def test_every_field_is_described(self):
         code = sources("src/control", "src/srheadctl")
-        fields = set(re.findall(r'\bput(?:_\w+)?\(\s*[\w.>-]+,\s*"(\w+)"', code))
+        fields = set(re.findall(r'\b(?:put|line|write)(?:_\w+)?\(\s*[\w.>-]+,\s*"(\w+)"', code))
         self.assert_quoted(fields - {"record", "done", "listening"}, 150)
 
     def test_every_metric_is_described_and_no_other(self):

@@ -4,6 +4,7 @@ desk = declare_dependency(
   dependencies: [control, rig],
 )
 
+unit_tests += {'name': 'control-line', 'sources': files('line.c'), 'dependencies': [control]}
 unit_tests += {'name': 'control-server', 'sources': files('server.c'), 'dependencies': [desk]}
 unit_tests += {'name': 'control-client', 'sources': files('client.c'), 'dependencies': [ctl]}
 

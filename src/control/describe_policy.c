@@ -1,0 +1,313 @@
+/* The record of a policy. */
+#include "client.h"
+#include "srhead/demand.h"
+#include "srhead/policy_status.h"
+#include "srhead/siddb.h"
+
+#define STEERS_SHOWN  16
+#define CHANGES_SHOWN 10
+
+static struct name
+symbolic_name(const struct candidate *candidate)
+{
+	return name_of_kept(lsp_of(candidate)->name);
+}
+
+/* The oldest path lends its name, which so stays the same while the active path changes. */
+struct name
+policy_shown_name(const struct policy *policy)
+{
+	const struct candidate *candidate, *oldest = NULL;
+
+	if (policy->key.color != 0 && policy_name(policy).length > 0)
+		return policy_name(policy);
+	SLIST_FOREACH (candidate, &policy->candidates, link)
+		if (!candidate->withdrawn &&
+		    (oldest == NULL || lsp_of(candidate)->plsp_id < lsp_of(oldest)->plsp_id))
+			oldest = candidate;
+	return oldest != NULL ? symbolic_name(oldest) : policy_name(policy);
+}
+
+static void
+write_paths(struct buffer *out, const struct encap *encap)
+{
+	size_t count = encap != NULL ? encap_count(encap) : 0;
+
+	line_array(out, "paths");
+	for (size_t i = 0; i < count; i++) {
+		struct encap_list list = encap_list(encap, i);
+
+		line_array(out, NULL);
+		for (size_t k = 0; k < list.count; k++)
+			line_sid(out, NULL, &list.sids[k]);
+		line_array_end(out);
+	}
+	line_array_end(out);
+	line_array(out, "weights");
+	for (size_t i = 0; i < count; i++)
+		line_number(out, NULL, encap_list(encap, i).weight);
+	line_array_end(out);
+}
+
+static bool
+comes_earlier(const struct encap *encap, size_t index, size_t position)
+{
+	const struct in6_addr *sid = &encap_list(encap, index).sids[position];
+
+	for (size_t i = 0; i <= index; i++) {
+		struct encap_list list = encap_list(encap, i);
+
+		for (size_t k = 0; k < (i < index ? list.count : position); k++)
+			if (sid_equal(&list.sids[k], sid))
+				return true;
+	}
+	return false;
+}
+
+/* For each SID of the headers that the IGP knows, its routers. */
+static void
+write_places(struct buffer *out, struct policy_db *policies, const struct encap *encap)
+{
+	line_object(out, "via");
+	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++) {
+		struct encap_list list = encap_list(encap, i);
+
+		for (size_t k = 0; k < list.count && igp_totals(policies)->entries > 0; k++) {
+			struct words place = igp_place(policies, &list.sids[k]);
+
+			if (place.s[0] != '\0' && !comes_earlier(encap, i, k))
+				line_text(out, sid_text(&list.sids[k]).s, place.s);
+		}
+	}
+	line_object_end(out);
+}
+
+static void
+write_route(struct buffer *out, const char *key, struct route_words words)
+{
+	line_object(out, key);
+	line_text(out, "state", words.state);
+	line_text(out, "cause", words.cause);
+	line_text(out, "reason", words.reason);
+	line_object_end(out);
+}
+
+static void
+write_bindings(struct buffer *out, struct client *client, const struct policy *policy, bool count)
+{
+	const struct binding *binding;
+
+	line_array(out, "binding_sids");
+	SLIST_FOREACH (binding, &policy->bindings, link) {
+		struct sid_counters counters = { 0 };
+		bool unused = binding->route == NULL && policy->state == POLICY_DOWN;
+		bool counted = count && binding->route != NULL &&
+		               client_inspector(client) != NULL &&
+		               inspect_counters(client->inspector, &binding->sid, &counters) == 0;
+
+		line_object(out, NULL);
+		line_sid(out, "sid", &binding->sid);
+		line_flag(out, "dynamic", binding == policy_dynamic_binding(policy));
+		write_route(out, "route",
+		            route_words(client->daemon, binding->route,
+		                        unused ? WITHHELD_NO_POLICY : WITHHELD_NOT));
+		line_number_if(out, "packets", counted, (int64_t)counters.packets);
+		line_number_if(out, "bytes", counted, (int64_t)counters.bytes);
+		line_number_if(out, "errors", counted, (int64_t)counters.errors);
+		line_object_end(out);
+	}
+	line_array_end(out);
+}
+
+static void
+warn_of_route(struct buffer *out, const char *what, struct address address,
+              struct route_words route)
+{
+	if (route.reason != NULL && !route.intended)
+		line_format(out, NULL, "the route to %s %s is %s: %s", what,
+		            address_text(&address).s,
+		            strcmp(route.state, "conflict") == 0 ? "in conflict" : route.state,
+		            route.reason);
+}
+
+static void
+warn_of_lists(struct buffer *out, const struct candidate *active)
+{
+	const struct segment_list *list;
+	const struct policy *policy = active->policy;
+	bool forwarded_only = false, transit_only = false;
+
+	SLIST_FOREACH (list, &active->lists, link) {
+		forwarded_only |= list_forwarded_only(active, list) && list_in_use(active, list);
+		if (list->lost_route && list->cause == CAUSE_NONE)
+			line_format(out, NULL,
+			            "the route to first SID %s was withdrawn, and only a default "
+			            "route is left",
+			            sid_text(&list_sids(list)[list->skipped]).s);
+		transit_only |= list->probe != NULL && list_in_use(active, list) &&
+		                probe_status(list->probe).feat == FEAT_TRANSIT &&
+		                list_decapsulator(policy, list, AF_INET6) == NULL;
+		if (list->cause != CAUSE_NONE && list->cause != CAUSE_ZERO_WEIGHT)
+			line_format(out, NULL, "a segment list is out of use: %s",
+			            list_why(active->policy->db, list).s);
+	}
+	if (policy->undelivered && !SLIST_EMPTY(&policy->bindings))
+		line_format(out, NULL,
+		            "packets for its binding SID are lost: the last SID does not "
+		            "decapsulate IPv6");
+	if (transit_only && policy_options(policy->db, policy)->unchecked)
+		line_format(out, NULL,
+		            "packets without a service SID are lost: liveness shows that "
+		            "the last SID does not decapsulate");
+	if (policy_keeps_to_one_way(policy))
+		line_format(out, NULL,
+		            "its flows keep to one of the equal-cost ways to the first SID: %s",
+		            policy_options(policy->db, policy)->reduced
+		                ? "sharing them takes a full header, and encapsulation is reduced"
+		                : "sharing them takes a locator with its last address free");
+	if (forwarded_only)
+		line_format(out, NULL,
+		            "the router's own packets cannot take this path: it begins at a local "
+		            "SID, and no re-entry SID from the locator can be put before it");
+}
+
+static void
+warn_of_lone_sids(struct buffer *out, const struct policy_config *config)
+{
+	VEC_FOREACH (candidate, &config->candidates)
+		if (candidate->lone_sids > 1)
+			line_format(out, NULL, "in candidate %s, " LONE_SIDS_WARNING,
+			            name_escape(name_of_string(candidate->name)).s);
+}
+
+static void
+write_warnings(struct buffer *out, const struct control_context *daemon,
+               const struct policy *policy)
+{
+	const struct binding *binding;
+
+	if (policy->config != NULL)
+		warn_of_lone_sids(out, policy->config);
+	if (policy->state == POLICY_DOWN)
+		return;
+	warn_of_route(out, "endpoint", policy->key.endpoint,
+	              route_words(daemon, policy->endpoint_route, policy->endpoint_withheld));
+	SLIST_FOREACH (binding, &policy->bindings, link)
+		warn_of_route(out, "binding SID", address_of_sid(&binding->sid),
+		              route_words(daemon, binding->route, WITHHELD_NOT));
+	warn_of_path_mtu(out, daemon, policy);
+	if (policy->starved)
+		line_text(out, NULL,
+		          "it has no binding SID, since none is free in its locator; "
+		          "widen binding-sid-range, or raise function-bits");
+	if (policy->state == POLICY_UP && policy->active != NULL)
+		warn_of_lists(out, policy->active);
+}
+
+static int64_t
+rank_of(const struct candidate *candidate)
+{
+	return 2 * (int64_t)candidate->preference + (candidate == candidate->policy->active);
+}
+
+/* By preference. Among equals the active one is first, and then the oldest. */
+static void
+write_candidates(struct buffer *out, const struct control_context *daemon,
+                 const struct policy *policy)
+{
+	const struct candidate *candidate;
+
+	line_array(out, "candidates");
+	for (int64_t rank = INT64_MAX, next; rank >= 0; rank = next) {
+		next = -1;
+		SLIST_FOREACH (candidate, &policy->candidates, link) {
+			if (rank_of(candidate) < rank)
+				next = MAX(next, rank_of(candidate));
+			else if (rank_of(candidate) == rank && !candidate->withdrawn)
+				write_candidate(out, daemon, candidate);
+		}
+	}
+	line_array_end(out);
+}
+
+static void
+write_details(struct buffer *out, const struct control_context *daemon, const struct policy *policy)
+{
+	const struct steer *steers[STEERS_SHOWN];
+	struct policy_change changes[CHANGES_SHOWN];
+	size_t steer_count = policy_steers(daemon->policies, policy, steers, STEERS_SHOWN);
+	size_t change_count = policy_history(daemon->policies, policy, changes, CHANGES_SHOWN);
+
+	line_number(out, "steer_count", (int64_t)steer_count);
+	line_array(out, "steering");
+	for (size_t i = 0; i < MIN(steer_count, STEERS_SHOWN); i++)
+		line_tree(out, NULL, describe_steer(daemon, steers[i]));
+	line_array_end(out);
+	line_array(out, "history");
+	for (size_t i = 0; i < MIN(change_count, CHANGES_SHOWN); i++) {
+		line_object(out, NULL);
+		line_number(out, "time", changes[i].at);
+		line_text(out, "message", changes[i].what.s);
+		line_object_end(out);
+	}
+	line_array_end(out);
+}
+
+void
+write_policy(struct buffer *out, struct client *client, const struct policy *policy,
+             enum depth depth)
+{
+	const struct control_context *daemon = client->daemon;
+	struct demand_status demand = demand_status(daemon->pcc, &policy->key);
+	bool up = policy->state == POLICY_UP;
+
+	line_name(out, "name", policy_shown_name(policy));
+	line_number_if(out, "color", policy->key.color != 0, policy->key.color);
+	line_address(out, "endpoint", &policy->key.endpoint);
+	line_number(out, "serial", policy->key.serial);
+	line_flag(out, "on_demand", demand.made);
+	line_number_if(out, "linger_ms", demand.expires_in != NEVER, demand.expires_in);
+	line_text(out, "state", policy_state_name(policy->state));
+	line_text(out, "reason", up ? NULL : policy_why_down(daemon->policies, policy).s);
+	line_number_if(out, "changed_at", policy->changed_at != 0, policy->changed_at);
+	line_name(out, "active",
+	          up && policy->active != NULL ? symbolic_name(policy->active)
+	                                       : (struct name){ 0 });
+	write_paths(out, up ? policy->encap : NULL);
+	write_places(out, daemon->policies, up ? policy->encap : NULL);
+	line_text(out, "encapsulation",
+	          policy_options(daemon->policies, policy)->reduced ? "reduced" : "full");
+	write_route(out, "endpoint_route",
+	            route_words(daemon, policy->endpoint_route, policy->endpoint_withheld));
+	write_bindings(out, client, policy, depth == DEPTH_DETAIL);
+	line_tree(out, "path_mtu", describe_path_mtu(daemon, policy));
+	line_array(out, "warnings");
+	write_warnings(out, daemon, policy);
+	line_array_end(out);
+	if (depth > DEPTH_BRIEF)
+		write_candidates(out, daemon, policy);
+	else
+		line_null(out, "candidates");
+	if (depth == DEPTH_DETAIL) {
+		write_details(out, daemon, policy);
+	} else {
+		line_null(out, "steer_count");
+		line_null(out, "steering");
+		line_null(out, "history");
+	}
+}
+
+json_t *
+describe_policy(struct client *client, const struct policy *policy, enum depth depth)
+{
+	struct buffer out = { 0 };
+
+	line_object(&out, NULL);
+	write_policy(&out, client, policy, depth);
+	line_object_end(&out);
+
+	json_t *record = json_loadb((const char *)out.data, out.length, 0, NULL);
+
+	buffer_free(&out);
+	return record;
+}
