@@ -18,7 +18,7 @@ struct index_spot {
 struct index {
 	index_order *order;
 	VEC(struct index_leaf *) leaves;
-	struct index_spot recent[2];
+	struct index_spot recent[4]; /* the latest first */
 };
 
 /* These give NULL for none. Only the first needs a record with this very key. */

@@ -49,10 +49,10 @@ cursor_read(struct cursor *cursor, void *out, size_t length)
 {
 	struct cursor part = cursor_take(cursor, length);
 
-	if (part.at == NULL)
+	if (part.failed)
 		memset(out, 0, length);
-	else
-		memcpy(out, part.at, length);
+	else if (length > 0)
+		memcpy(out, part.at, length); /* NOLINT(*NonNullParamChecker): bytes were left */
 }
 
 static inline uint8_t
@@ -101,10 +101,13 @@ buffer_put(struct buffer *buffer, const void *data, size_t length)
 {
 	if (length == 0)
 		return;
-	if (buffer->data == NULL || length > buffer->capacity - buffer->length)
+	if (length > buffer->capacity - buffer->length)
 		buffer_reserve(buffer, length);
-	memcpy(buffer->data + buffer->length, data, length);
+
+	uint8_t *end = buffer->data + buffer->length;
+
 	buffer->length += length;
+	memcpy(end, data, length); /* NOLINT(*NonNullParamChecker): there is no room without data */
 }
 
 static inline void

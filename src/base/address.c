@@ -1,5 +1,6 @@
 #include <arpa/inet.h>
 #include <ctype.h>
+#include <limits.h>
 #include <stdio.h>
 
 #include "srhead/address.h"
@@ -95,21 +96,30 @@ prefix_of_host(const struct address *address)
 	return (struct prefix){ *address, (uint8_t)(8 * address_size(address->family)) };
 }
 
+static unsigned
+common_bits(const struct in6_addr *a, const struct in6_addr *b)
+{
+	uint64_t x[2], y[2];
+
+	memcpy(x, a, sizeof(x));
+	memcpy(y, b, sizeof(y));
+	if (x[0] != y[0])
+		return __builtin_clzll(be64toh(x[0] ^ y[0]));
+	return x[1] != y[1] ? 64U + __builtin_clzll(be64toh(x[1] ^ y[1])) : UINT_MAX;
+}
+
 bool
 prefix_contains(const struct prefix *prefix, const struct address *address)
 {
-	uint128_t difference = number_of(&prefix->address.v6) ^ number_of(&address->v6);
-
 	return prefix->address.family == address->family &&
-	       (difference & leading_bits(prefix->length)) == 0;
+	       common_bits(&prefix->address.v6, &address->v6) >= prefix->length;
 }
 
 bool
 prefix_contains_sid(const struct prefix *prefix, const struct in6_addr *sid)
 {
-	struct address address = address_of_sid(sid);
-
-	return prefix_contains(prefix, &address);
+	return prefix->address.family == AF_INET6 &&
+	       common_bits(&prefix->address.v6, sid) >= prefix->length;
 }
 
 uint64_t

@@ -113,12 +113,19 @@ search(const struct index *index, const void *key)
 static struct finding
 seek(struct index *index, const void *key)
 {
+	struct index_spot tried = index->recent[0];
 	struct finding found;
 
-	if (!look_beside(index, key, index->recent[0], &found)) {
-		if (!look_beside(index, key, index->recent[1], &found))
+	for (size_t i = 1; !look_beside(index, key, tried, &found); i++) {
+		if (i == COUNT_OF(index->recent)) {
 			found = search(index, key);
-		index->recent[1] = index->recent[0];
+			break;
+		}
+
+		struct index_spot older = index->recent[i];
+
+		index->recent[i] = tried;
+		tried = older;
 	}
 	index->recent[0] = found.spot;
 	return found;

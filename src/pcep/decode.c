@@ -111,11 +111,12 @@ next_object(struct pcep_decoder *decoder, struct cursor *body, struct object *ob
 {
 	if (body->left == 0 || decoder->malformed != NULL)
 		return false;
-	object->class = cursor_u8(body);
 
-	uint8_t bits = cursor_u8(body);
-	uint16_t length = cursor_u16(body);
+	uint32_t header = cursor_u32(body);
+	uint8_t bits = (uint8_t)(header >> 16);
+	uint16_t length = (uint16_t)header;
 
+	object->class = header >> 24;
 	object->type = bits >> OBJECT_TYPE_SHIFT;
 	object->mandatory = bits & OBJECT_PROCESS;
 	object->body = cursor_take(body, MAX(length, OBJECT_HEADER_SIZE) - OBJECT_HEADER_SIZE);
@@ -139,8 +140,11 @@ take_tlv(struct cursor *from, struct tlv *tlv)
 {
 	if (from->left == 0)
 		return false;
-	tlv->type = cursor_u16(from);
-	tlv->value = cursor_take(from, cursor_u16(from));
+
+	uint32_t header = cursor_u32(from);
+
+	tlv->type = header >> 16;
+	tlv->value = cursor_take(from, (uint16_t)header);
 
 	/* The last sub-TLV's padding may lie outside its parent (RFC 8408 §3). */
 	cursor_take(from, MIN(PADDING(tlv->value.left), from->left));
@@ -299,10 +303,11 @@ bool
 pcep_read_header(const void *data, struct pcep_header *header)
 {
 	struct cursor cursor = cursor_over(data, PCEP_HEADER_SIZE);
+	uint32_t word = cursor_u32(&cursor);
 
-	header->version = cursor_u8(&cursor) >> VERSION_SHIFT;
-	header->type = cursor_u8(&cursor);
-	header->length = cursor_u16(&cursor);
+	header->version = word >> 24 >> VERSION_SHIFT;
+	header->type = (uint8_t)(word >> 16);
+	header->length = (uint16_t)word;
 	return header->version == PCEP_VERSION && header->length >= PCEP_HEADER_SIZE;
 }
 

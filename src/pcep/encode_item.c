@@ -4,16 +4,19 @@
 static void
 put_address(struct buffer *out, const struct address *address, int family)
 {
-	buffer_put(out, address->bytes, address_size(family));
+	if (family == AF_INET)
+		buffer_put(out, &address->v4, sizeof(address->v4));
+	else
+		buffer_put(out, &address->v6, sizeof(address->v6));
 }
 
 static void
 put_structure(struct buffer *out, const struct sid_structure *structure)
 {
-	buffer_u8(out, structure->block);
-	buffer_u8(out, structure->node);
-	buffer_u8(out, structure->function);
-	buffer_u8(out, structure->argument);
+	const uint8_t bits[] = { structure->block, structure->node, structure->function,
+		                 structure->argument };
+
+	buffer_put(out, bits, sizeof(bits));
 }
 
 static enum object_type
@@ -177,17 +180,17 @@ encode_segment(struct buffer *out, const struct segment *segment, bool explicit)
 {
 	enum nai_type type = segment->nai != NULL ? segment->nai->type : NAI_ABSENT;
 	bool structure = segment->has_structure && segment->has_sid;
+	uint32_t first = SUBOBJECT_SRV6 | flag_if(explicit && segment->loose, SUBOBJECT_LOOSE);
+	uint32_t bits = type << NAI_TYPE_SHIFT | flag_if(!segment->has_sid, SEGMENT_NO_SID) |
+	                flag_if(type == NAI_ABSENT, SEGMENT_NO_NAI) |
+	                flag_if(structure, SEGMENT_STRUCTURE) |
+	                flag_if(explicit && segment->verify, SEGMENT_VERIFY) |
+	                flag_if(segment->has_algorithm, SEGMENT_ALGORITHM);
 	size_t mark = out->length;
 
-	buffer_u8(out, SUBOBJECT_SRV6 | flag_if(explicit && segment->loose, SUBOBJECT_LOOSE));
-	buffer_u8(out, 0);
-	buffer_u16(out, type << NAI_TYPE_SHIFT | flag_if(!segment->has_sid, SEGMENT_NO_SID) |
-	                    flag_if(type == NAI_ABSENT, SEGMENT_NO_NAI) |
-	                    flag_if(structure, SEGMENT_STRUCTURE) |
-	                    flag_if(explicit && segment->verify, SEGMENT_VERIFY) |
-	                    flag_if(segment->has_algorithm, SEGMENT_ALGORITHM));
-	buffer_u16(out, flag_if(segment->has_algorithm, segment->algorithm));
-	buffer_u16(out, segment->behavior);
+	buffer_u32(out, first << 24 | bits);
+	buffer_u32(out,
+	           flag_if(segment->has_algorithm, segment->algorithm) << 16 | segment->behavior);
 	if (segment->has_sid)
 		buffer_put(out, &segment->sid, sizeof(segment->sid));
 	if (type != NAI_ABSENT)

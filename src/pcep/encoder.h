@@ -16,8 +16,7 @@ flag_if(bool condition, uint32_t flag)
 static inline void
 set_length(struct buffer *out, size_t mark, size_t length)
 {
-	out->data[mark + 2] = (uint8_t)(length >> 8);
-	out->data[mark + 3] = (uint8_t)length;
+	memcpy(out->data + mark + 2, &(uint16_t){ htobe16((uint16_t)length) }, 2);
 }
 
 static inline size_t
@@ -64,8 +63,7 @@ end_tlv(struct buffer *out, size_t mark)
 static inline void
 put_word_tlv(struct buffer *out, uint16_t type, uint32_t value)
 {
-	buffer_u16(out, type);
-	buffer_u16(out, sizeof(value));
+	buffer_u32(out, (uint32_t)type << 16 | sizeof(value));
 	buffer_u32(out, value);
 }
 

@@ -4,23 +4,32 @@
  */
 #include "internal.h"
 
-static inline int
-subject_compare(const struct subject *a, const struct subject *b)
-{
-	return a->table != b->table ? COMPARE(a->table, b->table)
-	                            : address_compare(&a->address, &b->address);
-}
+struct subject_key {
+	uint32_t table;
+	const struct address *address;
+};
 
-RB_GENERATE_LOCAL(subject_tree, subject, node, subject_compare)
+int
+subject_order(const void *wanted, const void *record)
+{
+	const struct subject_key *key = wanted;
+	const struct subject *subject = record;
+
+	return key->table != subject->table ? COMPARE(key->table, subject->table)
+	                                    : address_compare(key->address, &subject->address);
+}
 
 static struct subject *
 subject_from(struct policy_db *db, uint32_t table, const struct address *address)
 {
-	struct subject wanted;
+	return index_from(&db->subjects, &(struct subject_key){ table, address });
+}
 
-	wanted.address = *address;
-	wanted.table = table;
-	return RB_NFIND(subject_tree, &db->subjects, &wanted);
+static struct subject *
+subject_after(struct policy_db *db, const struct subject *subject)
+{
+	return index_after(&db->subjects,
+	                   &(struct subject_key){ subject->table, &subject->address });
 }
 
 static bool
@@ -33,22 +42,18 @@ is_inside(const struct subject *subject, uint32_t table, const struct prefix *pr
 struct subject *
 subject_find(struct policy_db *db, uint32_t table, const struct address *address)
 {
-	struct subject wanted;
-
-	wanted.address = *address;
-	wanted.table = table;
-	return RB_FIND(subject_tree, &db->subjects, &wanted);
+	return index_find(&db->subjects, &(struct subject_key){ table, address });
 }
 
 struct subject *
 subject_get(struct policy_db *db, uint32_t table, const struct address *address)
 {
-	struct subject *subject = subject_find(db, table, address);
+	void **place = index_claim(&db->subjects, &(struct subject_key){ table, address });
+	struct subject *subject = *place;
 
 	if (subject == NULL) {
-		subject = pool_alloc(sizeof(*subject));
+		subject = *place = pool_alloc(sizeof(*subject));
 		*subject = (struct subject){ .address = *address, .table = table };
-		RB_INSERT(subject_tree, &db->subjects, subject);
 	}
 	return subject;
 }
@@ -114,7 +119,7 @@ subject_free(struct policy_db *db, struct subject *subject)
 	db->endings -= subject->ending != NULL;
 	ending_stop(subject->ending);
 	watch_stop(db->kernel, subject->watch);
-	RB_REMOVE(subject_tree, &db->subjects, subject);
+	index_remove(&db->subjects, &(struct subject_key){ subject->table, &subject->address });
 	pool_free(subject, sizeof(*subject));
 }
 
@@ -150,8 +155,7 @@ void
 subjects_touch_range(struct policy_db *db, const struct prefix *prefix)
 {
 	for (struct subject *subject = subject_from(db, RT_TABLE_MAIN, &prefix->address);
-	     is_inside(subject, RT_TABLE_MAIN, prefix);
-	     subject = RB_NEXT(subject_tree, NULL, subject))
+	     is_inside(subject, RT_TABLE_MAIN, prefix); subject = subject_after(db, subject))
 		subject_touch_users(subject);
 }
 
@@ -160,7 +164,7 @@ subjects_touch_nais(struct policy_db *db)
 {
 	struct subject *subject;
 
-	RB_FOREACH (subject, subject_tree, &db->subjects)
+	INDEX_FOREACH (subject, &db->subjects)
 		if (subject->in_nai)
 			subject_touch_users(subject);
 }
@@ -174,7 +178,7 @@ enum withheld
 subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix)
 {
 	for (struct subject *subject = subject_from(db, table, &prefix->address);
-	     is_inside(subject, table, prefix); subject = RB_NEXT(subject_tree, NULL, subject)) {
+	     is_inside(subject, table, prefix); subject = subject_after(db, subject)) {
 		if (subject->exit != NULL && prefix->length == 128)
 			return WITHHELD_FIRST_SID;
 		if (!subject->guarded || subject->watch == NULL)
@@ -309,10 +313,10 @@ void
 subjects_free_all(struct policy_db *db)
 {
 	struct dependency *user, *next_user;
-	struct subject *subject, *next;
+	struct subject *subject;
 
 	VEC_FREE(&db->next_hops);
-	RB_FOREACH_SAFE (subject, subject_tree, &db->subjects, next) {
+	while ((subject = index_first(&db->subjects)) != NULL) {
 		LIST_FOREACH_SAFE (user, &subject->users, by_subject, next_user)
 			pool_free(user, sizeof(*user));
 		subject_free(db, subject);

@@ -17,7 +17,6 @@
  * it.
  */
 struct subject {
-	RB_ENTRY(subject) node;
 	struct address address;
 	uint32_t table;
 	LIST_HEAD(, dependency) users;
@@ -108,8 +107,7 @@ struct policy_db {
 	const struct policy_hooks *hooks;
 	void *context;
 
-	struct index policies, bindings;
-	RB_HEAD(subject_tree, subject) subjects;
+	struct index policies, bindings, subjects;
 	RB_HEAD(steer_tree, steer) steers;
 	RB_HEAD(colored_tree, steer) colored;
 	RB_HEAD(group_tree, steer_group) groups;
@@ -246,6 +244,7 @@ struct encapsulation policy_encapsulation(const struct policy *policy,
 struct encapsulation policy_binding_encapsulation(const struct policy *policy);
 
 /* dependency.c */
+index_order subject_order;
 struct subject *subject_find(struct policy_db *db, uint32_t table, const struct address *address);
 struct subject *subject_get(struct policy_db *db, uint32_t table, const struct address *address);
 const struct reach *subject_reach(struct policy_db *db, struct subject *subject);
