@@ -98,9 +98,15 @@ struct route_query {
  * The route that the kernel would use, with all its next hops. It describes no route that drops:
  * ENETUNREACH is none at all, EINVAL a blackhole, EHOSTUNREACH unreachable and EACCES prohibit.
  * ENODEV is a VRF that does not exist.
+ *
+ * Of the IPv6 routes that share a nexthop object, it describes whichever was used first.
  */
 int inspect_lookup(struct inspector *inspector, const struct route_query *query,
                    struct route_info *route);
+
+/* For the daemon: gives such an answer the prefix and the metric of the route that was meant. */
+void kernel_correct_lookup(struct kernel *kernel, const struct address *destination,
+                           struct route_info *route);
 
 /* Over all lists, since the route was last written. ENOENT if the SID has no route of ours. */
 int inspect_counters(struct inspector *inspector, const struct in6_addr *sid,

@@ -3,7 +3,8 @@
  * there. It holds our routes, local SIDs and watched addresses, never the whole table.
  *
  * A route is changed by adding the new one at our other metric and then deleting the old one:
- * a replace loses packets, and would overwrite another program's route.
+ * a replace loses packets, and would overwrite another program's route. Many routes that are alike
+ * share a nexthop object, whose replace loses none, and moves them all.
  */
 #ifndef SRHEAD_KERNEL_H
 #define SRHEAD_KERNEL_H
@@ -16,6 +17,19 @@
 #define ROUTE_PROTOCOL_UNSEEN RTPROT_REDIRECT /* zebra ignores it; others use it too */
 #define ROUTE_METRIC          10              /* and the next one: both below zebra's 20 */
 #define ROUTE_DEVICE          "srhead0"
+
+/*
+ * The numbers of our nexthop objects. zebra lends objects with low numbers to its own routes, and
+ * takes those with bit 28 or 29 for EVPN's.
+ */
+#define OBJECT_ID_FIRST 1100000000U
+#define OBJECT_IDS      1000000U
+
+static inline bool
+object_id_is_ours(uint32_t id)
+{
+	return id - OBJECT_ID_FIRST < OBJECT_IDS;
+}
 
 struct ev_loop;
 struct kernel;
@@ -84,6 +98,25 @@ void route_want(struct kernel *kernel, struct route *route, enum route_action ac
                 struct encap *encap, void *owner, uint8_t owner_kind);
 void route_release(struct kernel *kernel, struct route *route); /* takes NULL */
 
+/*
+ * What several routes of one table and family want alike. It is large from when it has had
+ * BUNDLE_LARGE of them, or has found one on an earlier run's nexthop object. Its earlier routes
+ * must then be stated again. It lasts until its maker and its routes have all let go.
+ */
+struct bundle;
+
+#define BUNDLE_LARGE 64
+
+struct bundle *bundle_new(struct kernel *kernel, enum route_action action, struct encap *encap);
+void bundle_release(struct bundle *bundle); /* takes NULL */
+bool bundle_is_large(const struct bundle *bundle);
+void route_want_bundled(struct kernel *kernel, struct route *route, struct bundle *bundle,
+                        void *owner, uint8_t owner_kind);
+
+/* Changes all its routes at once. If it gives false nothing has changed, and each must be stated.
+ */
+bool bundle_move(struct bundle *bundle, enum route_action action, struct encap *encap);
+
 void *route_owner(const struct route *route);
 uint8_t route_owner_kind(const struct route *route);
 enum route_state route_state(const struct route *route);
@@ -137,6 +170,16 @@ bool kernel_is_own_address(struct kernel *kernel, const struct address *address)
 bool kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix);
 uint32_t kernel_vrf_table(struct kernel *kernel, const char *name); /* 0 if there is none */
 
+/* What keeps routes from sharing nexthop objects. Both hold only beside zebra. */
+enum object_bar {
+	OBJECTS_UNBARRED,
+	OBJECTS_BARRED_BY_PROTOCOL,    /* it sees our routes, and would write their objects back */
+	OBJECTS_BARRED_BY_COMPAT_MODE, /* a replace announces each route, and overflows its socket
+	                                */
+};
+
+const char *object_bar_name(enum object_bar bar); /* NULL for none */
+
 struct kernel_status {
 	unsigned header_sids; /* the longest list that the kernel takes */
 	bool reduced;         /* it has H.Encaps.Red */
@@ -148,6 +191,9 @@ struct kernel_status {
 	struct in6_addr tunnel_source;        /* when it was last set or read */
 	size_t routes, stale_routes, troubled_routes, local_sids, watches;
 	uint64_t added, deleted, refused, retried, repaired, overflows;
+	enum object_bar object_bar;
+	size_t objects, large_bundles;
+	uint64_t replaced; /* objects */
 	uint64_t audits; /* of the kernel against the wanted state, with no sign of a difference */
 	int64_t audit_usec; /* the processor time of the last */
 };

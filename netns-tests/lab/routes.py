@@ -10,6 +10,7 @@ from .packets import read_srh
 MAIN_TABLE = 254
 
 _DST, _OIF, _PRIORITY, _MULTIPATH, _TABLE, _ENCAP_TYPE, _ENCAP = 1, 4, 6, 9, 15, 21, 22
+_NH_ID = 30
 _ENCAP_SEG6, _ENCAP_SEG6_LOCAL = 5, 7
 _TYPES = {1: "unicast", 2: "local", 6: "blackhole", 7: "unreachable", 8: "prohibit", 9: "throw"}
 _MODES = {0: "inline", 1: "encap", 2: "l2encap", 3: "encap.red", 4: "l2encap.red"}
@@ -34,6 +35,7 @@ class Route:
     metric: int
     kind: str
     next_hops: list
+    nexthop_object: int = 0
 
     @property
     def action(self):
@@ -80,7 +82,7 @@ def read_route(body):
     if length != size * 8:
         prefix += f"/{length}"
     return Route(prefix, number(found[_TABLE]), protocol, number(found.get(_PRIORITY, b"")),
-                 _TYPES.get(kind, str(kind)), _next_hops(found))
+                 _TYPES.get(kind, str(kind)), _next_hops(found), number(found.get(_NH_ID, b"")))
 
 
 def dump_routes(netlink, protocol=None):

@@ -370,6 +370,8 @@ look_up(struct client *client, struct progress *progress)
 
 	int error = inspect_lookup(client->inspector, &query, &route);
 
+	if (error == 0)
+		kernel_correct_lookup(client->daemon->kernel, &query.destination, &route);
 	progress->record = json_object();
 	progress->notes = json_array();
 	if (error == 0 && request->vrf != NULL && route.table != progress->table)

@@ -304,10 +304,14 @@ show_kernel(struct client *client)
 	put_number(record, "routes", (int64_t)status->routes);
 	put_number(record, "stale_routes", (int64_t)status->stale_routes);
 	put_number(record, "troubled_routes", (int64_t)status->troubled_routes);
+	put_number(record, "large_groups", (int64_t)status->large_bundles);
+	put_number(record, "nexthop_objects", (int64_t)status->objects);
+	put_text(record, "objects_barred_by", object_bar_name(status->object_bar));
 	put_number(record, "local_sids", (int64_t)status->local_sids);
 	put_number(record, "watches", (int64_t)status->watches);
 	put_number(record, "added", (int64_t)status->added);
 	put_number(record, "deleted", (int64_t)status->deleted);
+	put_number(record, "replaced", (int64_t)status->replaced);
 	put_number(record, "refused", (int64_t)status->refused);
 	put_number(record, "retried", (int64_t)status->retried);
 	put_number(record, "repaired", (int64_t)status->repaired);

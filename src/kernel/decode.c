@@ -345,8 +345,10 @@ message_decode_nexthop(const struct nlmsghdr *message, struct nexthop_info *next
 	struct route_hop *hop = &nexthop->hop;
 	uint16_t type = LWTUNNEL_ENCAP_NONE;
 
-	*nexthop =
-	    (struct nexthop_info){ .hop = { .weight = 1, .down = is_down(header->nh_flags) } };
+	*nexthop = (struct nexthop_info){
+		.family = header->nh_family,
+		.hop = { .weight = 1, .down = is_down(header->nh_flags) },
+	};
 	while ((attribute = next_attribute(&run)) != NULL) {
 		switch (mnl_attr_get_type(attribute)) {
 		case NHA_ID:
@@ -383,9 +385,13 @@ route_is_ours(const struct route_info *route, int device)
 		return true;
 	if (route->protocol == RTPROT_UNSPEC || route_protocol_is_reserved(route->protocol))
 		return false;
-	return route->marked || (route->metric >= ROUTE_METRIC &&
-	                         route->metric <= ROUTE_METRIC + 1 && route->hop_count > 0 &&
-	                         route->hops[0].ifindex == device && route->hops[0].sid_count > 0);
+	if (route->marked)
+		return true;
+	if (route->metric < ROUTE_METRIC || route->metric > ROUTE_METRIC + 1)
+		return false;
+	return object_id_is_ours(route->nexthop_object) ||
+	       (route->hop_count > 0 && route->hops[0].ifindex == device &&
+	        route->hops[0].sid_count > 0);
 }
 
 struct place
@@ -436,6 +442,8 @@ message_content(const struct route_info *route, int device, struct encap **encap
 	unsigned action = NO_ACTION;
 
 	*encap = NULL;
+	if (route->nexthop_object != 0)
+		return NO_ACTION;
 	if (route->type == RTN_BLACKHOLE || route->type == RTN_THROW)
 		return route->type == RTN_BLACKHOLE ? ROUTE_DROP : ROUTE_THROW;
 	if (route->type == RTN_LOCAL && route->hop_count == 1 &&
@@ -467,6 +475,22 @@ message_content(const struct route_info *route, int device, struct encap **encap
 			*end++ = *hop_sid(hop, i);
 	}
 	*encap = encap_new(lists, count);
+	return action;
+}
+
+unsigned
+message_object_content(const struct nexthop_info *nexthop, struct encap **encap)
+{
+	const struct route_hop *hop = &nexthop->hop;
+	struct in6_addr sids[SEGMENTS_MAX];
+	unsigned action = action_of(hop);
+
+	*encap = NULL;
+	if (action == NO_ACTION || hop->gateway.family != AF_UNSPEC)
+		return NO_ACTION;
+	for (size_t i = 0; i < hop->sid_count; i++)
+		sids[i] = *hop_sid(hop, i);
+	*encap = encap_new(&(struct encap_list){ sids, hop->sid_count, 1 }, 1);
 	return action;
 }
 

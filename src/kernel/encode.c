@@ -1,4 +1,5 @@
 #include <linux/lwtunnel.h>
+#include <linux/nexthop.h>
 #include <linux/seg6_iptunnel.h>
 #include <linux/seg6_local.h>
 
@@ -88,18 +89,25 @@ put_binding(struct nlmsghdr *message, const struct encap_list *list)
 	mnl_attr_nest_end(message, counters);
 }
 
+static bool
+is_object(const struct nlmsghdr *message)
+{
+	return message->nlmsg_type == RTM_NEWNEXTHOP;
+}
+
 static void
 end_tunnel(struct nlmsghdr *message, struct nlattr *nest, uint16_t type)
 {
 	mnl_attr_nest_end(message, nest);
 	memset((char *)message + message->nlmsg_len, 0, MNL_ATTR_HDRLEN + MNL_ALIGN(sizeof(type)));
-	mnl_attr_put_u16(message, RTA_ENCAP_TYPE, type);
+	mnl_attr_put_u16(message, is_object(message) ? NHA_ENCAP_TYPE : RTA_ENCAP_TYPE, type);
 }
 
 static void
 put_tunnel(struct nlmsghdr *message, enum route_action action, const struct encap_list *list)
 {
-	struct nlattr *nest = mnl_attr_nest_start(message, RTA_ENCAP);
+	struct nlattr *nest =
+	    mnl_attr_nest_start(message, is_object(message) ? NHA_ENCAP : RTA_ENCAP);
 	uint16_t type = LWTUNNEL_ENCAP_SEG6_LOCAL;
 
 	if (action == ROUTE_BINDING) {
@@ -272,6 +280,66 @@ message_set_protocol(struct nlmsghdr *message, uint8_t protocol, int device)
 	} else if (message->nlmsg_type == RTM_DELROUTE) {
 		put_u32(message, RTA_OIF, device);
 	}
+	return message;
+}
+
+static struct nlmsghdr *
+set_on_object(struct nlmsghdr *message, uint8_t protocol)
+{
+	struct rtmsg *header = NLMSG_DATA(message);
+
+	header->rtm_protocol = protocol;
+	if (header->rtm_family == AF_INET)
+		header->rtm_scope = OBJECT_SCOPE;
+	return message;
+}
+
+struct nlmsghdr *
+message_add_on_object(void *buffer, const struct place *place, uint8_t protocol, uint32_t id)
+{
+	struct nlmsghdr *message =
+	    message_route(buffer, RTM_NEWROUTE, NLM_F_CREATE | NLM_F_EXCL, place);
+
+	((struct rtmsg *)NLMSG_DATA(message))->rtm_type = RTN_UNICAST;
+	put_u32(message, RTA_NH_ID, id);
+	return set_on_object(message, protocol);
+}
+
+/* It does not name the object, since the kernel would refuse that if the object has gone. */
+struct nlmsghdr *
+message_delete_on_object(void *buffer, const struct place *place, uint8_t protocol)
+{
+	return set_on_object(message_delete(buffer, place, 0), protocol);
+}
+
+struct nlmsghdr *
+message_object(void *buffer, uint16_t type, uint16_t flags, uint32_t id)
+{
+	struct nlmsghdr *message = netlink_begin(buffer, type, flags, sizeof(struct nhmsg));
+
+	put_u32(message, NHA_ID, id);
+	return message;
+}
+
+void
+message_fill_object(struct nlmsghdr *message, int family, enum route_action action,
+                    const struct encap *encap, int device)
+{
+	struct encap_list list = encap_list(encap, 0);
+
+	*(struct nhmsg *)NLMSG_DATA(message) =
+	    (struct nhmsg){ .nh_family = family, .nh_protocol = ROUTE_PROTOCOL };
+	put_u32(message, NHA_OIF, device);
+	put_tunnel(message, action, &list);
+}
+
+struct nlmsghdr *
+message_objects(void *buffer, int device)
+{
+	struct nlmsghdr *message =
+	    netlink_begin(buffer, RTM_GETNEXTHOP, NLM_F_DUMP, sizeof(struct nhmsg));
+
+	put_u32(message, NHA_OIF, device);
 	return message;
 }
 

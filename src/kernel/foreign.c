@@ -100,8 +100,12 @@ release_outdated(struct kernel *kernel, const struct route_info *info, bool dele
 {
 	struct route *route = route_find(kernel, info->table, &info->prefix);
 
-	if (route != NULL && route->stale &&
-	    (deleted || (route->held != NULL && leads_elsewhere(info, route->held))))
+	if (route == NULL || !route->stale)
+		return;
+
+	const struct encap *held = route_held_encap(route);
+
+	if (deleted || (held != NULL && leads_elsewhere(info, held)))
 		route_release(kernel, route);
 }
 

@@ -225,6 +225,7 @@ inspect_strict_rp_filter(struct inspector *inspector)
 struct leftover {
 	struct place place;
 	uint8_t protocol;
+	bool on_object;
 };
 
 typedef VEC(struct leftover) leftovers_t;
@@ -240,7 +241,16 @@ collect_route(void *context, const struct route_info *route)
 {
 	if (route->ours)
 		*VEC_ADD((leftovers_t *)context) =
-		    (struct leftover){ place_of(route), route->protocol };
+		    (struct leftover){ place_of(route), route->protocol,
+			               object_id_is_ours(route->nexthop_object) };
+}
+
+static struct nlmsghdr *
+deletion(struct request *request, const struct leftover *route)
+{
+	if (route->on_object && route->protocol != ROUTE_PROTOCOL)
+		return message_delete_on_object(request, &route->place, route->protocol);
+	return message_set_protocol(message_delete(request, &route->place, 0), route->protocol, 0);
 }
 
 /* EAGAIN if it found any: a dump of a table that others are changing can miss some. */
@@ -252,10 +262,8 @@ delete_routes(struct inspector *inspector)
 
 	for (size_t i = 0; error == 0 && i < routes.count; i++) {
 		struct request request;
-		struct nlmsghdr *message = message_delete(&request, &routes.at[i].place, 0);
 
-		message_set_protocol(message, routes.at[i].protocol, 0);
-		error = netlink_ask(inspector->netlink, message, NULL);
+		error = netlink_ask(inspector->netlink, deletion(&request, &routes.at[i]), NULL);
 		if (error == ESRCH)
 			error = 0;
 	}
@@ -278,7 +286,7 @@ inspect_flush(struct inspector *inspector, size_t *routes)
 	if (error == 0 && !IN6_IS_ADDR_UNSPECIFIED(&memo.ours))
 		error = source_apply(inspector, NULL, &memo, &source);
 
-	/* The device takes most routes with it, and spares next hops that others joined to them. */
+	/* It takes our objects and most routes along, and spares next hops that others joined. */
 	if (error == 0)
 		error = device_delete(inspector);
 	if (error != 0)

@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <sys/random.h>
 
 #include "srhead/sockopt.h"
 
@@ -7,40 +8,6 @@
 #define WRITER_QUEUE  (1 << 18)
 #define READ_MESSAGES 256
 #define LINKS_RETRY   100
-
-int
-kernel_lookup_from(struct kernel *kernel, uint32_t table, const struct address *address, int output,
-                   struct route_info *info)
-{
-	struct route_query query = { .destination = *address, .output = output };
-
-	if (table != RT_TABLE_MAIN && output == 0) {
-		const struct interface *vrf = links_vrf_of_table(&kernel->inspector->links, table);
-
-		if (vrf == NULL)
-			return ENETUNREACH;
-		query.output = vrf->ifindex;
-	}
-	return inspect_lookup(kernel->inspector, &query, info);
-}
-
-int
-kernel_lookup(struct kernel *kernel, uint32_t table, const struct address *address, int output,
-              struct route_info *info)
-{
-	int error = kernel_lookup_from(kernel, table, address, output, info);
-
-	/* A lookup that misses in a VRF goes on to the main table. */
-	return error == 0 && table != RT_TABLE_MAIN && info->table != table ? ENETUNREACH : error;
-}
-
-bool
-kernel_confirm(struct kernel *kernel, const struct place *place, struct route_info *info)
-{
-	return kernel_lookup(kernel, place->table, &place->prefix.address, 0, info) == 0 &&
-	       info->table == place->table && info->metric == place->metric &&
-	       prefix_compare(&info->prefix, &place->prefix) == 0;
-}
 
 static void
 foreign_added(struct kernel *kernel, const struct route_info *info, unsigned flags)
@@ -87,6 +54,7 @@ static void
 nexthop_changed(struct kernel *kernel, const struct nexthop_info *nexthop, bool deleted)
 {
 	protocol_suspect_zebra(kernel);
+	object_notified(kernel, nexthop->id, deleted);
 
 	/* The routes that use it have become SIDs, with no notifications of their own. */
 	if (nexthops_forget(&kernel->inspector->nexthops, nexthop->id) && !deleted &&
@@ -209,8 +177,10 @@ kernel_read_links(struct kernel *kernel)
 	nexthops_forget_all(&kernel->inspector->nexthops);
 	derive_msd(kernel);
 	device_check(kernel, news.device_dropped);
-	if (news.device_doubted)
+	if (news.device_doubted) {
+		objects_survey(kernel);
 		scan_request(&kernel->own_scan);
+	}
 	if (news.vrfs_changed && kernel->hooks.vrfs_changed != NULL)
 		kernel->hooks.vrfs_changed(kernel->context);
 }
@@ -326,6 +296,9 @@ kernel_open(struct ev_loop *loop, struct clock *clock, struct kernel_settings se
 	kernel->batch = batch_new();
 	kernel->locators = settings.locators;
 	STAILQ_INIT(&kernel->queue);
+	STAILQ_INIT(&kernel->objects.queue);
+	if (getrandom(&kernel->objects.created, sizeof(uint32_t), GRND_NONBLOCK) < 0)
+		kernel->objects.created = (uint32_t)clock->now;
 	TAILQ_INIT(&kernel->doubted);
 	timer_init(&kernel->device_timer, clock, device_repair, kernel);
 	timer_init(&kernel->links_timer, clock, on_links_timer, kernel);
@@ -430,6 +403,9 @@ kernel_run(struct kernel *kernel)
 		kernel_read_routes(kernel, READ_MESSAGES);
 	if (kernel->unannounced)
 		doubt_foreign_routes(kernel);
+	write_objects(kernel);
+	if (kernel->objects.unreviewed)
+		own_review_objects(kernel);
 	write_routes(kernel);
 	watches_run(kernel);
 
@@ -443,7 +419,8 @@ kernel_run(struct kernel *kernel)
 static bool
 has_writes(const struct kernel *kernel)
 {
-	return !STAILQ_EMPTY(&kernel->queue) || (kernel->swept && kernel->strays.count > 0);
+	return !STAILQ_EMPTY(&kernel->queue) || !STAILQ_EMPTY(&kernel->objects.queue) ||
+	       kernel->objects.unreviewed || (kernel->swept && kernel->strays.count > 0);
 }
 
 bool

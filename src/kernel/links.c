@@ -178,6 +178,10 @@ take_notification(struct nl_msg *notification, void *context)
 		news->device_dropped |= header->ifi_index == news->device &&
 		                        (type == RTM_DELLINK || !(header->ifi_flags & IFF_UP));
 		news->device_doubted |= (header->ifi_flags & IFF_LOOPBACK) != 0;
+
+		/* Nexthop objects go with their device's carrier. */
+		news->device_doubted |=
+		    header->ifi_index == news->device && !(header->ifi_flags & IFF_RUNNING);
 		news->changed = true;
 		nl_msg_parse(notification, include, poll->links->link_cache);
 	}

@@ -170,6 +170,22 @@ netlink_dump_step(struct netlink *netlink, netlink_visitor *visit, void *context
 	return error != 0 ? netlink_fail(netlink, error, NULL) : exchange.result;
 }
 
+int
+netlink_dump(struct netlink *netlink, struct nlmsghdr *request, netlink_visitor *visit,
+             void *context)
+{
+	request->nlmsg_seq = ++netlink->sequence;
+
+	int result = netlink_send(netlink, request, request->nlmsg_len);
+
+	if (result != 0)
+		return result;
+	do
+		result = netlink_dump_step(netlink, visit, context);
+	while (result == EINPROGRESS);
+	return result;
+}
+
 static void
 keep_answer(void *context, const struct nlmsghdr *message)
 {

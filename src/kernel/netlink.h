@@ -46,6 +46,10 @@ int netlink_fail(struct netlink *netlink, int error, const char *detail);
 /* With `answer` NULL, asks for an acknowledgement. An answer holds until the next read. */
 int netlink_ask(struct netlink *netlink, struct nlmsghdr *request, const struct nlmsghdr **answer);
 
+/* A whole dump. `visit` must not use the socket. */
+int netlink_dump(struct netlink *netlink, struct nlmsghdr *request, netlink_visitor *visit,
+                 void *context);
+
 int netlink_dump_routes(struct netlink *netlink, uint8_t protocol);
 int netlink_dump_step(struct netlink *netlink, netlink_visitor *visit,
                       void *context); /* EINPROGRESS until it ends */

@@ -50,11 +50,10 @@ nexthop_get(struct nexthops *nexthops, uint32_t id)
 	if (nexthops->netlink == NULL && (nexthops->netlink = netlink_open()) == NULL)
 		return NULL;
 
-	struct request request = { 0 };
-	struct nlmsghdr *message = netlink_begin(&request, RTM_GETNEXTHOP, 0, sizeof(struct nhmsg));
+	struct request request;
+	struct nlmsghdr *message = message_object(&request, RTM_GETNEXTHOP, 0, id);
 	const struct nlmsghdr *answer;
 
-	mnl_attr_put_u32(message, NHA_ID, id);
 	if (netlink_ask(nexthops->netlink, message, &answer) != 0)
 		return NULL;
 	nexthop = xmalloc(sizeof(*nexthop));

@@ -1,7 +1,8 @@
 /*
  * The protocol number of our routes. zebra takes a route of protocol 201 for the system's own: it
  * resolves BGP next hops through it, and removes its own route from behind it. So beside zebra the
- * routes move to a number that it ignores, by the ordinary hitless change.
+ * routes move to a number that it ignores, by the ordinary hitless change. zebra also decides
+ * whether they may share nexthop objects.
  */
 #include "state.h"
 
@@ -25,11 +26,29 @@ change_to(struct kernel *kernel, uint8_t protocol)
 
 	kernel->status.protocol = protocol;
 	protocol_note(kernel, protocol);
+	objects_retire(kernel); /* zebra may hold on to those that it has seen in use */
 	RB_FOREACH (route, route_tree, &kernel->routes) {
 		note_forget_twin(note_find(kernel, route));
 		route->outdated = true;
 		route_enqueue(kernel, route);
 	}
+}
+
+static void
+review_bar(struct kernel *kernel, uint8_t protocol)
+{
+	enum object_bar bar = OBJECTS_UNBARRED;
+
+	if (kernel->protocols.beside_zebra && protocol != ROUTE_PROTOCOL_UNSEEN)
+		bar = OBJECTS_BARRED_BY_PROTOCOL;
+	else if (kernel->protocols.beside_zebra && links_nexthop_compat_mode())
+		bar = OBJECTS_BARRED_BY_COMPAT_MODE;
+	if (bar == kernel->status.object_bar)
+		return;
+	kernel->status.object_bar = bar;
+	kernel->objects.unreviewed = true;
+	if (bar != OBJECTS_UNBARRED)
+		objects_retire(kernel);
 }
 
 void
@@ -39,14 +58,13 @@ protocol_choose(struct kernel *kernel)
 	uint8_t protocol = kernel->settings.route_protocol;
 	bool automatic = protocol == 0;
 
-	timer_stop(&protocols->search);
+	timer_start(&protocols->search, SEARCH_PERIOD);
 	protocols->hurried = false;
-	if (automatic && !protocols->beside_zebra)
+	if (!protocols->beside_zebra)
 		protocols->beside_zebra = inspect_zebra().runs;
 	if (automatic)
 		protocol = protocols->beside_zebra ? ROUTE_PROTOCOL_UNSEEN : ROUTE_PROTOCOL;
-	if (automatic && !protocols->beside_zebra)
-		timer_start(&protocols->search, SEARCH_PERIOD);
+	review_bar(kernel, protocol);
 	if (protocol == kernel->status.protocol)
 		return;
 	if (automatic && protocols->beside_zebra)
@@ -68,7 +86,7 @@ protocol_suspect_zebra(struct kernel *kernel)
 {
 	struct protocols *protocols = &kernel->protocols;
 
-	if (protocols->hurried || !timer_running(&protocols->search))
+	if (protocols->hurried || protocols->beside_zebra)
 		return;
 	protocols->hurried = true;
 	timer_start(&protocols->search, SEARCH_PROMPT);

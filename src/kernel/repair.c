@@ -82,6 +82,13 @@ expect_slot(struct kernel *kernel, struct route *route, unsigned slot)
 	route_enqueue(kernel, route);
 }
 
+static bool
+is_on_its_object(const struct route *route, const struct route_info *info)
+{
+	return route->on_object && route->object->id == info->nexthop_object &&
+	       route->slot == info->metric - ROUTE_METRIC;
+}
+
 void
 own_adopt(struct kernel *kernel, const struct route_info *info)
 {
@@ -93,8 +100,17 @@ own_adopt(struct kernel *kernel, const struct route_info *info)
 		return;
 	route->present |= SLOT_BIT(slot);
 
-	unsigned action = message_content(info, kernel->device, &encap);
+	struct object *object = object_find(kernel, info->nexthop_object);
 	bool outdated = info->protocol != kernel->status.protocol;
+
+	if (object != NULL && route->held_action == NO_ACTION) {
+		route_hold_object(route, slot, object);
+		route->outdated = outdated;
+		object->retired |= outdated;
+		return;
+	}
+
+	unsigned action = message_content(info, kernel->device, &encap);
 
 	if (action == NO_ACTION || (route->held_action != NO_ACTION && outdated)) {
 		encap_release(encap);
@@ -110,9 +126,9 @@ own_adopt(struct kernel *kernel, const struct route_info *info)
 
 	/* Prefixes that are steered into one policy tend to be neighbours. */
 	const struct route *previous = RB_PREV(route_tree, &kernel->routes, route);
-	bool shared = previous != NULL && encap_equal(previous->held, encap);
+	struct encap *theirs = previous != NULL ? route_held_encap(previous) : NULL;
 
-	route_hold(route, slot, action, shared ? previous->held : encap);
+	route_hold(route, slot, action, encap_equal(theirs, encap) ? theirs : encap);
 	route->outdated = outdated;
 	encap_release(encap);
 }
@@ -125,6 +141,10 @@ own_notified(struct kernel *kernel, const struct route_info *info, bool deleted)
 	    deleted ? route_find(kernel, info->table, &info->prefix) : route_of(kernel, info);
 
 	if (route == NULL || !is_our_metric(info->metric))
+		return;
+
+	/* The change of an object may be announced for each of its routes as well. */
+	if (!deleted && is_on_its_object(route, info))
 		return;
 	doubt_slot(kernel, route, slot, deleted ? "was deleted" : "was changed");
 	if (!deleted)
@@ -155,10 +175,10 @@ own_scanned(struct kernel *kernel, const struct route_info *info)
 		return;
 	route->seen |= SLOT_BIT(slot);
 	expect_slot(kernel, route, slot);
-	if (route->held_action == NO_ACTION || route->slot != slot)
+	if (route->held_action == NO_ACTION || route->slot != slot || is_on_its_object(route, info))
 		return;
 	if (message_content(info, kernel->device, &encap) != route->held_action ||
-	    !encap_same_effect(encap, route->held))
+	    route->on_object || !encap_same_effect(encap, route->held))
 		doubt_slot(kernel, route, slot, "was changed");
 	encap_release(encap);
 }
@@ -194,14 +214,35 @@ own_judge(struct kernel *kernel, struct route *route, bool disturbed)
 		doubt_slot(kernel, route, route->slot, "is missing");
 }
 
+/* One pass, however many objects have been retired or lost. */
+void
+own_review_objects(struct kernel *kernel)
+{
+	struct route *route;
+
+	kernel->objects.unreviewed = false;
+	RB_FOREACH (route, route_tree, &kernel->routes) {
+		if (route->on_object && route->object->gone)
+			route_hold(route, 0, NO_ACTION, NULL);
+		if (!route->bundled || route_is_right(route))
+			continue;
+		if (route->state == ROUTE_INSTALLED || route->state == ROUTE_SHADOWED) {
+			route_set_pending(kernel, route);
+			route_enqueue(kernel, route);
+		}
+	}
+}
+
 static void
 forget_device_routes(struct kernel *kernel)
 {
 	struct route *route;
 
+	objects_lose(kernel);
 	RB_FOREACH (route, route_tree, &kernel->routes) {
 		note_forget_twin(note_find(kernel, route));
-		if (route->held == NULL || route->held_action == ROUTE_NEIGHBOR)
+		if (route->held_action == ROUTE_NEIGHBOR ||
+		    (!route->on_object && route->held == NULL))
 			continue;
 		route->present &= ~SLOT_BIT(route->slot);
 		route_hold(route, 0, NO_ACTION, NULL);

@@ -174,11 +174,17 @@ route_is_wanted(const struct route *route)
 	return route->wanted_action != NO_ACTION;
 }
 
+/* On its bundle's object it is right even while that object is yet to be replaced. */
 bool
 route_is_right(const struct route *route)
 {
-	return route_is_wanted(route) && route->wanted_action == route->held_action &&
-	       !route->outdated && encap_same_effect(route->wanted, route->held);
+	if (!route_is_wanted(route) || route->outdated)
+		return false;
+	if (route->on_object)
+		return route->bundled && route->object->bundle == route->bundle;
+	return route_wanted_action(route) == route->held_action &&
+	       encap_same_effect(route_wanted_encap(route), route->held) &&
+	       !(route->bundled && bundle_wants_object(route->bundle));
 }
 
 bool
@@ -193,17 +199,61 @@ route_enqueue(struct kernel *kernel, struct route *route)
 	if (route->queued || route->stale)
 		return;
 	route->queued = true;
+	kernel->enqueued++;
 	STAILQ_INSERT_TAIL(&kernel->queue, route, queue);
+}
+
+/* NULL also while an object is ahead of the next route. */
+struct route *
+route_dequeue(struct kernel *kernel)
+{
+	struct route *route = STAILQ_FIRST(&kernel->queue);
+
+	if (route == NULL || object_due(kernel) != NULL)
+		return NULL;
+	STAILQ_REMOVE_HEAD(&kernel->queue, queue);
+	kernel->dequeued++;
+	return route;
+}
+
+struct encap *
+route_held_encap(const struct route *route)
+{
+	return route->on_object ? route->object->encap : route->held;
 }
 
 void
 route_hold(struct route *route, unsigned slot, unsigned action, struct encap *encap)
 {
 	encap_hold(encap);
-	encap_release(route->held);
+	if (!route->on_object)
+		encap_release(route->held);
+	else if (--route->object->routes == 0)
+		object_enqueue(route->object);
+	route->on_object = false;
 	route->held = encap;
 	route->held_action = action;
 	route->slot = slot;
+}
+
+void
+route_hold_object(struct route *route, unsigned slot, struct object *object)
+{
+	object->routes++;
+	route_hold(route, slot, ROUTE_ENCAP, NULL);
+	route->on_object = true;
+	route->object = object;
+}
+
+void
+route_hold_wanted(struct route *route, unsigned slot)
+{
+	if (!route->bundled)
+		route_hold(route, slot, route->wanted_action, route->wanted);
+	else if (route->bundle->object == NULL)
+		route_hold(route, slot, route->bundle->action, route->bundle->encap);
+	else
+		route_hold_object(route, slot, route->bundle->object);
 }
 
 void
@@ -229,20 +279,32 @@ route_set_pending(struct kernel *kernel, struct route *route)
 	set_state(kernel, route, ROUTE_PENDING);
 }
 
-static void
-set_wanted(struct kernel *kernel, struct route *route, unsigned action, struct encap *encap)
+static bool
+wants_already(const struct route *route, unsigned action, const struct encap *encap)
 {
-	bool same = route->wanted_action == action && encap_same_effect(route->wanted, encap);
+	return action != NO_ACTION && route_wanted_action(route) == action &&
+	       encap_same_effect(route_wanted_encap(route), encap);
+}
 
-	encap_hold(encap);
-	encap_release(route->wanted);
-	route->wanted = encap;
-	route->wanted_action = action;
+static void
+forget_wanted(struct route *route)
+{
+	if (route->bundled)
+		bundle_release(route->bundle);
+	else
+		encap_release(route->wanted);
+	route->bundled = false;
+}
 
-	/* Share the caller's copy. */
-	if (same && route_is_right(route))
-		route_hold(route, route->slot, action, encap);
-	if (same && action != NO_ACTION)
+/* The same wish again leaves a route to its timer, unless it must get onto an object or off one. */
+static void
+take_wish(struct kernel *kernel, struct route *route, bool same)
+{
+	if (same && route_is_right(route)) {
+		route_hold_wanted(route, route->slot); /* shares the caller's copy */
+		return;
+	}
+	if (same && route->state != ROUTE_INSTALLED && route->state != ROUTE_SHADOWED)
 		return;
 	if (route->noted) {
 		struct note *note = note_find(kernel, route);
@@ -252,6 +314,18 @@ set_wanted(struct kernel *kernel, struct route *route, unsigned action, struct e
 	route_set_stale(kernel, route, false);
 	route_set_pending(kernel, route);
 	route_enqueue(kernel, route);
+}
+
+static void
+set_wanted(struct kernel *kernel, struct route *route, unsigned action, struct encap *encap)
+{
+	bool same = wants_already(route, action, encap);
+
+	encap_hold(encap);
+	forget_wanted(route);
+	route->wanted = encap;
+	route->wanted_action = action;
+	take_wish(kernel, route, same);
 }
 
 void
@@ -264,6 +338,24 @@ route_want(struct kernel *kernel, struct route *route, enum route_action action,
 	route->owner = owner;
 	route->owner_kind = owner_kind;
 	set_wanted(kernel, route, action, tunnel ? encap : NULL);
+}
+
+void
+route_want_bundled(struct kernel *kernel, struct route *route, struct bundle *bundle, void *owner,
+                   uint8_t owner_kind)
+{
+	bool same = wants_already(route, bundle->action, bundle->encap);
+
+	assert(owner_kind < OWNER_KINDS);
+	route->owner = owner;
+	route->owner_kind = owner_kind;
+	forget_wanted(route);
+	route->bundle = bundle_hold(bundle);
+	route->bundled = true;
+	route->wanted_action = bundle->action;
+	if (route->on_object && !route->outdated)
+		bundle_claim(bundle, route->object);
+	take_wish(kernel, route, same);
 }
 
 void
@@ -339,8 +431,8 @@ route_free(struct kernel *kernel, struct route *route)
 	route_set_pending(kernel, route);
 	RB_REMOVE(route_tree, &kernel->routes, route);
 	kernel->status.routes--;
-	encap_release(route->wanted);
-	encap_release(route->held);
+	forget_wanted(route);
+	route_hold(route, 0, NO_ACTION, NULL);
 	free(route);
 }
 
@@ -372,20 +464,44 @@ routes_drop(struct kernel *kernel, uint32_t table, const struct address *address
 }
 
 void
+kernel_correct_lookup(struct kernel *kernel, const struct address *destination,
+                      struct route_info *info)
+{
+	if (destination->family != AF_INET6 || !object_id_is_ours(info->nexthop_object))
+		return;
+	for (unsigned length = 129; length-- > 0;) {
+		struct prefix prefix = prefix_make(destination, length);
+		const struct route *route = route_find(kernel, info->table, &prefix);
+
+		if (route != NULL && route->on_object &&
+		    route->object->id == info->nexthop_object) {
+			info->prefix = prefix;
+			info->metric = ROUTE_METRIC + route->slot;
+			return;
+		}
+	}
+}
+
+void
 routes_free(struct kernel *kernel)
 {
 	struct route *route, *next;
 
 	RB_FOREACH_SAFE (route, route_tree, &kernel->routes, next)
 		route_free(kernel, route);
+	objects_free(kernel);
 }
 
 void
 kernel_sweep(struct kernel *kernel)
 {
+	struct object *object;
 	struct route *route;
 
 	kernel->swept = true;
+	RB_FOREACH (object, object_tree, &kernel->objects.tree)
+		if (object->routes == 0)
+			object_enqueue(object);
 	if (kernel->status.stale_routes == 0)
 		return;
 	log_info(TOPIC, NULL, "removing routes of an earlier run that are no longer wanted: %zu",
@@ -417,13 +533,13 @@ route_state(const struct route *route)
 enum route_action
 route_wanted_action(const struct route *route)
 {
-	return route->wanted_action;
+	return route->bundled ? route->bundle->action : route->wanted_action;
 }
 
 const struct encap *
 route_wanted_encap(const struct route *route)
 {
-	return route->wanted;
+	return route->bundled ? route->bundle->encap : route->wanted;
 }
 
 const char *

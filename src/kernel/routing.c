@@ -145,16 +145,7 @@ inspect_rules(struct inspector *inspector, routing_rules *rules)
 	struct nlmsghdr *message =
 	    netlink_begin(&request, RTM_GETRULE, NLM_F_DUMP, sizeof(struct fib_rule_hdr));
 
-	message->nlmsg_seq = ++inspector->netlink->sequence;
-
-	int result = netlink_send(inspector->netlink, message, message->nlmsg_len);
-
-	if (result != 0)
-		return result;
-	do
-		result = netlink_dump_step(inspector->netlink, collect_rule, rules);
-	while (result == EINPROGRESS);
-	return result;
+	return netlink_dump(inspector->netlink, message, collect_rule, rules);
 }
 
 enum neighbor_state

@@ -85,6 +85,9 @@ scan_at_start(struct kernel *kernel)
 {
 	struct scan *scan = &kernel->foreign_scan;
 	int64_t began = processor_usec();
+
+	objects_survey(kernel);
+
 	int result = netlink_dump_routes(scan->netlink, 0);
 	struct pollfd monitor = { mnl_socket_get_fd(kernel->monitor->socket), POLLIN };
 
@@ -179,6 +182,7 @@ begin(struct scan *scan)
 	scan->cursor = (struct place){ 0 };
 	scan->phase = SCAN_READING;
 	if (scan->ours) {
+		objects_survey(kernel);
 		RB_FOREACH (route, route_tree, &kernel->routes)
 			route->seen = route->written = 0;
 	} else {

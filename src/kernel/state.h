@@ -2,12 +2,15 @@
  * The daemon's side of the module.
  *
  *   route.c    what is wanted, what the kernel holds, and each route's state
+ *   bundle.c   the same for routes that are alike, and their nexthop objects
  *   write.c    removes the difference, in batches
+ *   object.c   writes and repairs our nexthop objects
  *   repair.c   our routes and our device, as others find and change them
  *   protocol.c the protocol number of our routes
- *   conflict.c    other programs' routes that compete with ours
+ *   conflict.c other programs' routes that compete with ours
  *   local.c    local SIDs, and other programs' routes inside the locator
  *   onlink.c   the links' subnets, and other programs' gateways
+ *   lookup.c   which route the kernel would use
  *   watch.c    reachability
  *   foreign.c  other programs' routes, for whoever listens
  *   scan.c     dumps, for when notifications were lost
@@ -36,12 +39,19 @@
 #define SLOT_BIT(slot) (1U << (slot))
 
 struct route {
-	RB_ENTRY(route) node;
+	RB_ENTRY(route) __attribute__((packed)) node; /* the table takes its padding */
+	uint32_t table;
 	STAILQ_ENTRY(route) queue;
 	void *owner;
-	struct encap *wanted, *held;
+	union {
+		struct encap *wanted;
+		struct bundle *bundle; /* if `bundled` */
+	};
+	union {
+		struct encap *held;
+		struct object *object; /* if `on_object` */
+	};
 	struct in6_addr address;
-	uint32_t table;
 	unsigned length : 8;
 	unsigned ipv6 : 1;
 	unsigned owner_kind : 3;
@@ -57,6 +67,41 @@ struct route {
 	unsigned surveyed : 1; /* for rivals that were there before it */
 	unsigned outdated : 1; /* what is held has another protocol than we write now */
 	unsigned noted : 1;
+	unsigned bundled : 1, on_object : 1; /* then the action only tells that there is one */
+};
+
+struct bundle {
+	struct kernel *kernel;
+	struct encap *encap;
+	struct object *object; /* NULL until a route needs one */
+	uint32_t references;
+	uint8_t action;
+	uint8_t mishaps; /* that others have caused to its objects */
+	bool large;
+};
+
+/* A nexthop object of ours. */
+struct object {
+	RB_ENTRY(object) node;
+	STAILQ_ENTRY(object) queue;
+	struct kernel *kernel;
+	struct bundle *bundle; /* NULL if it serves none */
+	struct encap *encap;   /* with `action`, what the kernel holds */
+	size_t routes;
+	uint64_t turn; /* it waits until this many routes have left their queue */
+	uint32_t id;
+	uint8_t family, action;
+	bool queued;
+	bool seen;    /* by the running survey */
+	bool retired; /* it serves no bundle again */
+	bool gone;    /* and its routes with it */
+};
+
+struct objects {
+	RB_HEAD(object_tree, object) tree;
+	STAILQ_HEAD(, object) queue;
+	uint32_t created;
+	bool unreviewed; /* some routes must get onto an object, or off one */
 };
 
 /* What only a route with some history needs. */
@@ -87,7 +132,7 @@ struct stray {
 
 struct protocols {
 	VEC(uint8_t) in_kernel; /* all that routes of ours have had since the start */
-	struct timer search;    /* for zebra */
+	struct timer search;    /* for zebra, and beside it for nexthop_compat_mode */
 	bool beside_zebra, hurried;
 };
 
@@ -171,7 +216,9 @@ struct kernel {
 	RB_HEAD(route_tree, route) routes;
 	RB_HEAD(note_tree, note) notes;
 	STAILQ_HEAD(, route) queue;
+	uint64_t enqueued, dequeued;
 	size_t unanswered;
+	struct objects objects;
 	struct protocols protocols;
 	VEC(struct stray) strays; /* routes of ours at other metrics */
 	bool swept, warned_of_rp_filter;
@@ -197,6 +244,7 @@ struct kernel {
 
 RB_PROTOTYPE(route_tree, route, node, compare_routes)
 RB_PROTOTYPE(note_tree, note, node, compare_notes)
+RB_PROTOTYPE(object_tree, object, node, compare_objects)
 
 struct place_text {
 	char s[80];
@@ -210,7 +258,11 @@ bool route_is_wanted(const struct route *route);
 bool route_is_right(const struct route *route); /* wanted, and held */
 bool route_is_troubled(const struct route *route);
 void route_enqueue(struct kernel *kernel, struct route *route);
+struct route *route_dequeue(struct kernel *kernel); /* it stays `queued` */
+struct encap *route_held_encap(const struct route *route);
 void route_hold(struct route *route, unsigned slot, unsigned action, struct encap *encap);
+void route_hold_object(struct route *route, unsigned slot, struct object *object);
+void route_hold_wanted(struct route *route, unsigned slot);
 void route_set_stale(struct kernel *kernel, struct route *route, bool stale);
 void route_set_pending(struct kernel *kernel, struct route *route);
 void route_settle(struct kernel *kernel, struct route *route, enum route_state state,
@@ -224,6 +276,30 @@ struct note *note_find(const struct kernel *kernel, const struct route *route);
 struct note *note_get(struct kernel *kernel, struct route *route);
 void note_wait(struct note *note, msec_t delay, bool unanswered);
 void note_forget_twin(struct note *note); /* takes NULL */
+
+/* bundle.c */
+struct bundle *bundle_hold(struct bundle *bundle);
+bool bundle_wants_object(const struct bundle *bundle);
+void bundle_claim(struct bundle *bundle, struct object *object); /* if both are free, and alike */
+struct object *object_find(struct kernel *kernel, uint32_t id);
+struct object *object_new(struct kernel *kernel, uint32_t id, int family);
+bool object_serves(const struct object *object, const struct bundle *bundle);
+void object_hold(struct object *object, unsigned action, struct encap *encap);
+void object_enqueue(struct object *object);
+struct object *object_due(struct kernel *kernel); /* the first in the queue, if it is its turn */
+struct object *object_dequeue(struct kernel *kernel);
+void object_retire(struct object *object);
+void object_free(struct object *object);
+void objects_free(struct kernel *kernel);
+
+/* object.c */
+int object_create(struct bundle *bundle, int family); /* the writer has the words for a failure */
+bool object_verify(struct object *object);
+void object_notified(struct kernel *kernel, uint32_t id, bool deleted);
+void objects_survey(struct kernel *kernel);
+void objects_lose(struct kernel *kernel);
+void objects_retire(struct kernel *kernel);
+void write_objects(struct kernel *kernel);
 
 /* write.c */
 struct batch *batch_new(void);
@@ -245,6 +321,7 @@ void own_sighted(struct kernel *kernel, const struct route_info *info);
 bool own_is_missed(const struct route *route); /* by the scan that has been read */
 void own_judge(struct kernel *kernel, struct route *route, bool disturbed);
 void own_overwritten(struct kernel *kernel, const struct route_info *info);
+void own_review_objects(struct kernel *kernel);
 void device_check(struct kernel *kernel, bool dropped);
 void device_repair(void *context);
 
@@ -308,11 +385,15 @@ void audit_hasten(struct kernel *kernel); /* of other programs' routes */
 void audit_close(struct kernel *kernel);
 
 /* kernel.c */
+void kernel_read_routes(struct kernel *kernel, size_t limit);
+void kernel_read_links(struct kernel *kernel);
+
+/* lookup.c */
+void nudge(struct kernel *kernel, const struct place *place);
+void nudge_caches(struct kernel *kernel);
 int kernel_lookup_from(struct kernel *kernel, uint32_t table, const struct address *address,
                        int output,
                        struct route_info *info); /* in a VRF, and wherever the rules go on to */
-void kernel_read_routes(struct kernel *kernel, size_t limit);
-void kernel_read_links(struct kernel *kernel);
 int kernel_lookup(struct kernel *kernel, uint32_t table, const struct address *address, int output,
                   struct route_info *info);
 

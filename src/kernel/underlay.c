@@ -19,22 +19,29 @@ sids_in(unsigned mtu)
 	return mtu > fixed ? MIN((mtu - fixed) / sizeof(struct in6_addr), SEGMENTS_MAX) : 0;
 }
 
-/* A setting of one digit, which is 0 if it cannot be read. The kernel announces no change of it. */
+/* A setting of one digit. The kernel announces no change of it. */
+static int
+read_digit(const char *path, int otherwise)
+{
+	int fd = open(path, O_RDONLY | O_CLOEXEC);
+	char digit;
+
+	if (fd < 0)
+		return otherwise;
+
+	int value = read(fd, &digit, 1) == 1 ? digit - '0' : otherwise;
+
+	close(fd);
+	return value;
+}
+
 static int
 setting(const char *family, const char *interface, const char *name)
 {
-	char path[128], digit = '0';
+	char path[128];
 
 	snprintf(path, sizeof(path), "/proc/sys/net/%s/conf/%s/%s", family, interface, name);
-
-	int fd = open(path, O_RDONLY | O_CLOEXEC);
-
-	if (fd < 0)
-		return 0;
-	if (read(fd, &digit, 1) != 1)
-		digit = '0';
-	close(fd);
-	return digit - '0';
+	return read_digit(path, 0);
 }
 
 /* Carrier does not count, so that a flap leaves the MSD alone. */
@@ -74,6 +81,12 @@ bool
 links_forward_ipv6(void)
 {
 	return setting("ipv6", "all", "forwarding") != 0;
+}
+
+bool
+links_nexthop_compat_mode(void)
+{
+	return read_digit("/proc/sys/net/ipv4/nexthop_compat_mode", 1) != 0;
 }
 
 const char *

@@ -4,7 +4,6 @@
 #include "state.h"
 
 #define RUN_LOOKUPS  256
-#define NUDGE_TRIES  3
 #define NUDGE_METRIC (UINT32_MAX - 1) /* behind every route */
 
 struct watch {
@@ -248,36 +247,6 @@ watches_doubt(struct kernel *kernel, const struct prefix *prefix)
 	for (; watch != NULL && (prefix == NULL || prefix_contains(prefix, &watch->address));
 	     watch = RB_NEXT(watch_tree, &kernel->watches, watch))
 		doubt(kernel, watch);
-}
-
-/* A route that comes and goes. If we die before it is deleted, its metric makes it a stray. */
-static void
-nudge(struct kernel *kernel, const struct place *place)
-{
-	uint8_t protocol = kernel->status.protocol;
-	struct request request;
-	int error = EAGAIN;
-
-	for (int i = 0; i < NUDGE_TRIES && error != 0; i++) {
-		struct nlmsghdr *message = message_add(&request, place, ROUTE_THROW, NULL, 0);
-
-		error =
-		    netlink_ask(kernel->writer, message_set_protocol(message, protocol, 0), NULL);
-		message = message_delete(&request, place, 0);
-		netlink_ask(kernel->writer, message_set_protocol(message, protocol, 0), NULL);
-	}
-	kernel->removals++;
-}
-
-/*
- * A seg6 route caches its way to the first SID. A way by a nexthop object, as zebra makes them,
- * outlives its route until some IPv6 route is added. This one matches no packet.
- */
-static void
-nudge_caches(struct kernel *kernel)
-{
-	nudge(kernel, &(struct place){
-	                  { { .family = AF_INET6 }, 128 }, RT_TABLE_MAIN, ROUTE_METRIC + SLOTS });
 }
 
 /* A cached way that lost its carrier lasts until a route is added at its own route's prefix. */

@@ -24,6 +24,7 @@ struct change {
 	char *words; /* of the first error */
 	int error;
 	bool adds, added;
+	struct object *object; /* that the added route is on */
 	uint8_t target;
 	uint8_t emptied,
 	    stuck; /* the slots that a delete was sent for, and those where it failed */
@@ -33,6 +34,7 @@ struct change {
 struct batch {
 	struct kernel *kernel;
 	size_t length, count;
+	bool leaves_cache; /* an IPv6 route on an object is deleted: see nudge_caches() */
 	struct {
 		struct change *change;
 		uint8_t purpose;
@@ -158,7 +160,20 @@ put_one_delete(struct batch *batch, struct change *change, unsigned slot, size_t
 	commit(batch, message_set_protocol(message, protocol, device), change, slot);
 }
 
-/* Every form that a route of ours can have. An IPv6 delete takes no heed of the mark. */
+static void
+put_delete_on_object(struct batch *batch, struct change *change, unsigned slot, uint8_t protocol)
+{
+	struct place place = route_place(change->route, slot);
+
+	change->deletes[slot]++;
+	commit(batch, message_delete_on_object(reserve(batch, DELETE_BYTES), &place, protocol),
+	       change, slot);
+}
+
+/*
+ * Every form that a route of ours can have. An IPv6 delete takes no heed of the mark, nor of the
+ * device if the route is on an object.
+ */
 static void
 put_blind_deletes(struct batch *batch, struct change *change, unsigned slot, uint8_t protocol)
 {
@@ -173,6 +188,8 @@ put_blind_deletes(struct batch *batch, struct change *change, unsigned slot, uin
 	}
 	if (shared && !(route->ipv6 && has_rival(kernel, route, slot)))
 		put_one_delete(batch, change, slot, 0, protocol, 0);
+	if (shared && !route->ipv6)
+		put_delete_on_object(batch, change, slot, protocol);
 }
 
 static void
@@ -181,16 +198,22 @@ put_delete(struct batch *batch, struct change *change, unsigned slot)
 	struct kernel *kernel = batch->kernel;
 	const struct route *route = change->route;
 	bool known = route->held_action != NO_ACTION && route->slot == slot;
-	size_t lists = route->held != NULL ? encap_count(route->held) : 1;
+	size_t lists = !route->on_object && route->held != NULL ? encap_count(route->held) : 1;
 
 	VEC_FOREACH (protocol, &kernel->protocols.in_kernel) {
+		if (known && !route->outdated && *protocol != kernel->status.protocol)
+			continue;
 		if (!known)
 			put_blind_deletes(batch, change, slot, *protocol);
-		else if (route->outdated || *protocol == kernel->status.protocol)
+		else if (route->on_object && !route->ipv6)
+			put_delete_on_object(batch, change, slot, *protocol);
+		else
 			put_one_delete(batch, change, slot, route->ipv6 && lists > 1 ? lists : 0,
 			               *protocol, device_for(kernel, route->held_action));
 	}
 	change->emptied |= SLOT_BIT(slot);
+	batch->leaves_cache |=
+	    route->ipv6 && (known ? route->on_object : kernel->status.objects > 0);
 }
 
 static void
@@ -216,8 +239,10 @@ choose_slot(struct kernel *kernel, const struct route *route)
 
 static struct nlmsghdr *
 addition(const struct kernel *kernel, void *buffer, const struct place *place, unsigned action,
-         const struct encap *encap)
+         const struct encap *encap, const struct object *object)
 {
+	if (object != NULL)
+		return message_add_on_object(buffer, place, kernel->status.protocol, object->id);
 	return message_set_protocol(message_add(buffer, place, action, encap, kernel->device),
 	                            kernel->status.protocol, device_for(kernel, action));
 }
@@ -228,11 +253,30 @@ write_finds_occupied(struct kernel *kernel, const struct route *route)
 {
 	alignas(struct nlmsghdr) char buffer[MESSAGE_MAX];
 	struct place place = route_place(route, route->slot);
+	const struct encap *encap = route_held_encap(route);
+	const struct object *object = route->on_object ? route->object : NULL;
 
-	return message_size(route->held) <= sizeof(buffer) &&
+	return message_size(encap) <= sizeof(buffer) &&
 	       netlink_ask(kernel->writer,
-	                   addition(kernel, buffer, &place, route->held_action, route->held),
+	                   addition(kernel, buffer, &place, route->held_action, encap, object),
 	                   NULL) == EEXIST;
+}
+
+/* False if the route should be on an object, and there is none to be had. */
+static bool
+choose_object(struct kernel *kernel, struct change *change)
+{
+	const struct route *route = change->route;
+	int error = 0;
+
+	if (!route->bundled || !bundle_wants_object(route->bundle))
+		return true;
+	if (route->bundle->object == NULL)
+		error = object_create(route->bundle, route->ipv6 ? AF_INET6 : AF_INET);
+	if (error != 0)
+		fail(change, error, kernel->writer->error);
+	change->object = route->bundle->object;
+	return error == 0;
 }
 
 static void
@@ -240,7 +284,8 @@ put_add(struct batch *batch, struct change *change)
 {
 	struct kernel *kernel = batch->kernel;
 	const struct route *route = change->route;
-	size_t size = message_size(route->wanted);
+	const struct encap *encap = route_wanted_encap(route);
+	size_t size = message_size(encap);
 
 	change->adds = true;
 	change->target = choose_slot(kernel, route);
@@ -248,17 +293,20 @@ put_add(struct batch *batch, struct change *change)
 		fail(change, EMSGSIZE, "the segment lists together are too long for one route");
 		return;
 	}
-	if (route->wanted != NULL && kernel->device == 0) {
+	if (encap != NULL && kernel->device == 0) {
 		fail(change, ENXIO, "our device " ROUTE_DEVICE " cannot be made");
 		return;
 	}
+	if (!choose_object(kernel, change))
+		return;
 	put_deletes(batch, change, SLOT_BIT(change->target));
 
 	struct place place = route_place(route, change->target);
 
 	change->added = true;
 	commit(batch,
-	       addition(kernel, reserve(batch, size), &place, route->wanted_action, route->wanted),
+	       addition(kernel, reserve(batch, size), &place, route_wanted_action(route), encap,
+	                change->object),
 	       change, ADDITION);
 }
 
@@ -269,8 +317,8 @@ consider_twin(struct kernel *kernel, struct route *route)
 	struct note *note = note_find(kernel, route);
 
 	if (note != NULL && note->twin_action != NO_ACTION && !route_is_right(route) &&
-	    note->twin_action == route->wanted_action &&
-	    encap_same_effect(note->twin, route->wanted)) {
+	    note->twin_action == route_wanted_action(route) &&
+	    encap_same_effect(note->twin, route_wanted_encap(route))) {
 		route_hold(route, !route->slot, note->twin_action, note->twin);
 		route->outdated = false;
 	}
@@ -283,6 +331,8 @@ first_step(struct batch *batch, struct change *change, bool deferring)
 {
 	struct route *route = change->route;
 
+	if (route->on_object && route->bundled && route->bundle->large && !route->outdated)
+		bundle_claim(route->bundle, route->object);
 	if (route->noted)
 		consider_twin(batch->kernel, route);
 	if (!route_is_wanted(route)) {
@@ -346,15 +396,16 @@ record(struct kernel *kernel, const struct change *change)
 
 		kernel->status.added++;
 		route->present |= SLOT_BIT(change->target);
-		route_hold(route, change->target, route->wanted_action, route->wanted);
+		route_hold_wanted(route, change->target);
 		route->outdated = false;
 		rival_gone(kernel, &place);
-		if (!route->ipv6 && route->wanted != NULL && !kernel->warned_of_rp_filter)
+		if (!route->ipv6 && route_wanted_encap(route) != NULL &&
+		    !kernel->warned_of_rp_filter)
 			warn_of_rp_filter(kernel);
 	} else if (change->emptied & SLOT_BIT(route->slot)) {
 		route_hold(route, 0, NO_ACTION, NULL);
 	} else if (!change->adds && route_is_wanted(route)) {
-		route_hold(route, route->slot, route->wanted_action, route->wanted);
+		route_hold_wanted(route, route->slot);
 	}
 }
 
@@ -409,6 +460,9 @@ conclude(struct kernel *kernel, struct change *change)
 
 	if (change->error == EEXIST) {
 		meet_occupant(kernel, change);
+	} else if (change->error != 0 && change->object != NULL &&
+	           (change->object->retired || !object_verify(change->object))) {
+		route_enqueue(kernel, route);
 	} else if (change->error != 0) {
 		if (is_passing(change->error) && try_again(kernel, route))
 			return;
@@ -452,10 +506,10 @@ write_routes(struct kernel *kernel)
 	bool deferring = false, surprised = false;
 
 	batch->kernel = kernel;
+	batch->leaves_cache = false;
 	if (kernel->swept)
 		delete_strays(kernel);
-	while (count < RUN_ROUTES && (route = STAILQ_FIRST(&kernel->queue)) != NULL) {
-		STAILQ_REMOVE_HEAD(&kernel->queue, queue);
+	while (count < RUN_ROUTES && (route = route_dequeue(kernel)) != NULL) {
 		changes[count] = (struct change){ .route = route };
 		deferring |= first_step(batch, &changes[count++], deferring);
 	}
@@ -463,10 +517,14 @@ write_routes(struct kernel *kernel)
 	for (size_t i = 0; deferring && i < count; i++)
 		second_step(batch, &changes[i]);
 	flush(batch);
+	if (batch->leaves_cache)
+		nudge_caches(kernel);
 
+	/* First, since a conclusion may find that an object has gone. */
+	for (size_t i = 0; i < count; i++)
+		record(kernel, &changes[i]);
 	for (struct change *change = changes; change < changes + count; change++) {
 		surprised |= change->error != 0 && change->error != ENOMEM;
-		record(kernel, change);
 		change->route->queued = false;
 		conclude(kernel, change);
 		free(change->words);

@@ -72,6 +72,27 @@ colored_after(struct policy_db *db, const struct steer *after)
 	                                                           : steer;
 }
 
+void
+colored_touch_overlapping(struct policy_db *db, uint32_t table, const struct prefix *prefix)
+{
+	struct steer *steer;
+
+	for (steer = colored_from(db, prefix, 0);
+	     steer != NULL && prefix_contains(prefix, &steer->config.prefix.address);
+	     steer = colored_following(steer))
+		if (steer->basis.table == table)
+			steer_touch(db, steer);
+	for (unsigned length = 0; length < prefix->length; length++) {
+		if (db->steer_lengths[length] == 0)
+			continue;
+
+		struct prefix covering = prefix_make(&prefix->address, length);
+
+		if ((steer = colored_find(db, &covering, table)) != NULL)
+			steer_touch(db, steer);
+	}
+}
+
 const struct colors *
 colored_colors(const struct steer *steer)
 {
@@ -177,13 +198,12 @@ colored_remove_all(struct policy_db *db)
 }
 
 static struct words
-outcome_words(const struct steer *steer)
+outcome_words(const struct policy *policy, enum withheld why)
 {
-	const struct policy *policy = steer_policy(steer);
 	struct words words = words_of("");
 
-	if (steer->withheld != WITHHELD_NOT)
-		words_add(&words, "not steered: %s", withheld_why(steer->withheld));
+	if (why != WITHHELD_NOT)
+		words_add(&words, "not steered: %s", withheld_why(why));
 	else
 		words_add(&words, "%s policy %s",
 		          policy->state == POLICY_DROPPING ? "dropped by" : "enters",
@@ -204,7 +224,16 @@ colored_conclude(struct policy_db *db, struct steer *steer, enum withheld why)
 	if (news)
 		log_at(why > WITHHELD_TAKEN ? LOG_WARNING : LOG_INFO, "bgp", place_words(steer).s,
 		       "%s, next hop %s: %s", colors_text(&steer->group->colors).s,
-		       address_text(&steer->config.endpoint).s, outcome_words(steer).s);
+		       address_text(&steer->config.endpoint).s,
+		       outcome_words(steer_policy(steer), why).s);
+}
+
+void
+colored_tell_of_move(const struct steer *steer, size_t count)
+{
+	log_info("bgp", place_words(steer).s, "%s, next hop %s: with %zu like it, %s",
+	         colors_text(&steer->group->colors).s, address_text(&steer->config.endpoint).s,
+	         count - 1, outcome_words(steer_policy(steer), WITHHELD_NOT).s);
 }
 
 bool

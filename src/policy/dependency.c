@@ -80,15 +80,7 @@ subject_touch_users(const struct subject *subject)
 void
 captors_touch(struct policy_db *db, uint32_t table, const struct prefix *prefix)
 {
-	struct steer_config key = { .table = table, .prefix = *prefix };
-	const struct steer *steer;
-
-	steers_touch_covering(db, table, &prefix->address);
-	while ((steer = steer_next(db, &key)) != NULL && steer->config.table == table &&
-	       prefix_contains(prefix, &steer->config.prefix.address)) {
-		key.prefix = steer->config.prefix;
-		steers_touch_covering(db, table, &key.prefix.address);
-	}
+	steers_touch_overlapping(db, table, prefix);
 	if (table != RT_TABLE_MAIN)
 		return;
 	for (struct policy *policy = policy_first_at(db, &prefix->address);

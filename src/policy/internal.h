@@ -44,7 +44,7 @@ struct steer_group {
 	TAILQ_ENTRY(steer_group) queue;
 	struct steer_config key; /* its prefix and service SID mean nothing */
 	struct colors colors;    /* of colored routes, else none */
-	LIST_HEAD(, steer) steers;
+	RB_HEAD(class_tree, steer_class) classes;
 	struct policy *policy;
 	uint32_t table;
 	VEC(struct subject *) exits;
@@ -276,26 +276,42 @@ void steer_free(struct policy_db *db, struct steer *steer); /* once it is out of
 void steer_touch(struct policy_db *db, struct steer *steer);
 void steer_evaluate(struct policy_db *db, struct steer *steer);
 void steer_withdraw(struct policy_db *db, struct steer *steer);
-void steers_touch_covering(struct policy_db *db, uint32_t table, const struct address *address);
+void steers_touch_overlapping(struct policy_db *db, uint32_t table, const struct prefix *prefix);
+void steers_touch_in_vrf(struct policy_db *db, const char *vrf, const struct prefix *prefix);
 void steers_configure(struct policy_db *db);
 void steers_remove_all(struct policy_db *db);
 
 /* colored.c */
 void colored_conclude(struct policy_db *db, struct steer *steer, enum withheld why);
+void colored_tell_of_move(const struct steer *steer, size_t count); /* and of those like it */
+void colored_touch_overlapping(struct policy_db *db, uint32_t table, const struct prefix *prefix);
 void colored_remove_all(struct policy_db *db);
 bool colors_are_wide(const struct colors *colors); /* they fit policies of several keys */
 bool colors_may_enter(const struct colors *colors, const struct address *next_hop,
                       const struct policy_key *key);
 struct policy *choose_any_endpoint(struct policy_db *db, uint32_t color, int family);
 
+/* steer_class.c */
+bool class_fits(const struct steer *steer, const struct steer_config *config);
+void class_join(struct steer *steer);
+void class_leave(struct steer *steer);
+enum withheld class_bundle(struct policy_db *db, const struct steer *steer, struct bundle **bundle);
+void class_set_uneven(const struct steer *steer);
+void class_touch(struct policy_db *db, const struct steer *steer);
+void classes_follow(struct policy_db *db, struct steer_group *group, bool new_policy, bool anew);
+struct encapsulation steer_new_encapsulation(const struct steer *steer);
+struct steer *group_next_steer(const struct steer_group *group, const struct steer *after);
+
 /* steer_group.c */
-void group_join(struct policy_db *db, struct steer *steer, const struct colors *colors);
+void group_join(struct policy_db *db, struct steer *steer, const struct steer_config *config,
+                const struct colors *colors);
 void group_leave(struct policy_db *db, struct steer *steer);
 void group_evaluate(struct policy_db *db, struct steer_group *group);
 void groups_close_exits(struct policy_db *db);
 void groups_touch_policy(struct policy *policy);
 void groups_touch_all(struct policy_db *db);
 void groups_touch_vrf(struct policy_db *db, uint32_t table); /* 0 for every VRF */
+void groups_touch_overlapping(struct policy_db *db, uint32_t table, const struct prefix *prefix);
 const struct steer *groups_refused_steer(const struct policy *policy);
 
 /* siddb.c */

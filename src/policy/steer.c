@@ -57,28 +57,49 @@ steer_touch(struct policy_db *db, struct steer *steer)
 	TAILQ_INSERT_TAIL(&db->steer_queue, steer, queue);
 }
 
-void
-steers_touch_covering(struct policy_db *db, uint32_t table, const struct address *address)
+static bool
+is_inside(const struct steer *steer, const struct steer_config *key)
 {
-	struct steer_config key = { .table = table };
+	return steer != NULL && steer->config.table == key->table &&
+	       (key->table != 0 || strcmp(steer->config.vrf, key->vrf) == 0) &&
+	       prefix_contains(&key->prefix, &steer->config.prefix.address);
+}
 
-	if (db->totals.steers == 0 && db->totals.colored == 0)
-		return;
-	/* Entries in a VRF are found by its name, not by its table. */
-	if (table != RT_TABLE_MAIN)
-		groups_touch_vrf(db, table);
-	for (unsigned length = 0; length <= 8 * address_size(address->family); length++) {
+static void
+touch_overlapping(struct policy_db *db, const struct steer_config *key)
+{
+	struct steer wanted = { .config = *key }, *steer;
+
+	for (steer = RB_NFIND(steer_tree, &db->steers, &wanted); is_inside(steer, key);
+	     steer = RB_NEXT(steer_tree, NULL, steer))
+		steer_touch(db, steer);
+	for (unsigned length = 0; length < key->prefix.length; length++) {
 		if (db->steer_lengths[length] == 0)
 			continue;
-		key.prefix = prefix_make(address, length);
-
-		struct steer *steer = lookup(db, &key);
-
-		if (steer != NULL)
-			steer_touch(db, steer);
-		if ((steer = colored_find(db, &key.prefix, table)) != NULL)
+		wanted.config.prefix = prefix_make(&key->prefix.address, length);
+		if ((steer = RB_FIND(steer_tree, &db->steers, &wanted)) != NULL)
 			steer_touch(db, steer);
 	}
+}
+
+void
+steers_touch_in_vrf(struct policy_db *db, const char *vrf, const struct prefix *prefix)
+{
+	struct steer_config key = { .prefix = *prefix };
+
+	memcpy(key.vrf, vrf, strnlen(vrf, sizeof(key.vrf) - 1));
+	touch_overlapping(db, &key);
+}
+
+void
+steers_touch_overlapping(struct policy_db *db, uint32_t table, const struct prefix *prefix)
+{
+	if (db->totals.steers == 0 && db->totals.colored == 0)
+		return;
+	if (table != RT_TABLE_MAIN)
+		groups_touch_overlapping(db, table, prefix);
+	touch_overlapping(db, &(struct steer_config){ .table = table, .prefix = *prefix });
+	colored_touch_overlapping(db, table, prefix);
 }
 
 static void
@@ -108,7 +129,7 @@ steer_withdraw(struct policy_db *db, struct steer *steer)
 	route_release(db->kernel, steer->route);
 	steer->route = NULL;
 	if (steer->contested)
-		steers_touch_covering(db, steer->group->table, &prefix->address);
+		steers_touch_overlapping(db, steer->group->table, prefix);
 	steer->contested = false;
 	if (prefix->length == 8 * address_size(prefix->address.family))
 		endpoint_offer(db, &prefix->address);
@@ -133,56 +154,89 @@ objection(struct policy_db *db, const struct steer *steer)
  * A VRF and its table may both name one prefix; the entry that came first keeps it. That of a
  * colored route gives way.
  */
-static enum withheld
-install(struct policy_db *db, struct steer *steer, enum route_action action, struct encap *encap)
+static bool
+take_route(struct policy_db *db, struct steer *steer)
 {
-	if (steer->route == NULL) {
-		struct route *route =
-		    route_get(db->kernel, steer->group->table, &steer->config.prefix);
-		struct steer *rival = route_owner(route);
+	if (steer->route != NULL)
+		return true;
 
-		if (rival != NULL && route_owner_kind(route) == OWNER_STEER) {
-			if (!rival->colored) {
-				rival->contested = true;
-				return WITHHELD_TAKEN;
-			}
-			set_refused(rival, false);
+	struct route *route = route_get(db->kernel, steer->group->table, &steer->config.prefix);
+	struct steer *rival = route_owner(route);
+
+	if (rival != NULL && route_owner_kind(route) == OWNER_STEER) {
+		if (!rival->colored) {
+			rival->contested = true;
+			return false;
 		}
-		route_evict(db, route);
-		steer->route = route;
+		set_refused(rival, false);
 	}
+	route_evict(db, route);
+	steer->route = route;
+	return true;
+}
+
+static enum withheld
+install_alone(struct policy_db *db, struct steer *steer, enum route_action action,
+              struct encap *encap)
+{
+	if (!take_route(db, steer))
+		return WITHHELD_TAKEN;
 	route_want(db->kernel, steer->route, action, encap, steer, OWNER_STEER);
-	set_refused(steer, route_state(steer->route) == ROUTE_REFUSED);
 	return WITHHELD_NOT;
+}
+
+static enum withheld
+install_bundled(struct policy_db *db, struct steer *steer, struct bundle *bundle)
+{
+	bool large = bundle_is_large(bundle);
+
+	if (!take_route(db, steer))
+		return WITHHELD_TAKEN;
+	route_want_bundled(db->kernel, steer->route, bundle, steer, OWNER_STEER);
+	if (bundle_is_large(bundle) != large)
+		class_touch(db, steer);
+	return WITHHELD_NOT;
+}
+
+/* While a probe is awaited, an entry without a route goes by the lists that need none. */
+static enum withheld
+enter(struct policy_db *db, struct steer *steer, const struct policy *policy)
+{
+	bool is_new = (policy->quirks & QUIRK_UNCHECKED) &&
+	              route_find(db->kernel, steer->group->table, &steer->config.prefix) == NULL;
+	struct encapsulation wanted = { .withheld = WITHHELD_NOT };
+	struct bundle *bundle;
+
+	if (is_new)
+		wanted = steer_new_encapsulation(steer);
+
+	enum withheld why = wanted.withheld;
+
+	if (wanted.encap != NULL && encap_count(wanted.encap) < encap_count(policy->encap)) {
+		class_set_uneven(steer);
+		why = install_alone(db, steer, wanted.action, wanted.encap);
+	} else if (why == WITHHELD_NOT &&
+	           (why = class_bundle(db, steer, &bundle)) == WITHHELD_NOT) {
+		why = install_bundled(db, steer, bundle);
+	}
+	encap_release(wanted.encap);
+	return why;
 }
 
 /* What cannot enter a drop-upon-invalid policy is dropped, so that it does not leak. */
 static enum withheld
 route_into(struct policy_db *db, struct steer *steer, const struct policy *policy, bool cut_off)
 {
-	const struct steer_config *config = &steer->config;
-	const struct steer_group *group = steer->group;
-	struct traffic traffic = {
-		.family = config->prefix.address.family,
-		.service_sid = config->has_service_sid ? &config->service_sid : NULL,
-		.reenters = group->reenters,
-		.is_new = (policy->quirks & QUIRK_UNCHECKED) &&
-		          route_find(db->kernel, group->table, &config->prefix) == NULL,
-	};
-	struct encapsulation wanted = { .withheld = WITHHELD_VRF_UNREACHABLE };
+	enum withheld why = cut_off ? WITHHELD_VRF_UNREACHABLE : enter(db, steer, policy);
 
-	if (!cut_off && !group->unreachable)
-		wanted = policy_encapsulation(policy, &traffic);
-
-	enum withheld why = wanted.withheld;
-
-	if (why == WITHHELD_NOT)
-		why = install(db, steer, wanted.action, wanted.encap);
-	else if (policy_drops(policy))
-		install(db, steer, ROUTE_DROP, NULL);
-	else
-		steer_withdraw(db, steer);
-	encap_release(wanted.encap);
+	if (why != WITHHELD_NOT && why != WITHHELD_TAKEN) {
+		class_set_uneven(steer);
+		if (policy_drops(policy))
+			install_alone(db, steer, ROUTE_DROP, NULL);
+		else
+			steer_withdraw(db, steer);
+	}
+	set_refused(steer, steer->route != NULL && route_state(steer->route) == ROUTE_REFUSED);
 	return why;
 }
 
@@ -209,8 +263,7 @@ steer_assign(struct policy_db *db, struct steer *steer, const struct steer_confi
              const struct colors *colors)
 {
 	set_refused(steer, false);
-	steer->config = *config;
-	group_join(db, steer, colors);
+	group_join(db, steer, config, colors);
 }
 
 static void

@@ -87,8 +87,11 @@ groups_touch_all(struct policy_db *db)
 {
 	struct steer_group *group;
 
-	RB_FOREACH (group, group_tree, &db->groups)
+	RB_FOREACH (group, group_tree, &db->groups) {
 		group_touch(db, group);
+		for (struct steer *steer = NULL; (steer = group_next_steer(group, steer)) != NULL;)
+			steer_touch(db, steer);
+	}
 }
 
 void
@@ -101,16 +104,33 @@ groups_touch_vrf(struct policy_db *db, uint32_t table)
 			group_touch(db, group);
 }
 
+/* The groups of a VRF watch their exits, and know the name by which its entries are found. */
+void
+groups_touch_overlapping(struct policy_db *db, uint32_t table, const struct prefix *prefix)
+{
+	const char *vrf = NULL;
+	struct steer_group *group;
+
+	RB_FOREACH (group, group_tree, &db->groups) {
+		if (group->key.table != 0 || group->table != table)
+			continue;
+		group_touch(db, group);
+		if (!string_equal(vrf, group->key.vrf))
+			steers_touch_in_vrf(db, group->key.vrf, prefix);
+		vrf = group->key.vrf;
+	}
+}
+
 const struct steer *
 groups_refused_steer(const struct policy *policy)
 {
-	const struct steer *steer;
-
-	for (struct steer_group *group = NULL; (group = next_of_policy(policy, group)) != NULL;)
-		if (group->policy == policy && group->refused > 0)
-			LIST_FOREACH (steer, &group->steers, link)
-				if (steer->refused)
-					return steer;
+	for (struct steer_group *group = NULL; (group = next_of_policy(policy, group)) != NULL;) {
+		if (group->policy != policy || group->refused == 0)
+			continue;
+		for (struct steer *steer = NULL; (steer = group_next_steer(group, steer)) != NULL;)
+			if (steer->refused)
+				return steer;
+	}
 	return NULL;
 }
 
@@ -138,8 +158,8 @@ policy_steers(struct policy_db *db, const struct policy *policy, const struct st
 		    address_compare(&group->key.endpoint, &policy->key.endpoint) != 0)
 			continue;
 		total += group->count;
-		for (const struct steer *steer = LIST_FIRST(&group->steers);
-		     steer != NULL && given < room; steer = LIST_NEXT(steer, link))
+		for (const struct steer *steer = NULL;
+		     given < room && (steer = group_next_steer(group, steer)) != NULL;)
 			steers[given++] = steer;
 	}
 	return total;
@@ -349,17 +369,19 @@ group_evaluate(struct policy_db *db, struct steer_group *group)
 	struct policy *policy =
 	    group->colors.count > 0 ? choose_by_colors(db, group) : choose_policy(db, &group->key);
 	uint32_t table = table_of(db, &group->key);
-	struct steer *steer;
+	bool new_policy = policy != group->policy;
 
-	LIST_FOREACH (steer, &group->steers, link) {
-		if (table != group->table || (policy != group->policy && steer->refused))
+	/* A refused route is tried at once only if it is stated anew. */
+	bool anew = table != group->table || group->refused > 0;
+
+	for (struct steer *steer = NULL; anew && (steer = group_next_steer(group, steer)) != NULL;)
+		if (table != group->table || (new_policy && steer->refused))
 			steer_withdraw(db, steer);
-		steer->news |= policy != group->policy;
-		steer_touch(db, steer);
-	}
 	group->policy = policy;
 	group->table = table;
 	set_exits(db, group, policy);
+	classes_follow(db, group, new_policy, anew);
+	groups_close_exits(db);
 }
 
 void
@@ -367,7 +389,7 @@ group_leave(struct policy_db *db, struct steer *steer)
 {
 	struct steer_group *group = steer->group;
 
-	LIST_REMOVE(steer, link);
+	class_leave(steer);
 	if (--group->count > 0)
 		return;
 	RB_REMOVE(group_tree, &db->groups, group);
@@ -377,27 +399,31 @@ group_leave(struct policy_db *db, struct steer *steer)
 	free(group);
 }
 
-/* Moves the entry to the group that its configuration names now. */
+/* Gives the entry this configuration, and moves it to the group that it names. */
 void
-group_join(struct policy_db *db, struct steer *steer, const struct colors *colors)
+group_join(struct policy_db *db, struct steer *steer, const struct steer_config *config,
+           const struct colors *colors)
 {
-	struct steer_group wanted = { .key = steer->config, .colors = *colors };
+	struct steer_group wanted = { .key = *config, .colors = *colors };
 	struct steer_group *group = RB_FIND(group_tree, &db->groups, &wanted);
 
-	if (group != NULL && group == steer->group)
+	if (group != NULL && group == steer->group && class_fits(steer, config)) {
+		steer->config = *config;
 		return;
+	}
 	if (group == NULL) {
 		group = xmemdup(&wanted, sizeof(wanted));
 		group->table = table_of(db, &group->key);
 		RB_INSERT(group_tree, &db->groups, group);
 		group_touch(db, group);
 	}
+	group->count++;
 	if (steer->group != NULL) {
 		if (steer->group->table != group->table)
 			steer_withdraw(db, steer);
 		group_leave(db, steer);
 	}
 	steer->group = group;
-	LIST_INSERT_HEAD(&group->steers, steer, link);
-	group->count++;
+	steer->config = *config;
+	class_join(steer);
 }

@@ -158,6 +158,7 @@ kernel_open(struct ev_loop *loop, struct clock *clock, struct kernel_settings se
 	kernel->status.header_sids = SEGMENTS_MAX;
 	kernel->status.reduced = true;
 	STAILQ_INIT(&kernel->queue);
+	STAILQ_INIT(&kernel->objects.queue);
 	kernel_configure(kernel, settings);
 	return kernel;
 }
@@ -189,6 +190,32 @@ kernel_close(struct kernel *kernel)
 }
 
 static void
+provide_object(const struct route *route)
+{
+	struct bundle *bundle = route->bundle;
+
+	if (bundle->object != NULL)
+		return;
+
+	struct object *object = object_new(bundle->kernel, ++bundle->kernel->objects.created,
+	                                   route->ipv6 ? AF_INET6 : AF_INET);
+
+	object_hold(object, bundle->action, bundle->encap);
+	bundle_claim(bundle, object);
+}
+
+static void
+write_object(struct kernel *kernel, struct object *object)
+{
+	if (object->routes == 0) {
+		object_free(object);
+	} else if (object->bundle != NULL && !object_serves(object, object->bundle)) {
+		object_hold(object, object->bundle->action, object->bundle->encap);
+		kernel->status.replaced++;
+	}
+}
+
+static void
 write_route(struct kernel *kernel, struct route *route)
 {
 	struct place place = route_place(route, 0);
@@ -200,7 +227,9 @@ write_route(struct kernel *kernel, struct route *route)
 		route_settle(kernel, route, ROUTE_REFUSED, xstrdup("refused by the test"));
 	} else {
 		kernel->status.added += !route_is_right(route);
-		route_hold(route, 0, route->wanted_action, route->wanted);
+		if (route->bundled && bundle_wants_object(route->bundle))
+			provide_object(route);
+		route_hold_wanted(route, 0);
 		route_settle(kernel, route, ROUTE_INSTALLED, NULL);
 	}
 }
@@ -208,25 +237,28 @@ write_route(struct kernel *kernel, struct route *route)
 void
 kernel_run(struct kernel *kernel)
 {
-	struct route *route;
+	while (kernel_busy(kernel)) {
+		struct route *route = route_dequeue(kernel);
 
-	while ((route = STAILQ_FIRST(&kernel->queue)) != NULL) {
-		STAILQ_REMOVE_HEAD(&kernel->queue, queue);
-		route->queued = false;
-		write_route(kernel, route);
+		if (route != NULL) {
+			route->queued = false;
+			write_route(kernel, route);
+		} else {
+			write_object(kernel, object_dequeue(kernel));
+		}
 	}
 }
 
 bool
 kernel_busy(const struct kernel *kernel)
 {
-	return !STAILQ_EMPTY(&kernel->queue);
+	return !STAILQ_EMPTY(&kernel->queue) || !STAILQ_EMPTY(&kernel->objects.queue);
 }
 
 bool
 kernel_settled(const struct kernel *kernel)
 {
-	return STAILQ_EMPTY(&kernel->queue);
+	return !kernel_busy(kernel);
 }
 
 static void
@@ -292,6 +324,7 @@ fake_restart(struct kernel *kernel)
 		route_set_stale(kernel, route, true);
 	}
 	STAILQ_INIT(&kernel->queue);
+	kernel->dequeued = kernel->enqueued;
 }
 
 static int
@@ -329,13 +362,13 @@ print_route(FILE *out, const struct route *route)
 		[ROUTE_THROW] = "throw",       [ROUTE_REENTRY] = "reentry",
 		[ROUTE_NEIGHBOR] = "neighbor",
 	};
-	const struct encap *encap = route->held;
+	const struct encap *encap = route_held_encap(route);
 	struct place place = route_place(route, 0);
 
 	fputs(prefix_text(&place.prefix).s, out);
 	if (route->table != RT_TABLE_MAIN)
 		fprintf(out, " table %u", route->table);
-	fprintf(out, " %s", actions[route->held_action]);
+	fprintf(out, " %s", actions[route->on_object ? route->object->action : route->held_action]);
 	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++) {
 		struct encap_list list = encap_list(encap, i);
 

@@ -51,6 +51,13 @@ print_kernel(struct output *out, const json_t *kernel)
 	if (get_number(kernel, "troubled_routes") > 0)
 		say_field(out, 1, "", TONE_BAD, "%s shadowed, in conflict or refused; see doctor",
 		          NUMBER("troubled_routes"));
+	if (get_number(kernel, "large_groups") > 0 && get(kernel, "objects_barred_by") != NULL)
+		say_field(out, 1, "objects", TONE_WARN,
+		          "none beside zebra, because of %s; see doctor",
+		          get_text(kernel, "objects_barred_by", ""));
+	else if (get_number(kernel, "large_groups") > 0)
+		say_field(out, 1, "objects", TONE_PLAIN, "%s in use, %s replaced",
+		          NUMBER("nexthop_objects"), NUMBER("replaced"));
 	say_field(out, 1, "changes", TONE_PLAIN,
 	          "%s added, %s deleted, %s refused, %s retried, %s repaired", NUMBER("added"),
 	          NUMBER("deleted"), NUMBER("refused"), NUMBER("retried"), NUMBER("repaired"));

@@ -62,6 +62,22 @@ ask_zebra(struct doctor *doctor, char *path)
 	vty_close(&vty);
 }
 
+static void
+check_sharing(struct doctor *doctor)
+{
+	json_t *kernel;
+
+	if (doctor->daemon != DAEMON_RUNNING ||
+	    ask_one(doctor->ctl, request_new("show kernel"), &kernel) != STATUS_OK)
+		return;
+	if (get_number(kernel, "large_groups") > 0 &&
+	    text_is(kernel, "objects_barred_by", object_bar_name(OBJECTS_BARRED_BY_COMPAT_MODE)))
+		finding(doctor, FINDING_WARNING, fix_by_sysctl("net/ipv4/nexthop_compat_mode", 0).s,
+		        "a change of path rewrites the route of each steered prefix; they could "
+		        "share a nexthop object, but its notifications would flood zebra");
+	json_decref(kernel);
+}
+
 void
 check_zebra(struct doctor *doctor)
 {
@@ -98,6 +114,7 @@ check_zebra(struct doctor *doctor)
 		return;
 	if (!seen && survey.ours > 0 && zebra.vty[0] != '\0')
 		ask_zebra(doctor, zebra.vty);
+	check_sharing(doctor);
 	all_right(doctor, "zebra runs, and ignores routes of protocol %u, as ours are",
 	          ROUTE_PROTOCOL_UNSEEN);
 }
