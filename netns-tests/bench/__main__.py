@@ -14,7 +14,7 @@ from pathlib import Path
 from lab import CommandFailed
 from lab.support import missing_support
 
-from . import audit, colors, forwarding, igp, instructions, liveness, size, speed
+from . import audit, colors, forwarding, igp, instructions, liveness, million, size, speed
 from .programs import Failure, tool
 from .rig import Rig, Run
 from .table import Row, markdown
@@ -22,9 +22,9 @@ from .table import Row, markdown
 TOP = Path(__file__).resolve().parents[2]
 
 MEASURES = {measure.__name__: measure for measure in (
-    speed.burst, speed.pathd, speed.latency, size.scale, size.memory, size.restart, speed.failover,
-    speed.affected, speed.steer, size.foreign, size.show, size.parse, liveness.switch,
-    forwarding.packets, liveness.probes, igp.isis, audit.audit, colors.colors)}
+    speed.burst, speed.pathd, speed.latency, size.scale, size.memory, size.restart, million.million,
+    speed.failover, speed.affected, speed.steer, size.foreign, size.show, size.parse,
+    liveness.switch, forwarding.packets, liveness.probes, igp.isis, audit.audit, colors.colors)}
 
 NOTES = """\
 - A policy has three SIDs, an SR Policy association, an endpoint route and a binding SID. The store
@@ -121,7 +121,8 @@ def measure_in_guest(options):
     print("Booting Debian's stock kernel in QEMU.", file=sys.stderr)
     return subprocess.call([
         TOP / "scripts/vm", "--kernel", options.kernel or "6.12", "--timeout", "7200",
-        "--memory", "3G", "--writable", options.output,
+        "--memory", "10G" if "million" in options.only and options.scale > 0.1 else "3G",
+        "--writable", options.output,
         "--env", f"SRHEAD_BENCH_HOST={describe_machine()}",
         sys.executable, "-m", "bench", *sys.argv[1:], f"--native={yardstick()}"])
 

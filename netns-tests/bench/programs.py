@@ -34,7 +34,8 @@ def tool(name):
 def configuration(extra="", port=4189):
     return (f"headend {plan.HEAD}\nlocator {plan.HEAD_LOCATOR} function-bits 24\n"
             "binding-sid-range 0x1000 0xffffff\n"
-            f"pce main {{ address 127.0.0.1; port {port}; keepalive 1; dead-timer 120 }}\n"
+            f"pce main {{ address 127.0.0.1; port {port}; keepalive 1; dead-timer 120\n"
+            "max-paths 1000000 }\n"
             f"{extra}\n")
 
 

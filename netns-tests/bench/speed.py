@@ -22,17 +22,20 @@ def burst(run, rig):
              ("delete", "delete", HIGH, SOUTH, []))
     times, shares = defaultdict(list), []
 
+    def by_hand(name, write):
+        for verb, operation, metric, way, outcome in steps:
+            times[name, verb].append(write(operation, metric, policies(count, way)))
+            rig.check(*outcome)
+
     for _ in range(run.repeat):
-        for name, write in (("floor", rig.floor), ("ip", rig.ip_batch)):
-            for verb, operation, metric, way, outcome in steps:
-                times[name, verb].append(write(operation, metric, policies(count, way)))
-                rig.check(*outcome)
+        by_hand("floor", rig.floor)
         with rig.session() as session:
             for verb, _, _, way, outcome in steps:
                 result = session.timed(verb, verb, count, way)
                 times["daemon", verb].append(result["seconds"])
                 shares.append(result["cpu"] / result["seconds"])
                 rig.check(*outcome)
+        by_hand("ip", rig.ip_batch)
 
     for verb, *_ in steps:
         title, ours = f"{verb.capitalize()} {count:,} policies", times["daemon", verb]

@@ -5,6 +5,7 @@
 #include "internal.h"
 
 #define INPUT_LIMIT (256 << 10) /* waiting bytes at which reading stops */
+#define BURST_SIZE  (16 << 10)  /* after a read this long more is likely, and joins its batch */
 
 static bool
 has_room(const struct session *session)
@@ -221,8 +222,12 @@ update_reader(struct session *session)
 void
 input_receive(struct session *session)
 {
-	if (has_room(session)) {
+	for (size_t got = BURST_SIZE;
+	     got >= BURST_SIZE && session->transport != NULL && has_room(session);) {
+		size_t before = queue_length(&session->input);
+
 		transport_read(session->transport, &session->input.buffer);
+		got = queue_length(&session->input) - before;
 		session_note_use(session);
 		frame_messages(session);
 	}
