@@ -155,7 +155,7 @@ object_enqueue(struct object *object)
 	if (object->queued)
 		return;
 	object->queued = true;
-	object->turn = object->kernel->enqueued;
+	object->turn = object->kernel->dequeued + object->kernel->queue.count;
 	STAILQ_INSERT_TAIL(&object->kernel->objects.queue, object, queue);
 }
 

@@ -1,5 +1,7 @@
 #include <assert.h>
 
+#include "srhead/pool.h"
+
 #include "encap.h"
 
 struct slice {
@@ -14,8 +16,14 @@ struct encap {
 	struct slice slices[];
 };
 
-static_assert(sizeof(struct encap) + sizeof(struct slice) + 3 * sizeof(struct in6_addr) <= 72,
+static_assert(sizeof(struct encap) + sizeof(struct slice) + 3 * sizeof(struct in6_addr) <= 64,
               "every policy has an encap");
+
+static size_t
+size_for(size_t lists, size_t sids)
+{
+	return sizeof(struct encap) + lists * sizeof(struct slice) + sids * sizeof(struct in6_addr);
+}
 
 static struct in6_addr *
 sids_of(const struct encap *encap)
@@ -34,8 +42,7 @@ encap_new(const struct encap_list *lists, size_t count)
 		sid_count += lists[i].count;
 	}
 
-	struct encap *encap = xmalloc(sizeof(*encap) + count * sizeof(struct slice) +
-	                              sid_count * sizeof(struct in6_addr));
+	struct encap *encap = pool_alloc(size_for(count, sid_count));
 
 	*encap = (struct encap){ .references = 1, .count = count };
 	for (size_t i = 0; i < count; i++) {
@@ -76,7 +83,7 @@ void
 encap_release(struct encap *encap)
 {
 	if (encap != NULL && --encap->references == 0)
-		free(encap);
+		pool_free(encap, size_for(encap->count, encap->sid_count));
 }
 
 size_t

@@ -295,8 +295,7 @@ kernel_open(struct ev_loop *loop, struct clock *clock, struct kernel_settings se
 	kernel->inspector = inspector;
 	kernel->batch = batch_new();
 	kernel->locators = settings.locators;
-	STAILQ_INIT(&kernel->queue);
-	STAILQ_INIT(&kernel->objects.queue);
+	routes_open(kernel);
 	if (getrandom(&kernel->objects.created, sizeof(uint32_t), GRND_NONBLOCK) < 0)
 		kernel->objects.created = (uint32_t)clock->now;
 	TAILQ_INIT(&kernel->doubted);
@@ -410,7 +409,7 @@ kernel_run(struct kernel *kernel)
 	watches_run(kernel);
 
 	/* After every change of the table, the kernel walks an IPv6 dump from its start again. */
-	if (STAILQ_EMPTY(&kernel->queue)) {
+	if (kernel->queue.count == 0) {
 		scan_run(&kernel->own_scan);
 		scan_run(&kernel->foreign_scan);
 	}
@@ -419,7 +418,7 @@ kernel_run(struct kernel *kernel)
 static bool
 has_writes(const struct kernel *kernel)
 {
-	return !STAILQ_EMPTY(&kernel->queue) || !STAILQ_EMPTY(&kernel->objects.queue) ||
+	return kernel->queue.count > 0 || !STAILQ_EMPTY(&kernel->objects.queue) ||
 	       kernel->objects.unreviewed || (kernel->swept && kernel->strays.count > 0);
 }
 

@@ -27,7 +27,7 @@ change_to(struct kernel *kernel, uint8_t protocol)
 	kernel->status.protocol = protocol;
 	protocol_note(kernel, protocol);
 	objects_retire(kernel); /* zebra may hold on to those that it has seen in use */
-	RB_FOREACH (route, route_tree, &kernel->routes) {
+	INDEX_FOREACH (route, &kernel->routes) {
 		note_forget_twin(note_find(kernel, route));
 		route->outdated = true;
 		route_enqueue(kernel, route);

@@ -125,7 +125,7 @@ own_adopt(struct kernel *kernel, const struct route_info *info)
 	}
 
 	/* Prefixes that are steered into one policy tend to be neighbours. */
-	const struct route *previous = RB_PREV(route_tree, &kernel->routes, route);
+	const struct route *previous = index_before(&kernel->routes, route);
 	struct encap *theirs = previous != NULL ? route_held_encap(previous) : NULL;
 
 	route_hold(route, slot, action, encap_equal(theirs, encap) ? theirs : encap);
@@ -221,7 +221,7 @@ own_review_objects(struct kernel *kernel)
 	struct route *route;
 
 	kernel->objects.unreviewed = false;
-	RB_FOREACH (route, route_tree, &kernel->routes) {
+	INDEX_FOREACH (route, &kernel->routes) {
 		if (route->on_object && route->object->gone)
 			route_hold(route, 0, NO_ACTION, NULL);
 		if (!route->bundled || route_is_right(route))
@@ -239,7 +239,7 @@ forget_device_routes(struct kernel *kernel)
 	struct route *route;
 
 	objects_lose(kernel);
-	RB_FOREACH (route, route_tree, &kernel->routes) {
+	INDEX_FOREACH (route, &kernel->routes) {
 		note_forget_twin(note_find(kernel, route));
 		if (route->held_action == ROUTE_NEIGHBOR ||
 		    (!route->on_object && route->held == NULL))
@@ -282,7 +282,7 @@ device_repair(void *context)
 
 	/* The deletions that went with the device must not be taken for those of the new routes. */
 	kernel_read_routes(kernel, BACKLOG_MAX);
-	RB_FOREACH (route, route_tree, &kernel->routes) {
+	INDEX_FOREACH (route, &kernel->routes) {
 		if (route_is_wanted(route) && !route_is_right(route))
 			route_enqueue(kernel, route);
 	}

@@ -1,6 +1,8 @@
 #include <assert.h>
 #include <stdio.h>
 
+#include "srhead/pool.h"
+
 #include "state.h"
 
 #define OWNER_KINDS  8
@@ -8,11 +10,12 @@
 #define BACK_OFF_MAX SECONDS(30)
 #define QUIET_TIME   SECONDS(10) /* after which earlier repairs are forgotten */
 
-static_assert(sizeof(struct route) <= 88, "every policy has two routes");
+static_assert(sizeof(struct route) <= 56, "every policy has two routes");
 
-static inline int
-compare_routes(const struct route *a, const struct route *b)
+static int
+compare_routes(const void *key, const void *record)
 {
+	const struct route *a = key, *b = record;
 	int order = sid_compare(&a->address, &b->address);
 
 	if (order != 0)
@@ -28,8 +31,14 @@ compare_notes(const struct note *a, const struct note *b)
 	return COMPARE((uintptr_t)a->route, (uintptr_t)b->route);
 }
 
-RB_GENERATE(route_tree, route, node, compare_routes)
 RB_GENERATE(note_tree, note, node, compare_notes)
+
+void
+routes_open(struct kernel *kernel)
+{
+	kernel->routes.order = compare_routes;
+	STAILQ_INIT(&kernel->objects.queue);
+}
 
 static struct route
 blank_route(uint32_t table, const struct prefix *prefix)
@@ -71,35 +80,28 @@ route_find(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 {
 	struct route key = blank_route(table, prefix);
 
-	return RB_FIND(route_tree, &kernel->routes, &key);
+	return index_find(&kernel->routes, &key);
 }
 
 struct route *
 route_after(struct kernel *kernel, const struct place *place)
 {
 	struct route key = blank_route(place->table, &place->prefix);
-	struct route *route = RB_NFIND(route_tree, &kernel->routes, &key);
 
-	if (route != NULL && compare_routes(route, &key) == 0)
-		return RB_NEXT(route_tree, &kernel->routes, route);
-	return route;
+	return index_after(&kernel->routes, &key);
 }
 
 struct route *
 route_get(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 {
-	struct route *route = xmalloc(sizeof(*route));
+	struct route key = blank_route(table, prefix);
+	void **place = index_claim(&kernel->routes, &key);
 
-	*route = blank_route(table, prefix);
-
-	struct route *existing = RB_INSERT(route_tree, &kernel->routes, route);
-
-	if (existing != NULL) {
-		free(route);
-		return existing;
+	if (*place == NULL) {
+		*place = memcpy(pool_alloc(sizeof(key)), &key, sizeof(key));
+		kernel->status.routes++;
 	}
-	kernel->status.routes++;
-	return route;
+	return *place;
 }
 
 struct note *
@@ -199,21 +201,17 @@ route_enqueue(struct kernel *kernel, struct route *route)
 	if (route->queued || route->stale)
 		return;
 	route->queued = true;
-	kernel->enqueued++;
-	STAILQ_INSERT_TAIL(&kernel->queue, route, queue);
+	fifo_push(&kernel->queue, route);
 }
 
 /* NULL also while an object is ahead of the next route. */
 struct route *
 route_dequeue(struct kernel *kernel)
 {
-	struct route *route = STAILQ_FIRST(&kernel->queue);
-
-	if (route == NULL || object_due(kernel) != NULL)
+	if (kernel->queue.count == 0 || object_due(kernel) != NULL)
 		return NULL;
-	STAILQ_REMOVE_HEAD(&kernel->queue, queue);
 	kernel->dequeued++;
-	return route;
+	return fifo_pop(&kernel->queue);
 }
 
 struct encap *
@@ -429,11 +427,11 @@ route_free(struct kernel *kernel, struct route *route)
 	if (route->noted)
 		note_free(note_find(kernel, route));
 	route_set_pending(kernel, route);
-	RB_REMOVE(route_tree, &kernel->routes, route);
+	index_remove(&kernel->routes, route);
 	kernel->status.routes--;
 	forget_wanted(route);
 	route_hold(route, 0, NO_ACTION, NULL);
-	free(route);
+	pool_free(route, sizeof(*route));
 }
 
 void
@@ -485,9 +483,10 @@ kernel_correct_lookup(struct kernel *kernel, const struct address *destination,
 void
 routes_free(struct kernel *kernel)
 {
-	struct route *route, *next;
+	struct route *route;
 
-	RB_FOREACH_SAFE (route, route_tree, &kernel->routes, next)
+	fifo_free(&kernel->queue);
+	while ((route = index_first(&kernel->routes)) != NULL)
 		route_free(kernel, route);
 	objects_free(kernel);
 }
@@ -506,7 +505,7 @@ kernel_sweep(struct kernel *kernel)
 		return;
 	log_info(TOPIC, NULL, "removing routes of an earlier run that are no longer wanted: %zu",
 	         kernel->status.stale_routes);
-	RB_FOREACH (route, route_tree, &kernel->routes) {
+	INDEX_FOREACH (route, &kernel->routes) {
 		if (route->stale)
 			route_release(kernel, route);
 	}

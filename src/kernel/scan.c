@@ -183,7 +183,7 @@ begin(struct scan *scan)
 	scan->phase = SCAN_READING;
 	if (scan->ours) {
 		objects_survey(kernel);
-		RB_FOREACH (route, route_tree, &kernel->routes)
+		INDEX_FOREACH (route, &kernel->routes)
 			route->seen = route->written = 0;
 	} else {
 		rivals_begin_scan(kernel);
@@ -235,7 +235,7 @@ judge_ours(struct scan *scan)
 			missed++;
 		}
 		scan->cursor = route_place(route, 0);
-		route = RB_NEXT(route_tree, &kernel->routes, route);
+		route = index_after(&kernel->routes, route);
 	}
 	if (route == NULL)
 		finish(scan, 0);

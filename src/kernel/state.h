@@ -23,7 +23,9 @@
 #include <ev.h>
 
 #include "inspector.h"
+#include "srhead/fifo.h"
 #include "srhead/foreign.h"
+#include "srhead/index.h"
 #include "srhead/log.h"
 
 #define TOPIC "kernel"
@@ -39,9 +41,6 @@
 #define SLOT_BIT(slot) (1U << (slot))
 
 struct route {
-	RB_ENTRY(route) __attribute__((packed)) node; /* the table takes its padding */
-	uint32_t table;
-	STAILQ_ENTRY(route) queue;
 	void *owner;
 	union {
 		struct encap *wanted;
@@ -52,8 +51,9 @@ struct route {
 		struct object *object; /* if `on_object` */
 	};
 	struct in6_addr address;
-	unsigned length : 8;
-	unsigned ipv6 : 1;
+	uint32_t table;
+	uint8_t length;
+	bool ipv6;
 	unsigned owner_kind : 3;
 	unsigned state : 3;
 	unsigned wanted_action : 3; /* NO_ACTION: it should go */
@@ -213,10 +213,10 @@ struct kernel {
 	msec_t device_repaired_at;
 	struct source_memo source;
 
-	RB_HEAD(route_tree, route) routes;
+	struct index routes;
 	RB_HEAD(note_tree, note) notes;
-	STAILQ_HEAD(, route) queue;
-	uint64_t enqueued, dequeued;
+	struct fifo queue; /* of routes */
+	uint64_t dequeued;
 	size_t unanswered;
 	struct objects objects;
 	struct protocols protocols;
@@ -242,7 +242,6 @@ struct kernel {
 	struct audit audit;
 };
 
-RB_PROTOTYPE(route_tree, route, node, compare_routes)
 RB_PROTOTYPE(note_tree, note, node, compare_notes)
 RB_PROTOTYPE(object_tree, object, node, compare_objects)
 
@@ -251,6 +250,7 @@ struct place_text {
 };
 
 /* route.c */
+void routes_open(struct kernel *kernel);
 struct place route_place(const struct route *route, unsigned slot);
 struct place_text place_text(const struct place *place);
 struct route *route_after(struct kernel *kernel, const struct place *place);

@@ -21,10 +21,10 @@ enum {
 
 struct change {
 	struct route *route;
-	char *words; /* of the first error */
+	struct object *object; /* that the added route is on */
+	char *words;           /* of the first error */
 	int error;
 	bool adds, added;
-	struct object *object; /* that the added route is on */
 	uint8_t target;
 	uint8_t emptied,
 	    stuck; /* the slots that a delete was sent for, and those where it failed */

@@ -157,8 +157,7 @@ kernel_open(struct ev_loop *loop, struct clock *clock, struct kernel_settings se
 	kernel->clock = clock;
 	kernel->status.header_sids = SEGMENTS_MAX;
 	kernel->status.reduced = true;
-	STAILQ_INIT(&kernel->queue);
-	STAILQ_INIT(&kernel->objects.queue);
+	routes_open(kernel);
 	kernel_configure(kernel, settings);
 	return kernel;
 }
@@ -252,7 +251,7 @@ kernel_run(struct kernel *kernel)
 bool
 kernel_busy(const struct kernel *kernel)
 {
-	return !STAILQ_EMPTY(&kernel->queue) || !STAILQ_EMPTY(&kernel->objects.queue);
+	return kernel->queue.count > 0 || !STAILQ_EMPTY(&kernel->objects.queue);
 }
 
 bool
@@ -318,13 +317,13 @@ fake_restart(struct kernel *kernel)
 	struct route *route;
 
 	kernel->hooks = (struct kernel_hooks){ 0 };
-	RB_FOREACH (route, route_tree, &kernel->routes) {
+	INDEX_FOREACH (route, &kernel->routes) {
 		route_release(kernel, route);
 		route->queued = false;
 		route_set_stale(kernel, route, true);
 	}
-	STAILQ_INIT(&kernel->queue);
-	kernel->dequeued = kernel->enqueued;
+	kernel->dequeued += kernel->queue.count;
+	fifo_free(&kernel->queue);
 }
 
 static int
@@ -387,7 +386,7 @@ fake_routes(struct kernel *kernel)
 	char *text;
 	FILE *out = open_memstream(&text, &length);
 
-	RB_FOREACH (route, route_tree, &kernel->routes)
+	INDEX_FOREACH (route, &kernel->routes)
 		if (route->held_action != NO_ACTION)
 			print_route(out, route);
 	fclose(out);
