@@ -96,6 +96,7 @@ void pcc_flush(struct pcc *pcc); /* removes every path; the file's return with a
  */
 bool pcc_run(struct pcc *pcc);
 bool pcc_settled(const struct pcc *pcc); /* all changes are in the kernel and the store */
+bool pcc_routed(const struct pcc *pcc);  /* the same, or they wait only for a store that fails */
 
 struct peer *pcc_peer(struct pcc *pcc, size_t index); /* most preferred first; NULL past the last */
 void pcc_set_tracer(struct pcc *pcc, session_tracer *tracer, void *context);

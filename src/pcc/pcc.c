@@ -122,10 +122,22 @@ may_write(const struct pcc *pcc)
 }
 
 static bool
+all_written(const struct pcc *pcc)
+{
+	return policy_settled(pcc->policies) && kernel_settled(pcc->kernel);
+}
+
+static bool
 may_store(const struct pcc *pcc)
 {
-	return policy_settled(pcc->policies) && kernel_settled(pcc->kernel) &&
-	       !timer_running(&pcc->store_retry);
+	return all_written(pcc) && !timer_running(&pcc->store_retry);
+}
+
+bool
+pcc_routed(const struct pcc *pcc)
+{
+	return all_written(pcc) &&
+	       (STAILQ_EMPTY(&pcc->notices) || timer_running(&pcc->store_retry));
 }
 
 bool

@@ -255,11 +255,11 @@ work(struct daemon *daemon)
 
 	more |= autosteer_run(daemon->autosteer);
 	if (daemon->sweep_waits && autosteer_caught_up(daemon->autosteer) &&
-	    pcc_settled(daemon->modules.pcc)) {
+	    pcc_routed(daemon->modules.pcc)) {
 		sweep(daemon);
 		more = true;
 	}
-	if (daemon->phase < READY && pcc_settled(daemon->modules.pcc)) {
+	if (daemon->phase < READY && pcc_routed(daemon->modules.pcc)) {
 		finish_starting(daemon);
 		more = true;
 	}
