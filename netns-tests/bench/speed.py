@@ -179,7 +179,14 @@ def steer(run, rig):
     def ranges(way):
         return policies(1, way), f"steered:0:{count}:{way}"
 
-    count, floors, times = run.scaled(100_000), [], []
+    def change(session, compat_mode, way):
+        rig.node.sysctl({"net.ipv4.nexthop_compat_mode": compat_mode})
+        result = session.timed(f"steering changed, mode {compat_mode}", "update", 1, way)
+        times[compat_mode].append(result["seconds"])
+        rig.node.sysctl({"net.ipv4.nexthop_compat_mode": 1})  # The check reads each route's list.
+        rig.check(*ranges(way))
+
+    count, floors, times = run.scaled(100_000), [], {1: [], 0: []}
     statements = "".join(
         f"steer 2001:db8:{0xa000 + (i >> 16):x}:{i & 0xffff:x}::/64 color 100 "
         "endpoint 2001:db8:900::1\n" for i in range(count))
@@ -189,10 +196,11 @@ def steer(run, rig):
         rig.clear()
         with rig.session(statements) as session:
             session.timed("steering installed", "create", 1)
-            times.append(session.timed("steering changed", "update", 1, SOUTH)["seconds"])
-            rig.check(*ranges(SOUTH))
-    yield paired(f"A path changes under {count:,} steered prefixes", "floor",
-                 [*zip(times, floors)], ("≤", 0.1))
+            change(session, 1, SOUTH)
+            change(session, 0, NORTH)
+    title = f"A path changes under {count:,} steered prefixes"
+    yield paired(title, "floor", [*zip(times[1], floors)], ("≤", 0.1))
+    yield paired(f"{title}, `nexthop_compat_mode=0`", "floor", [*zip(times[0], floors)], ("≤", 0.1))
 
 
 def responsiveness(run):
