@@ -4,7 +4,7 @@
  */
 #include "state.h"
 
-/* A bundle whose object others have spoilt this often does without one. */
+/* A bundle whose objects others have spoilt this often, each, does without. */
 #define MISHAPS_MAX 3
 
 static int
@@ -44,13 +44,21 @@ bundle_hold(struct bundle *bundle)
 	return bundle;
 }
 
+static void
+disown(struct object *object)
+{
+	if (object->bundle != NULL)
+		LIST_REMOVE(object, link);
+	object->bundle = NULL;
+}
+
 void
 bundle_release(struct bundle *bundle)
 {
 	if (bundle == NULL || --bundle->references > 0)
 		return;
-	if (bundle->object != NULL)
-		bundle->object->bundle = NULL;
+	while (!LIST_EMPTY(&bundle->objects))
+		disown(LIST_FIRST(&bundle->objects));
 	bundle->kernel->status.large_bundles -= bundle->large;
 	encap_release(bundle->encap);
 	free(bundle);
@@ -67,7 +75,8 @@ static bool
 fits_object(const struct bundle *bundle, enum route_action action, const struct encap *encap)
 {
 	return (action == ROUTE_ENCAP || action == ROUTE_ENCAP_REDUCED) &&
-	       encap_count(encap) == 1 && bundle->mishaps < MISHAPS_MAX &&
+	       encap_count(encap) == 1 &&
+	       bundle->mishaps < MISHAPS_MAX * howmany(bundle->references, OBJECT_ROUTES) &&
 	       bundle->kernel->status.object_bar == OBJECTS_UNBARRED;
 }
 
@@ -87,17 +96,30 @@ object_serves(const struct object *object, const struct bundle *bundle)
 void
 bundle_claim(struct bundle *bundle, struct object *object)
 {
-	if (bundle->object != NULL || object->bundle != NULL || object->retired ||
+	if (object->bundle != NULL || object->retired ||
 	    !fits_object(bundle, bundle->action, bundle->encap) || !object_serves(object, bundle))
 		return;
-	bundle->object = object;
+	LIST_INSERT_HEAD(&bundle->objects, object, link);
 	object->bundle = bundle;
 	set_large(bundle);
+}
+
+struct object *
+bundle_object_with_room(const struct bundle *bundle)
+{
+	struct object *object;
+
+	LIST_FOREACH (object, &bundle->objects, link)
+		if (object->routes < OBJECT_ROUTES)
+			break;
+	return object;
 }
 
 bool
 bundle_move(struct bundle *bundle, enum route_action action, struct encap *encap)
 {
+	struct object *object;
+
 	if (bundle->action == action && encap_same_effect(bundle->encap, encap))
 		return true;
 	if (!bundle_wants_object(bundle) || !fits_object(bundle, action, encap))
@@ -106,8 +128,8 @@ bundle_move(struct bundle *bundle, enum route_action action, struct encap *encap
 	encap_release(bundle->encap);
 	bundle->encap = encap;
 	bundle->action = action;
-	if (bundle->object != NULL)
-		object_enqueue(bundle->object);
+	LIST_FOREACH (object, &bundle->objects, link)
+		object_enqueue(object);
 	return true;
 }
 
@@ -177,14 +199,6 @@ object_dequeue(struct kernel *kernel)
 		object->queued = false;
 	}
 	return object;
-}
-
-static void
-disown(struct object *object)
-{
-	if (object->bundle != NULL)
-		object->bundle->object = NULL;
-	object->bundle = NULL;
 }
 
 /* Its routes move off it, and then it goes. */

@@ -73,6 +73,7 @@ tell(struct kernel *kernel, const struct route_info *info, enum foreign_event ev
 
 	if (info->table == RT_TABLE_LOCAL)
 		return;
+	foreign->has_objects |= info->nexthop_object != 0;
 	if (event != FOREIGN_DELETED && info->type == RTN_UNICAST)
 		note_table(foreign, info->table);
 	if (foreign->hooks != NULL)
@@ -179,6 +180,14 @@ last_address(const struct prefix *prefix)
 	return address;
 }
 
+/* Of the routes on the same nexthop object: see lookup.c. */
+static bool
+may_be_another(const struct route_info *route, const struct prefix *prefix)
+{
+	return prefix->address.family == AF_INET6 && route->nexthop_object != 0 && !route->ours &&
+	       prefix_compare(&route->prefix, prefix) != 0;
+}
+
 /* A longer route may hide one end of the prefix, so the other is tried too. */
 enum foreign_answer
 foreign_find(struct kernel *kernel, uint32_t table, const struct prefix *prefix,
@@ -193,10 +202,15 @@ foreign_find(struct kernel *kernel, uint32_t table, const struct prefix *prefix,
 	for (size_t i = 0; i < COUNT_OF(ends); i++) {
 		int error = kernel_lookup(kernel, table, &ends[i], 0, route);
 
+		if (error == 0 && may_be_another(route, prefix)) {
+			nudge_caches(kernel);
+			error = kernel_lookup(kernel, table, &ends[i], 0, route);
+		}
 		if (error == ENETUNREACH)
 			return FOREIGN_ABSENT;
 		unreachable += error == EHOSTUNREACH;
-		if (error != 0 || route->table != table || route->prefix.length > prefix->length)
+		if (error != 0 || route->table != table || route->prefix.length > prefix->length ||
+		    !prefix_contains(&route->prefix, &ends[i]))
 			continue;
 		if (route->prefix.length < prefix->length)
 			return FOREIGN_ABSENT;

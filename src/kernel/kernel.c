@@ -83,7 +83,10 @@ take_notification(void *context, const struct nlmsghdr *message)
 		kernel->unannounced = true;
 		return;
 	}
-	kernel->removals += deleted && info.prefix.address.family == AF_INET6;
+	if (deleted && info.prefix.address.family == AF_INET6) {
+		kernel->removals++;
+		kernel->dead_caches |= info.nexthop_object != 0;
+	}
 	if (info.selective)
 		return;
 	if (info.ours) {
@@ -126,6 +129,7 @@ kernel_read_routes(struct kernel *kernel, size_t limit)
 		log_notice(TOPIC, NULL, "route notifications were lost; reading the routes again");
 	kernel->overflowed = false;
 	kernel->unannounced = true;
+	watches_doubt(kernel, &(struct prefix){ { .family = AF_INET6 }, 0 });
 	nexthops_forget_all(&kernel->inspector->nexthops);
 	scan_request(&kernel->own_scan);
 	scan_request(&kernel->foreign_scan);
@@ -426,8 +430,8 @@ bool
 kernel_busy(const struct kernel *kernel)
 {
 	return has_writes(kernel) || kernel->overflowed || kernel->unannounced ||
-	       !TAILQ_EMPTY(&kernel->doubted) || scan_busy(&kernel->own_scan) ||
-	       scan_busy(&kernel->foreign_scan);
+	       kernel->dead_caches || !TAILQ_EMPTY(&kernel->doubted) ||
+	       scan_busy(&kernel->own_scan) || scan_busy(&kernel->foreign_scan);
 }
 
 bool

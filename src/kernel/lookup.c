@@ -35,6 +35,7 @@ nudge(struct kernel *kernel, const struct place *place)
 void
 nudge_caches(struct kernel *kernel)
 {
+	kernel->dead_caches = false;
 	nudge(kernel, &(struct place){
 	                  { { .family = AF_INET6 }, 128 }, RT_TABLE_MAIN, ROUTE_METRIC + SLOTS });
 }

@@ -7,9 +7,8 @@
 
 #include "state.h"
 
-/* The kernel visits every route of an object that is replaced. */
 #define RUN_OBJECTS 64
-#define RUN_MOVED   8192
+#define RUN_MOVED   (OBJECT_ROUTES / 4) /* routes, after which no further object is replaced */
 
 struct object_text {
 	char s[32];

@@ -246,12 +246,10 @@ route_hold_object(struct route *route, unsigned slot, struct object *object)
 void
 route_hold_wanted(struct route *route, unsigned slot)
 {
-	if (!route->bundled)
-		route_hold(route, slot, route->wanted_action, route->wanted);
-	else if (route->bundle->object == NULL)
+	if (route->bundled)
 		route_hold(route, slot, route->bundle->action, route->bundle->encap);
 	else
-		route_hold_object(route, slot, route->bundle->object);
+		route_hold(route, slot, route->wanted_action, route->wanted);
 }
 
 void
@@ -299,7 +297,8 @@ static void
 take_wish(struct kernel *kernel, struct route *route, bool same)
 {
 	if (same && route_is_right(route)) {
-		route_hold_wanted(route, route->slot); /* shares the caller's copy */
+		if (!route->on_object)
+			route_hold_wanted(route, route->slot); /* shares the caller's copy */
 		return;
 	}
 	if (same && route->state != ROUTE_INSTALLED && route->state != ROUTE_SHADOWED)

@@ -36,6 +36,9 @@
 /* A route that this many scans in a row have missed is gone, even if they were disturbed. */
 #define DISTURBED_MISSES 3
 
+/* The kernel visits each route of an object in the call that replaces it, and the loop waits. */
+#define OBJECT_ROUTES 32768
+
 /* A slot is one of our two metrics, counted from ROUTE_METRIC. */
 #define SLOTS          2
 #define SLOT_BIT(slot) (1U << (slot))
@@ -73,16 +76,17 @@ struct route {
 struct bundle {
 	struct kernel *kernel;
 	struct encap *encap;
-	struct object *object; /* NULL until a route needs one */
+	LIST_HEAD(, object) objects;
 	uint32_t references;
+	uint16_t mishaps; /* that others have caused to its objects */
 	uint8_t action;
-	uint8_t mishaps; /* that others have caused to its objects */
 	bool large;
 };
 
 /* A nexthop object of ours. */
 struct object {
 	RB_ENTRY(object) node;
+	LIST_ENTRY(object) link; /* in its bundle */
 	STAILQ_ENTRY(object) queue;
 	struct kernel *kernel;
 	struct bundle *bundle; /* NULL if it serves none */
@@ -183,6 +187,7 @@ struct foreign {
 	const struct foreign_hooks *hooks; /* NULL if nobody listens */
 	void *context;
 	VEC(struct foreign_table) tables; /* by number */
+	bool has_objects;                 /* some of their routes have had one */
 	struct place listed;              /* last, by the running scan */
 };
 
@@ -206,6 +211,7 @@ struct kernel {
 	bool forwards;    /* IPv6; a packet that re-enters is a forwarded one */
 	bool relink;      /* links or addresses have changed */
 	bool unannounced; /* routes may have gone without a notification */
+	bool dead_caches; /* an IPv6 route on a nexthop object has gone: see nudge_caches() */
 
 	int device; /* 0 while we cannot have it */
 	unsigned device_repairs;
@@ -262,7 +268,7 @@ struct route *route_dequeue(struct kernel *kernel); /* it stays `queued` */
 struct encap *route_held_encap(const struct route *route);
 void route_hold(struct route *route, unsigned slot, unsigned action, struct encap *encap);
 void route_hold_object(struct route *route, unsigned slot, struct object *object);
-void route_hold_wanted(struct route *route, unsigned slot);
+void route_hold_wanted(struct route *route, unsigned slot); /* without an object */
 void route_set_stale(struct kernel *kernel, struct route *route, bool stale);
 void route_set_pending(struct kernel *kernel, struct route *route);
 void route_settle(struct kernel *kernel, struct route *route, enum route_state state,
@@ -280,7 +286,8 @@ void note_forget_twin(struct note *note); /* takes NULL */
 /* bundle.c */
 struct bundle *bundle_hold(struct bundle *bundle);
 bool bundle_wants_object(const struct bundle *bundle);
-void bundle_claim(struct bundle *bundle, struct object *object); /* if both are free, and alike */
+void bundle_claim(struct bundle *bundle, struct object *object);     /* if it is free, and alike */
+struct object *bundle_object_with_room(const struct bundle *bundle); /* or NULL */
 struct object *object_find(struct kernel *kernel, uint32_t id);
 struct object *object_new(struct kernel *kernel, uint32_t id, int family);
 bool object_serves(const struct object *object, const struct bundle *bundle);

@@ -4,6 +4,7 @@
 #include "state.h"
 
 #define RUN_LOOKUPS  256
+#define FRESH_TRIES  3
 #define NUDGE_METRIC (UINT32_MAX - 1) /* behind every route */
 
 struct watch {
@@ -14,6 +15,7 @@ struct watch {
 	struct reach reach;
 	uint8_t live_ways;
 	bool doubted;
+	bool announced; /* a route that covers it may have come or gone since the last answer */
 	void *owner;
 };
 
@@ -131,11 +133,46 @@ look_underneath(struct kernel *kernel, const struct watch *watch, struct answer 
 	}
 }
 
+/* Whether the answer may be of another route on the same nexthop object: see lookup.c. */
+static bool
+may_mislead(const struct kernel *kernel, const struct watch *watch, int error,
+            const struct route_info *info)
+{
+	if (watch->address.family != AF_INET6)
+		return false;
+	if (error == ENETUNREACH)
+		return watch->nexthop_object != 0 ||
+		       (watch->announced && kernel->foreign.has_objects);
+	return error == 0 && info->nexthop_object != 0 && !info->ours &&
+	       (info->prefix.length == 0 || !prefix_contains(&info->prefix, &watch->address));
+}
+
+static int
+look_up(struct kernel *kernel, const struct watch *watch, struct route_info *info)
+{
+	int error = kernel_lookup_from(kernel, watch->table, &watch->address, 0, info);
+
+	if (error == 0 && !watch->announced && watch->nexthop_object != 0 &&
+	    info->nexthop_object == watch->nexthop_object) {
+		info->prefix = prefix_make(&watch->address, watch->reach.length);
+		return 0;
+	}
+
+	/* A packet may get in between, and fill the cache again. */
+	for (int i = 0; i < FRESH_TRIES && may_mislead(kernel, watch, error, info); i++) {
+		nudge_caches(kernel);
+		error = kernel_lookup_from(kernel, watch->table, &watch->address, 0, info);
+		if (error != 0)
+			break;
+	}
+	return error;
+}
+
 static struct answer
 ask(struct kernel *kernel, const struct watch *watch)
 {
 	struct route_info info;
-	int error = kernel_lookup_from(kernel, watch->table, &watch->address, 0, &info);
+	int error = look_up(kernel, watch, &info);
 	struct answer answer = { .lookups = 1, .failed = error == ENOBUFS || error == ENOMEM };
 
 	/* What the main table does with the address is for a watch of that table to say. */
@@ -160,7 +197,9 @@ ask(struct kernel *kernel, const struct watch *watch)
 struct reach
 reach_ask(struct kernel *kernel, uint32_t table, const struct address *address)
 {
-	return ask(kernel, &(struct watch){ .address = *address, .table = table }).reach;
+	struct watch watch = { .address = *address, .table = table, .announced = true };
+
+	return ask(kernel, &watch).reach;
 }
 
 static bool
@@ -185,9 +224,13 @@ watch_start(struct kernel *kernel, uint32_t table, const struct address *address
 {
 	struct watch *watch = xmalloc(sizeof(*watch));
 
-	*watch = (struct watch){ .address = *address, .table = table, .owner = owner };
+	*watch = (struct watch){
+		.address = *address, .table = table, .announced = true, .owner = owner
+	};
 
 	struct answer answer = ask(kernel, watch);
+
+	watch->announced = answer.failed;
 
 	/* The route may be newer than what we have read of its link. */
 	if (answer.failed || (answer.reach.found && !answer.reach.usable))
@@ -245,8 +288,10 @@ watches_doubt(struct kernel *kernel, const struct prefix *prefix)
 	                                     : RB_MIN(watch_tree, &kernel->watches);
 
 	for (; watch != NULL && (prefix == NULL || prefix_contains(prefix, &watch->address));
-	     watch = RB_NEXT(watch_tree, &kernel->watches, watch))
+	     watch = RB_NEXT(watch_tree, &kernel->watches, watch)) {
+		watch->announced |= prefix != NULL;
 		doubt(kernel, watch);
+	}
 }
 
 /* A cached way that lost its carrier lasts until a route is added at its own route's prefix. */
@@ -296,7 +341,7 @@ watches_run(struct kernel *kernel)
 		watch->live_ways = answer.live_ways;
 		lookups += answer.lookups;
 		TAILQ_REMOVE(&kernel->doubted, watch, link);
-		watch->doubted = false;
+		watch->doubted = watch->announced = false;
 		if (reach_equal(&answer.reach, &watch->reach))
 			continue;
 		watch->reach = answer.reach;

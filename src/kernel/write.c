@@ -34,7 +34,6 @@ struct change {
 struct batch {
 	struct kernel *kernel;
 	size_t length, count;
-	bool leaves_cache; /* an IPv6 route on an object is deleted: see nudge_caches() */
 	struct {
 		struct change *change;
 		uint8_t purpose;
@@ -212,7 +211,7 @@ put_delete(struct batch *batch, struct change *change, unsigned slot)
 			               *protocol, device_for(kernel, route->held_action));
 	}
 	change->emptied |= SLOT_BIT(slot);
-	batch->leaves_cache |=
+	kernel->dead_caches |=
 	    route->ipv6 && (known ? route->on_object : kernel->status.objects > 0);
 }
 
@@ -271,11 +270,11 @@ choose_object(struct kernel *kernel, struct change *change)
 
 	if (!route->bundled || !bundle_wants_object(route->bundle))
 		return true;
-	if (route->bundle->object == NULL)
+	if (bundle_object_with_room(route->bundle) == NULL)
 		error = object_create(route->bundle, route->ipv6 ? AF_INET6 : AF_INET);
 	if (error != 0)
 		fail(change, error, kernel->writer->error);
-	change->object = route->bundle->object;
+	change->object = bundle_object_with_room(route->bundle);
 	return error == 0;
 }
 
@@ -396,7 +395,10 @@ record(struct kernel *kernel, const struct change *change)
 
 		kernel->status.added++;
 		route->present |= SLOT_BIT(change->target);
-		route_hold_wanted(route, change->target);
+		if (change->object != NULL)
+			route_hold_object(route, change->target, change->object);
+		else
+			route_hold_wanted(route, change->target);
 		route->outdated = false;
 		rival_gone(kernel, &place);
 		if (!route->ipv6 && route_wanted_encap(route) != NULL &&
@@ -404,7 +406,7 @@ record(struct kernel *kernel, const struct change *change)
 			warn_of_rp_filter(kernel);
 	} else if (change->emptied & SLOT_BIT(route->slot)) {
 		route_hold(route, 0, NO_ACTION, NULL);
-	} else if (!change->adds && route_is_wanted(route)) {
+	} else if (!change->adds && route_is_wanted(route) && !route->on_object) {
 		route_hold_wanted(route, route->slot);
 	}
 }
@@ -506,7 +508,6 @@ write_routes(struct kernel *kernel)
 	bool deferring = false, surprised = false;
 
 	batch->kernel = kernel;
-	batch->leaves_cache = false;
 	if (kernel->swept)
 		delete_strays(kernel);
 	while (count < RUN_ROUTES && (route = route_dequeue(kernel)) != NULL) {
@@ -517,7 +518,7 @@ write_routes(struct kernel *kernel)
 	for (size_t i = 0; deferring && i < count; i++)
 		second_step(batch, &changes[i]);
 	flush(batch);
-	if (batch->leaves_cache)
+	if (kernel->dead_caches)
 		nudge_caches(kernel);
 
 	/* First, since a conclusion may find that an object has gone. */

@@ -188,19 +188,20 @@ kernel_close(struct kernel *kernel)
 	free(fake);
 }
 
-static void
+static struct object *
 provide_object(const struct route *route)
 {
 	struct bundle *bundle = route->bundle;
+	struct object *object = bundle_object_with_room(bundle);
 
-	if (bundle->object != NULL)
-		return;
-
-	struct object *object = object_new(bundle->kernel, ++bundle->kernel->objects.created,
-	                                   route->ipv6 ? AF_INET6 : AF_INET);
+	if (object != NULL)
+		return object;
+	object = object_new(bundle->kernel, ++bundle->kernel->objects.created,
+	                    route->ipv6 ? AF_INET6 : AF_INET);
 
 	object_hold(object, bundle->action, bundle->encap);
 	bundle_claim(bundle, object);
+	return object;
 }
 
 static void
@@ -226,9 +227,10 @@ write_route(struct kernel *kernel, struct route *route)
 		route_settle(kernel, route, ROUTE_REFUSED, xstrdup("refused by the test"));
 	} else {
 		kernel->status.added += !route_is_right(route);
-		if (route->bundled && bundle_wants_object(route->bundle))
-			provide_object(route);
-		route_hold_wanted(route, 0);
+		if (!route->bundled || !bundle_wants_object(route->bundle))
+			route_hold_wanted(route, 0);
+		else if (!route_is_right(route))
+			route_hold_object(route, 0, provide_object(route));
 		route_settle(kernel, route, ROUTE_INSTALLED, NULL);
 	}
 }

@@ -261,3 +261,16 @@ def test_the_commands_tell_which_route_led_where(lab, daemon, red, start):
     wait_fate(lab, [*NORTH, SID])
     daemon.reload(configuration(GOLD, address=None))
     assert fate(lab) == [SID]
+
+
+def test_routes_that_share_a_nexthop_object_are_told_apart(lab, daemon, start):
+    """As zebra installs them. The kernel answers for all by the one that was looked up first."""
+    lab.head.ip(f"nexthop add id 7 encap seg6 mode encap segs {SID} via {plan.TAIL_TO_HEAD} "
+                "dev tail", *(f"route add {prefix} nhid 7 proto bgp metric 19"
+                              for prefix in (BLOCK, NET)), ipv6=True)
+    peer = start(GOLD)
+    peer.send(END_OF_RIB)
+    wait_until(lambda: daemon.json("show", "bgp")[0]["end_of_rib"], "End-of-RIB")
+    lab.head.ip("route get 2001:db8:900::1")
+    peer.send(announcement(NET, sid=SID))
+    wait_until(lambda: fate(lab) == [*NORTH, SID], "the route to be steered")

@@ -147,3 +147,28 @@ def test_a_default_route_can_be_trusted_like_any_other(lab, daemon, choice, segm
     lab.head.ip(f"route add ::/0 via {plan.NORTH_TO_HEAD}")
     start(daemon, MAIN_AND_SPARE, f"resolve-via-default {choice}")
     assert fate(lab, plan.TAIL) == segments
+
+
+def test_a_first_sid_is_not_taken_for_another_route_on_its_nexthop_object(lab, daemon):
+    """As zebra installs them. The kernel answers for all by the one that was looked up first."""
+    def gold_is_up_after(*changes):
+        lab.head.ip(*changes, "nexthop add id 8 dev south", "nexthop del id 8", ipv6=True)
+        daemon.reload()
+        return fate(lab, plan.TAIL) == plan.VIA_NORTH
+
+    other = "2001:db8:77::/48"
+    withdraw(lab, "north")
+    lab.head.ip(f"nexthop add id 7 via {plan.NORTH_TO_HEAD} dev north",
+                *(f"route add {prefix} nhid 7 metric 20"
+                  for prefix in ("::/0", other, plan.NORTH_LOCATOR)), "route get 3fff::1",
+                ipv6=True)
+    start(daemon, "resolve-via-default off", policy("gold", candidate("a", plan.VIA_NORTH)))
+    daemon.wait_log("gold-a is active")
+    assert gold_is_up_after(f"route add blackhole {other} metric 30", "route get 3fff::1")
+    assert gold_is_up_after(f"route del blackhole {other} metric 30", f"route del {other}",
+                            f"route add {other} nhid 7", "route get 2001:db8:77::1",
+                            f"route del {other}")
+    assert not any("is down" in line for line in daemon.log)
+
+    lab.head.ip(f"route del {plan.NORTH_LOCATOR}")
+    daemon.wait_log("gold-a is down")
