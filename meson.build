@@ -35,6 +35,7 @@ add_project_arguments(
     '-Wstrict-prototypes',
     '-Wvla',
     '-Wwrite-strings',
+    '-fno-plt',
     '-fstack-protector-strong',
   ),
   language: 'c',

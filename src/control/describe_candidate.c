@@ -40,6 +40,7 @@ write_segment(struct buffer *out, const struct control_context *daemon,
               const struct segment *segment)
 {
 	bool known = segment->has_sid || !IN6_IS_ADDR_UNSPECIFIED(&segment->sid);
+	bool placed = known && igp_totals(daemon->policies)->entries > 0;
 
 	line_object(out, NULL);
 	line_sid(out, "sid", known ? &segment->sid : NULL);
@@ -49,7 +50,7 @@ write_segment(struct buffer *out, const struct control_context *daemon,
 		write_structure(out, &segment->structure);
 	else
 		line_null(out, "structure");
-	line_text(out, "via", known ? igp_place(daemon->policies, &segment->sid).s : NULL);
+	line_text(out, "via", placed ? igp_place(daemon->policies, &segment->sid).s : NULL);
 	line_flag(out, "verify", segment->verify);
 	line_flag(out, "loose", segment->loose);
 	line_object_end(out);
@@ -134,7 +135,10 @@ write_list(struct buffer *out, const struct control_context *daemon,
 	line_text(out, "cause", valid ? NULL : cause_name(list->cause));
 	line_text(out, "reason", valid ? NULL : list_why(daemon->policies, list).s);
 	line_number_if(out, "culprit", has_culprit(list), list->culprit);
-	line_text(out, "unpacked", list_why_unpacked(daemon->policies, candidate->policy, list).s);
+	line_text(out, "unpacked",
+	          policy_options(daemon->policies, candidate->policy)->compress
+	              ? list_why_unpacked(daemon->policies, candidate->policy, list).s
+	              : NULL);
 	line_flag(out, "retiring", list->retiring);
 	line_flag(out, "forwarded_only", list_forwarded_only(candidate, list));
 	write_quirks(out, candidate->policy, list);
@@ -193,7 +197,7 @@ write_ties(struct buffer *out, const struct control_context *daemon, const struc
 	for (size_t i = 0; ties != NULL && i < ties->waypoint_count; i++)
 		line_text(out, NULL, waypoint_text(&ties->waypoints[i]).s);
 	line_array_end(out);
-	line_text(out, "unsent", lsp_unsent(daemon->pcc, lsp).s);
+	line_text(out, "unsent", lsp_config(lsp) != NULL ? lsp_unsent(daemon->pcc, lsp).s : NULL);
 }
 
 /* json_real() gives NULL for a PCE's NaN or infinity, which so becomes null. */

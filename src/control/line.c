@@ -9,13 +9,20 @@ begin_value(struct buffer *out, const char *key)
 {
 	uint8_t before = out->length > 0 ? out->data[out->length - 1] : '\n';
 
+	buffer_reserve(out, LINE_KEY_MAX + strlen(",\"\":"));
+
+	uint8_t *at = out->data + out->length;
+
 	if (before != '{' && before != '[' && before != '\n')
-		buffer_u8(out, ',');
-	if (key == NULL)
-		return;
-	buffer_u8(out, '"');
-	buffer_put(out, key, strlen(key));
-	buffer_put(out, "\":", 2);
+		*at++ = ',';
+	if (key != NULL) {
+		*at++ = '"';
+		for (size_t i = 0; i < LINE_KEY_MAX && key[i] != '\0'; i++)
+			*at++ = (uint8_t)key[i];
+		*at++ = '"';
+		*at++ = ':';
+	}
+	out->length = (size_t)(at - out->data);
 }
 
 void
@@ -91,26 +98,27 @@ line_number_if(struct buffer *out, const char *key, bool known, int64_t number)
 		line_null(out, key);
 }
 
-/* Whatever needs escaping is left to printable() and jansson. */
+/* Writes nothing, and gives false, if a byte needs escaping. That is left to jansson. */
+static bool
+write_plain(struct buffer *out, const char *key, struct name text)
+{
+	for (const uint8_t *at = text.bytes; at < text.bytes + text.length; at++)
+		if (*at < ' ' || *at > '~' || *at == '"' || *at == '\\')
+			return false;
+	begin_value(out, key);
+	buffer_u8(out, '"');
+	buffer_put(out, text.bytes, text.length);
+	buffer_u8(out, '"');
+	return true;
+}
+
 void
 line_text(struct buffer *out, const char *key, const char *text)
 {
-	const char *end = text;
-
-	if (text == NULL || text[0] == '\0') {
+	if (text == NULL || text[0] == '\0')
 		line_null(out, key);
-		return;
-	}
-	while (*end >= ' ' && *end <= '~' && *end != '"' && *end != '\\')
-		end++;
-	if (*end != '\0') {
+	else if (!write_plain(out, key, name_of_string(text)))
 		line_tree(out, key, printable(text));
-		return;
-	}
-	begin_value(out, key);
-	buffer_u8(out, '"');
-	buffer_put(out, text, (size_t)(end - text));
-	buffer_u8(out, '"');
 }
 
 void
@@ -128,7 +136,10 @@ line_format(struct buffer *out, const char *key, const char *format, ...)
 void
 line_name(struct buffer *out, const char *key, struct name name)
 {
-	line_text(out, key, name.length > 0 ? name_escape(name).s : NULL);
+	if (name.length == 0)
+		line_null(out, key);
+	else if (!write_plain(out, key, name))
+		line_tree(out, key, printable(name_escape(name).s));
 }
 
 void

@@ -9,6 +9,8 @@
 #include "srhead/record.h"
 #include "srhead/wire.h"
 
+#define LINE_KEY_MAX INET6_ADDRSTRLEN
+
 void line_object(struct buffer *out, const char *key);
 void line_object_end(struct buffer *out);
 void line_array(struct buffer *out, const char *key);
