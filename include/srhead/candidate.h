@@ -113,7 +113,6 @@ enum candidate_state {
 
 /* Its maker owns the memory, sets the first group of fields, and calls candidate_touch(). */
 struct candidate {
-	uint8_t *names; /* by candidate_set_names() */
 	struct candidate_id id;
 	uint32_t preference;
 	bool shutdown : 1;
@@ -128,7 +127,7 @@ struct candidate {
 	bool carries : 1; /* its lists are among those of the policy's routes */
 	uint8_t state, cause;
 	uint8_t specified_count;
-	struct specified_sid *specified;
+	struct specified_sid *specified; /* its two kept names follow them; NULL without either */
 	SLIST_HEAD(, segment_list) lists;
 	SLIST_ENTRY(candidate) link;
 	struct policy *policy;

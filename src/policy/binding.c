@@ -328,14 +328,13 @@ candidate_bind(struct policy_db *db, struct candidate *candidate, const struct b
 {
 	struct binding_set before = candidate_bindings(candidate);
 	size_t count = set->count;
-	struct specified_sid *specified =
-	    count > 0 ? xmemdup(set->specified, count * sizeof(*specified)) : NULL;
 
 	if (would_lose(candidate, set))
 		db->hooks->binding_withdrawn(db->context, candidate);
-	free(candidate->specified);
-	candidate->specified = specified;
-	candidate->specified_count = count;
+	candidate_set_specified(candidate, set->specified, count);
+
+	struct specified_sid *specified = candidate->specified;
+
 	candidate->wants_dynamic = set->wants_dynamic;
 	candidate->refuses_dynamic = set->refuses_dynamic;
 	candidate->has_dynamic = set->has_dynamic;
@@ -493,7 +492,7 @@ touch_users(struct policy *policy, unsigned depth)
 
 		if (subject == NULL)
 			continue;
-		LIST_FOREACH (user, &subject->users, by_subject) {
+		FOREACH_USER (user, subject) {
 			if (user->policy->queued)
 				continue;
 			policy_touch(user->policy);

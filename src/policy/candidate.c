@@ -112,31 +112,61 @@ candidate_attach(struct policy_db *db, struct candidate *candidate, const struct
 	candidate->changed = true;
 }
 
-/* Two kept names, one after the other. */
+/* What not every path has is one allocation. The arguments may point into the old one. */
+static void
+keep_options(struct candidate *candidate, const struct specified_sid *sids, size_t count,
+             struct name name, struct name policy_name)
+{
+	struct specified_sid *kept = NULL;
+
+	if (count > 0 || name.length > 0 || policy_name.length > 0) {
+		kept = xmalloc(count * sizeof(*kept) + name_kept_size(name) +
+		               name_kept_size(policy_name));
+		for (size_t i = 0; i < count; i++)
+			kept[i] = sids[i];
+		name_keep(name_keep((uint8_t *)&kept[count], name), policy_name);
+	}
+	free(candidate->specified);
+	candidate->specified = kept;
+	candidate->specified_count = count;
+}
+
+void
+candidate_set_specified(struct candidate *candidate, const struct specified_sid *sids, size_t count)
+{
+	keep_options(candidate, sids, count, candidate_name(candidate),
+	             candidate_policy_name(candidate));
+}
+
 bool
 candidate_set_names(struct candidate *candidate, struct name name, struct name policy_name)
 {
-	uint8_t *former = candidate->names;
-
 	if (name_compare(name, candidate_name(candidate)) == 0 &&
 	    name_compare(policy_name, candidate_policy_name(candidate)) == 0)
 		return false;
-	candidate->names = xmalloc(name_kept_size(name) + name_kept_size(policy_name));
-	name_keep(name_keep(candidate->names, name), policy_name);
-	free(former);
+	keep_options(candidate, candidate->specified, candidate->specified_count, name,
+	             policy_name);
 	return true;
+}
+
+static const uint8_t *
+names_of(const struct candidate *candidate)
+{
+	const struct specified_sid *sids = candidate->specified;
+
+	return sids != NULL ? (const uint8_t *)&sids[candidate->specified_count] : NULL;
 }
 
 struct name
 candidate_name(const struct candidate *candidate)
 {
-	return name_of_kept(candidate->names);
+	return name_of_kept(names_of(candidate));
 }
 
 struct name
 candidate_policy_name(const struct candidate *candidate)
 {
-	const uint8_t *names = candidate->names;
+	const uint8_t *names = names_of(candidate);
 
 	return name_of_kept(names != NULL ? names + name_kept_size(name_of_kept(names)) : NULL);
 }
@@ -170,7 +200,6 @@ candidate_detach(struct policy_db *db, struct candidate *candidate)
 	SLIST_FOREACH_SAFE (list, &candidate->lists, link, next)
 		list_free(list);
 	free(candidate->specified);
-	free(candidate->names);
 	SLIST_REMOVE(&policy->candidates, candidate, candidate, link);
 	if (policy->active == candidate)
 		policy->active = NULL;

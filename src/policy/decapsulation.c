@@ -211,7 +211,7 @@ endings_touch_node(struct policy_db *db, const struct nai *node)
 		const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
 
 		if (subject != NULL)
-			LIST_FOREACH (user, &subject->users, by_subject)
+			FOREACH_USER (user, subject)
 				reshape(user->policy);
 	}
 }

@@ -72,7 +72,7 @@ subject_touch_users(const struct subject *subject)
 {
 	const struct dependency *user;
 
-	LIST_FOREACH (user, &subject->users, by_subject)
+	FOREACH_USER (user, subject)
 		policy_touch(user->policy);
 }
 
@@ -118,8 +118,8 @@ subject_free(struct policy_db *db, struct subject *subject)
 void
 subject_review(struct policy_db *db, struct subject *subject)
 {
-	bool guarded = subject->first_users > 0 || subject->pces > 0 || subject->adjacencies > 0 ||
-	               subject->exits > 0;
+	bool guarded = !LIST_EMPTY(&subject->users[USE_FIRST]) || subject->pces > 0 ||
+	               subject->adjacencies > 0 || subject->exits > 0;
 
 	if (subject->guarded != guarded)
 		touch_captors(db, subject);
@@ -253,13 +253,15 @@ policy_depend(struct policy *policy, const struct in6_addr *sid)
 {
 	struct address address = address_of_sid(sid);
 	struct subject *subject = subject_get(policy->db, RT_TABLE_MAIN, &address);
-	struct dependency *dependency = LIST_FIRST(&subject->users);
+	struct dependency *dependency;
 
-	if (dependency != NULL && dependency->policy == policy)
-		return dependency;
+	for (enum use use = 0; use < USES; use++)
+		if ((dependency = LIST_FIRST(&subject->users[use])) != NULL &&
+		    dependency->policy == policy)
+			return dependency;
 	dependency = pool_alloc(sizeof(*dependency));
 	*dependency = (struct dependency){ .subject = subject, .policy = policy };
-	LIST_INSERT_HEAD(&subject->users, dependency, by_subject);
+	LIST_INSERT_HEAD(&subject->users[USE_OTHER], dependency, by_subject);
 	SLIST_INSERT_HEAD(&policy->dependencies, dependency, by_policy);
 	subject->holds++;
 	return dependency;
@@ -268,14 +270,15 @@ policy_depend(struct policy *policy, const struct in6_addr *sid)
 void
 dependency_is_first(struct policy_db *db, struct dependency *dependency)
 {
-	if (dependency->first)
-		return;
-	dependency->first = true;
-	dependency->subject->first_users++;
+	LIST_REMOVE(dependency, by_subject);
+	LIST_INSERT_HEAD(&dependency->subject->users[USE_FIRST], dependency, by_subject);
 	subject_review(db, dependency->subject);
 }
 
-/* The old ones hold their subjects until the new ones are made, so that watches carry on. */
+/*
+ * The old ones hold their subjects until the new ones are made, so that watches carry on. Nothing
+ * reviews a subject meanwhile, unless it is to be guarded.
+ */
 struct dependency *
 dependencies_suspend(struct policy *policy)
 {
@@ -294,7 +297,6 @@ dependencies_drop(struct policy_db *db, struct dependency *old)
 		struct dependency *next = SLIST_NEXT(old, by_policy);
 
 		old->subject->holds--;
-		old->subject->first_users -= old->first;
 		subject_review(db, old->subject);
 		pool_free(old, sizeof(*old));
 		old = next;
@@ -309,8 +311,9 @@ subjects_free_all(struct policy_db *db)
 
 	VEC_FREE(&db->next_hops);
 	while ((subject = index_first(&db->subjects)) != NULL) {
-		LIST_FOREACH_SAFE (user, &subject->users, by_subject, next_user)
-			pool_free(user, sizeof(*user));
+		for (enum use use = 0; use < USES; use++)
+			LIST_FOREACH_SAFE (user, &subject->users[use], by_subject, next_user)
+				pool_free(user, sizeof(*user));
 		subject_free(db, subject);
 	}
 }

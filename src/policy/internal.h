@@ -11,6 +11,12 @@
 #include "srhead/siddb.h"
 #include "srhead/steer.h"
 
+enum use {
+	USE_FIRST, /* a list begins at it */
+	USE_OTHER,
+	USES,
+};
+
 /*
  * An address that something depends on. In the main table it is a SID, the address in an NAI, a
  * PCE's, or the next hop of an End.X. In another table, packets steered there must be able to reach
@@ -19,15 +25,15 @@
 struct subject {
 	struct address address;
 	uint32_t table;
-	LIST_HEAD(, dependency) users;
-	unsigned holds;                                 /* by dependencies, also suspended ones */
-	unsigned first_users, pces, adjacencies, exits; /* the reasons to guard it */
-	struct watch *watch;                            /* from when its reach is first asked for */
-	struct ending *ending;                          /* from when a list first ends at it */
-	struct route *exit; /* a throw route, or a re-entry SID in a VRF */
-	bool had_route;     /* longer than a default, while a list began at it */
-	bool in_nai;        /* an NAI begins at it */
-	bool guarded;       /* no route of ours may capture it */
+	LIST_HEAD(, dependency) users[USES];
+	unsigned holds;                    /* by dependencies, also suspended ones */
+	unsigned pces, adjacencies, exits; /* the reasons to guard it, beside USE_FIRST */
+	struct watch *watch;               /* from when its reach is first asked for */
+	struct ending *ending;             /* from when a list first ends at it */
+	struct route *exit;                /* a throw route, or a re-entry SID in a VRF */
+	bool had_route;                    /* longer than a default, while a list began at it */
+	bool in_nai;                       /* an NAI begins at it */
+	bool guarded;                      /* no route of ours may capture it */
 };
 
 struct dependency {
@@ -35,8 +41,11 @@ struct dependency {
 	SLIST_ENTRY(dependency) by_policy;
 	struct subject *subject;
 	struct policy *policy;
-	bool first; /* it is where a list begins */
 };
+
+#define FOREACH_USER(user, subject)                                                                \
+	for (enum use use_ = 0; use_ < USES; use_++)                                               \
+		LIST_FOREACH (user, &(subject)->users[use_], by_subject)
 
 /* The steering entries that go from one table into one policy. */
 struct steer_group {
@@ -154,6 +163,8 @@ const struct route *policy_failed_route(const struct policy *policy, struct pref
 void policy_free_all(struct policy_db *db);
 
 /* candidate.c */
+void candidate_set_specified(struct candidate *candidate, const struct specified_sid *sids,
+                             size_t count);
 void candidate_drop_retiring(struct candidate *candidate);
 
 /* segment_list.c */

@@ -292,6 +292,11 @@ store_commit(struct store *store)
 
 	if (store->changes.length == 0)
 		return true;
+
+	/* Running out of room halfway would mean starting again. If this fails, so may that. */
+	if (database_used(&store->database) + 2 * store->changes.length > store->database.size &&
+	    store->failure == 0)
+		database_grow(&store->database, 2 * store->changes.length);
 	while ((error = changes_apply(&store->changes, &store->database)) == MDB_MAP_FULL)
 		if ((error = database_grow(&store->database, 2 * store->changes.length)) != 0)
 			break;
