@@ -75,12 +75,17 @@ struct ending;
 
 struct ending_status {
 	bool probed; /* the first probes have had their time */
+	bool silent; /* nothing has returned of the last two rounds */
 	uint8_t shown, refuted;
 };
 
-/* `config` gives the way back, and may be NULL. `changed` is as for probe_start(). */
+/*
+ * `config` gives the way back, and may be NULL. Only an `urgent` one is probed at once, and waited
+ * for. `changed` is as for probe_start(), and is not called for `silent`.
+ */
 struct ending *ending_start(struct liveness *liveness, const struct probe_path *path,
-                            const struct liveness_config *config, probe_hook *changed, void *owner);
+                            const struct liveness_config *config, bool urgent, probe_hook *changed,
+                            void *owner);
 
 /* Later probes follow this list, which has the same last SID. */
 void ending_aim(struct ending *ending, const struct probe_path *path,

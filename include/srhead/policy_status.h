@@ -16,6 +16,10 @@ bool policy_keeps_to_one_way(const struct policy *policy);
 const struct in6_addr *list_decapsulator(const struct policy *policy,
                                          const struct segment_list *list, int family);
 
+/* The first adjacency SID of another router from behind which no probe returns, or NULL. */
+const struct in6_addr *list_silent_adjacency(const struct policy *policy,
+                                             const struct segment_list *list);
+
 /* Our End.X with a link-local next hop, if the list begins at one. */
 const struct local_sid *list_neighbor(struct policy_db *db, const struct segment_list *list);
 

@@ -136,6 +136,7 @@ warn_of_lists(struct buffer *out, const struct candidate *active)
 	const struct segment_list *list;
 	const struct policy *policy = active->policy;
 	bool forwarded_only = false, transit_only = false;
+	const struct in6_addr *sid;
 
 	SLIST_FOREACH (list, &active->lists, link) {
 		forwarded_only |= list_forwarded_only(active, list) && list_in_use(active, list);
@@ -147,6 +148,13 @@ warn_of_lists(struct buffer *out, const struct candidate *active)
 		transit_only |= list->probe != NULL && list_in_use(active, list) &&
 		                probe_status(list->probe).feat == FEAT_TRANSIT &&
 		                list_decapsulator(policy, list, AF_INET6) == NULL;
+		if (list_in_use(active, list) &&
+		    (sid = list_silent_adjacency(policy, list)) != NULL)
+			line_format(out, NULL,
+			            "no probe returns from behind adjacency SID %s: its packets "
+			            "are lost there, as at a Linux End.X with a link-local next "
+			            "hop, or there is no way back",
+			            sid_text(sid).s);
 		if (list->cause != CAUSE_NONE && list->cause != CAUSE_ZERO_WEIGHT)
 			line_format(out, NULL, "a segment list is out of use: %s",
 			            list_why(active->policy->db, list).s);

@@ -27,6 +27,7 @@ struct ending {
 	uint8_t tried, seen, seen_before; /* sets of enum feat, of this round and the one before */
 	bool listening;                   /* the round is not over */
 	bool awaited;
+	bool unanswered; /* the last round that left */
 	probe_hook *changed;
 	void *owner;
 };
@@ -88,8 +89,12 @@ judge(struct ending *ending)
 static void
 end_round(struct ending *ending)
 {
-	bool in_doubt = ending->seen != 0 && ending->seen != ending->seen_before;
+	bool unanswered = ending->tried != 0 && ending->seen == 0;
+	bool in_doubt = ending->seen != 0 ? ending->seen != ending->seen_before
+	                                  : unanswered && !ending->unanswered;
 
+	ending->status.silent = unanswered && ending->unanswered;
+	ending->unanswered = unanswered;
 	ending->sender.liveness->endings.silences += ending->awaited && ending->seen == 0;
 	ending->listening = false;
 	set_awaited(ending, false);
@@ -242,7 +247,7 @@ destroy(struct sender *sender)
 
 struct ending *
 ending_start(struct liveness *liveness, const struct probe_path *path,
-             const struct liveness_config *config, probe_hook *changed, void *owner)
+             const struct liveness_config *config, bool urgent, probe_hook *changed, void *owner)
 {
 	static const struct sender_kind kind = { on_departed, on_returned, destroy };
 	struct ending *ending = xmalloc(sizeof(*ending));
@@ -250,7 +255,7 @@ ending_start(struct liveness *liveness, const struct probe_path *path,
 	*ending = (struct ending){ .changed = changed, .owner = owner };
 	sender_add(liveness, &ending->sender, &kind, itinerary_of(path, config));
 	timer_init(&ending->timer, liveness->clock, on_timer, ending);
-	enqueue(ending, &liveness->endings.fresh);
+	enqueue(ending, urgent ? &liveness->endings.fresh : &liveness->endings.due);
 	return ending;
 }
 

@@ -60,17 +60,18 @@ ends_locally(struct policy *policy, const struct segment_list *list)
 }
 
 /* Probes follow the list that was judged last, so those in use come last. */
-static struct ending_status
-evidence(struct policy *policy, const struct segment_list *list, struct subject *subject)
+struct ending_status
+subject_probe(struct policy *policy, struct subject *subject, const struct segment_list *list,
+              size_t count)
 {
 	struct policy_db *db = policy->db;
-	struct probe_path path = list_probe_path(db, policy, list, db->scratch[0]);
+	struct probe_path path = list_probe_path_to(policy, list, count, db->scratch[0]);
 
 	if (subject->ending != NULL) {
 		ending_aim(subject->ending, &path, policy_liveness(db, policy));
 	} else {
 		subject->ending = ending_start(db->liveness, &path, policy_liveness(db, policy),
-		                               on_ending_changed, subject);
+		                               count == list->count, on_ending_changed, subject);
 		db->endings++;
 	}
 	return ending_status(subject->ending);
@@ -119,7 +120,7 @@ judge(struct policy *policy, const struct segment_list *list)
 	if (ends_locally(policy, list))
 		return ALL_FAMILIES;
 	if (checked)
-		status = evidence(policy, list, subject);
+		status = subject_probe(policy, subject, list, list->count);
 	return weigh(status, known, list->traits[list->count - 1].behavior,
 	             sid_is_service(db, last));
 }
@@ -142,6 +143,9 @@ review_lists(struct policy *policy, bool carrying)
 
 			changed |= quirks != list->quirks;
 			list->quirks = quirks;
+			if (carrying && list->probe == NULL &&
+			    !policy_options(policy->db, policy)->unchecked)
+				adjacencies_probe(policy, list);
 		}
 	}
 	return changed;

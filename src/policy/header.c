@@ -66,18 +66,26 @@ segments_header_with(const struct policy *policy, const struct segment *segments
 	           : 0;
 }
 
-size_t
-list_header(const struct policy_db *db, const struct policy *policy,
-            const struct segment_list *list, struct in6_addr *sids)
+/* Of the segments before `end`. */
+static size_t
+header_to(const struct policy *policy, const struct segment_list *list, size_t end,
+          struct in6_addr *sids)
 {
-	size_t count = list->count - list->skipped;
+	size_t count = end - list->skipped;
 	struct segment segments[SEGMENTS_MAX];
 
-	if (policy_options(db, policy)->compress || list_may_replace(db, list))
+	if (policy_options(policy->db, policy)->compress || list_may_replace(policy->db, list))
 		return segments_header(policy, list_segments(list, segments) + list->skipped, count,
 		                       sids);
 	memcpy(sids, list_sids(list) + list->skipped, count * sizeof(*sids));
 	return count;
+}
+
+size_t
+list_header(const struct policy_db *db, const struct policy *policy,
+            const struct segment_list *list, struct in6_addr *sids)
+{
+	return header_to(policy, list, list->count, sids);
 }
 
 static bool
@@ -141,13 +149,14 @@ pass_local_sid(struct policy_db *db, struct probe_path *path, struct in6_addr *s
 }
 
 struct probe_path
-list_probe_path(struct policy_db *db, const struct policy *policy, const struct segment_list *list,
-                struct in6_addr *sids)
+list_probe_path_to(const struct policy *policy, const struct segment_list *list, size_t count,
+                   struct in6_addr *sids)
 {
-	struct segment last = list_segment(list, list->count - 1);
+	struct policy_db *db = policy->db;
+	struct segment last = list_segment(list, count - 1);
 	struct probe_path path = {
 		.sids = sids,
-		.count = list_header(db, policy, list, sids),
+		.count = header_to(policy, list, count, sids),
 		.last_behavior = segment_described(db, &last).behavior,
 		.reduced = policy_options(db, policy)->reduced,
 	};
@@ -157,4 +166,11 @@ list_probe_path(struct policy_db *db, const struct policy *policy, const struct 
 	path.count = enter_bindings(db, sids, path.count);
 	pass_local_sid(db, &path, sids);
 	return path;
+}
+
+struct probe_path
+list_probe_path(struct policy_db *db, const struct policy *policy, const struct segment_list *list,
+                struct in6_addr *sids)
+{
+	return list_probe_path_to(policy, list, list->count, sids);
 }

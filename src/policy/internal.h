@@ -216,6 +216,8 @@ size_t segments_header(const struct policy *policy, const struct segment *segmen
 size_t segments_header_with(const struct policy *policy, const struct segment *segments,
                             size_t count, const struct in6_addr *last,
                             struct in6_addr *sids); /* 0 if it cannot follow */
+struct probe_path list_probe_path_to(const struct policy *policy, const struct segment_list *list,
+                                     size_t count, struct in6_addr *sids);
 size_t list_unpackable(struct policy_db *db, const struct segment_list *list); /* or its count */
 
 /* binding.c */
@@ -245,7 +247,12 @@ bool neighbor_shift(struct policy_db *db, const struct local_sid *neighbor,
 size_t neighbor_substitute(struct policy_db *db, struct in6_addr *sids,
                            size_t count); /* new count */
 
-/* decapsulation.c */
+/* adjacency.c */
+void adjacencies_probe(struct policy *policy, const struct segment_list *list);
+
+/* decapsulation.c. The subject is the last of the list's first `count` SIDs. */
+struct ending_status subject_probe(struct policy *policy, struct subject *subject,
+                                   const struct segment_list *list, size_t count);
 bool endings_review(struct policy *policy); /* whether that changes its routes */
 void endings_touch_node(struct policy_db *db, const struct nai *node);
 

@@ -16,7 +16,7 @@ start(struct network *network, const char *sids)
 	struct list list = list_of(sids);
 
 	return ending_start(network->liveness, &(struct probe_path){ list.sids, list.count }, NULL,
-	                    ignore, NULL);
+	                    true, ignore, NULL);
 }
 
 static msec_t
@@ -67,6 +67,27 @@ silence_refutes_nothing_and_neither_does_a_filtered_ipv4_probe(void **state)
 	assert_in_range(wait_out(network), 150, 155);
 	assert_feats(silent, 0, 0);
 	assert_feats(six, FEAT_IPV6, FEAT_TRANSIT);
+}
+
+static void
+one_that_is_not_urgent_holds_nothing_up_and_is_silent_after_two_rounds(void **state)
+{
+	struct network *network = *state;
+	struct list list = list_of(NOWHERE);
+	struct ending *lost =
+	    ending_start(network->liveness, &(struct probe_path){ list.sids, list.count }, NULL,
+	                 false, ignore, NULL);
+
+	assert_int_equal(wait_out(network), 0);
+
+	struct ending *answered = start(network, END_DT6);
+
+	run_for(network, 2000);
+	assert_true(ending_status(lost).probed);
+	assert_false(ending_status(lost).silent);
+	run_for(network, 2000);
+	assert_true(ending_status(lost).silent);
+	assert_false(ending_status(answered).silent);
 }
 
 static void
@@ -166,6 +187,8 @@ main(void)
 	const struct CMUnitTest tests[] = {
 		NETWORK_TEST(each_kind_of_sid_shows_its_feat_and_refutes_the_others),
 		NETWORK_TEST(silence_refutes_nothing_and_neither_does_a_filtered_ipv4_probe),
+		NETWORK_TEST(
+		    one_that_is_not_urgent_holds_nothing_up_and_is_silent_after_two_rounds),
 		NETWORK_TEST(where_no_probe_has_ever_returned_the_waiting_stops_until_one_does),
 		NETWORK_TEST(nobody_waits_for_a_probe_that_cannot_leave),
 		NETWORK_TEST(an_answer_from_far_away_counts_when_it_comes),

@@ -3,6 +3,7 @@
 import pytest
 
 from lab import configuration, liveness, plan, wait_until
+from lab.doctor import complaints
 from lab.policies import (
     GOLD, VRF_TABLE, add_vrf, candidate, default_routes, fate, policy, rule, shown, shown_steer,
     steer, transfer, wait_active, wait_down,
@@ -122,3 +123,26 @@ def test_without_a_locator_the_backup_is_used_and_it_says_why(lab, daemon):
         address=None, locator=None))
     assert fate(lab, plan.TAIL) == plan.VIA_NORTH
     assert "link-local" in [each["cause"] for each in shown(daemon, "gold")["candidates"]]
+
+
+def test_such_an_adjacency_of_another_router_is_named_as_it_drops(lab, daemon):
+    lost, sound = "fc00:0:5::e7", plan.NORTH_END_X
+    lab.tail.ip("address add fe80::2/64 dev north nodad")
+    lab.north.ip(local_sid(lost, "End.X nh6 fe80::2", "tail"))
+    daemon.start(configuration("".join([
+        steer(plan.SERVER_NET),
+        *(f"sid {sid} adjacency 2001:db8:59::{n} 2001:db8:59::9 behavior End.X\n"
+          for n, sid in enumerate((lost, sound))),
+        policy("gold", candidate("a", [lost, plan.TAIL_DT46])),
+        policy("silver", candidate("a", [sound, plan.TAIL_DT46]), color=200)]), address=None))
+
+    assert fate(lab) == "lost"
+    warning, = wait_until(lambda: shown(daemon, "gold")["warnings"], "a warning", 30)
+    assert f"adjacency SID {lost}:" in warning
+    assert shown(daemon, "silver")["warnings"] == []
+    finding, = (each for each in complaints(daemon) if lost in each["message"])
+    assert "use node SIDs" in finding["fix"]
+
+    lab.north.ip(f"route del {lost}", local_sid(lost, f"End.X nh6 {plan.TAIL_TO_NORTH}", "tail"))
+    assert fate(lab) == [lost, plan.TAIL_DT46]
+    wait_until(lambda: not shown(daemon, "gold")["warnings"], "the warning to go", 90)

@@ -83,6 +83,9 @@ fix_of_warning(const char *warning)
 	if (strstr(warning, "default route is left") != NULL)
 		return "restore that route, or configure \"resolve-via-default off\" to take such "
 		       "paths down";
+	if (strstr(warning, "adjacency SID") != NULL)
+		return "use node SIDs in its place, or configure liveness so that a backup takes "
+		       "over";
 	if (strstr(warning, "out of use") != NULL)
 		return "repair that list, or take it out of its candidate path";
 	if (strstr(warning, "withheld") != NULL)
