@@ -1,8 +1,6 @@
 /* Binding SIDs: who holds which, and when each has a route. RFC 9256 §6. */
 #include "internal.h"
 
-#define FOREIGN_SKIPS_MAX 65536 /* SIDs of other programs that one search steps over */
-
 int
 binding_order(const void *sid, const void *binding)
 {
@@ -48,85 +46,6 @@ binding_check(struct policy_db *db, const struct policy_key *key,
 	    policy_key_compare(&binding->policy->key, key) != 0)
 		return BINDING_TAKEN;
 	return verdict;
-}
-
-/* A route that an earlier run left may still carry another policy's traffic. */
-static bool
-is_in_use_elsewhere(struct policy_db *db, const struct in6_addr *sid)
-{
-	struct prefix prefix = { address_of_sid(sid), 128 };
-
-	return reentry_is(db, sid) || kernel_sid_taken(db->kernel, sid) ||
-	       (kernel_status(db->kernel)->stale_routes > 0 &&
-	        route_find(db->kernel, RT_TABLE_MAIN, &prefix) != NULL);
-}
-
-static struct allocator *
-allocator_of(struct policy_db *db, const struct locator_config *locator)
-{
-	return &db->allocators[locator - db->locators.at];
-}
-
-static void
-note_allocation(struct policy_db *db, const struct in6_addr *sid)
-{
-	const struct locator_config *locator = locator_of_sid(&db->locators, sid);
-
-	if (locator != NULL)
-		allocator_of(db, locator)->last_function = locator_function(locator, sid);
-}
-
-/*
- * Goes round the dynamic range from `*function`, to the next free SID. Going round leaves a
- * freed SID unused for as long as possible, while packets for its old policy may still come.
- */
-static bool
-find_free(struct policy_db *db, const struct locator_config *locator, uint32_t *function,
-          struct in6_addr *sid)
-{
-	const struct function_range *range = &locator->dynamic;
-	size_t skips = 0;
-
-	if (range->last == 0 || allocator_of(db, locator)->exhausted)
-		return false;
-	for (uint64_t step = 0; step <= range->last - range->first; step++) {
-		bool wraps = *function < range->first || *function >= range->last;
-
-		*function = wraps ? range->first : *function + 1;
-		*sid = locator->prefix.address.v6;
-		sid_set_bits(sid, locator->prefix.length, locator->function_bits, *function);
-		if (binding_find(db, sid) != NULL)
-			continue;
-		if (!is_in_use_elsewhere(db, sid))
-			return true;
-		if (++skips == FOREIGN_SKIPS_MAX)
-			break;
-	}
-	return false;
-}
-
-bool
-binding_next_free(struct policy_db *db, const struct policy_key *key, const struct in6_addr *after,
-                  struct in6_addr *sid)
-{
-	const struct locator_config *locator = policy_locator(db, key);
-
-	if (locator == NULL)
-		return false;
-
-	uint32_t function = after != NULL ? locator_function(locator, after)
-	                                  : allocator_of(db, locator)->last_function;
-
-	return find_free(db, locator, &function, sid);
-}
-
-void
-bindings_have_room(struct policy_db *db)
-{
-	for (size_t i = 0; i < LOCATORS_MAX; i++) {
-		db->feed_starved |= db->allocators[i].exhausted;
-		db->allocators[i].exhausted = false;
-	}
 }
 
 static void
@@ -176,7 +95,7 @@ binding_restore(struct policy_db *db, const struct policy_key *key, const struct
 	if (policy->has_dynamic)
 		return;
 	claim(policy, sid, true);
-	note_allocation(db, sid);
+	binding_range_note(db, sid);
 }
 
 const struct binding *
@@ -198,7 +117,7 @@ claim_dynamic(struct policy *policy, const struct in6_addr *sid)
 
 	claim(policy, sid, true);
 	policy->starved = false;
-	note_allocation(db, sid);
+	binding_range_note(db, sid);
 	db->hooks->dynamic_changed(db->context, sid, policy);
 }
 
@@ -215,7 +134,7 @@ allocate_dynamic(struct policy *policy)
 		claim_dynamic(policy, &sid);
 		return;
 	}
-	allocator_of(db, policy_locator(db, &policy->key))->exhausted = true;
+	binding_range_is_full(db, &policy->key);
 	if (!policy->starved)
 		log_warning("policy", policy_label(policy).s,
 		            "no binding SID is free; widen binding-sid-range or function-bits");

@@ -228,6 +228,11 @@ void bindings_touch_users(struct policy *policy);
 void bindings_touch_range(struct policy_db *db, const struct prefix *prefix);
 void bindings_release(struct policy *policy);
 void bindings_free_all(struct policy_db *db);
+
+/* binding_range.c */
+void binding_range_note(struct policy_db *db,
+                        const struct in6_addr *sid); /* as the last one given */
+void binding_range_is_full(struct policy_db *db, const struct policy_key *key);
 void bindings_have_room(struct policy_db *db);
 
 /* reentry.c */
