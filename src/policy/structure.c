@@ -124,12 +124,14 @@ obstacle(const struct segment *segment, bool leads)
 size_t
 list_described(struct policy_db *db, const struct segment_list *list, struct segment *whole)
 {
-	for (size_t i = list->skipped; i < list->count; i++) {
-		struct segment segment = list_segment(list, i);
+	size_t count = list->count - list->skipped;
 
-		whole[i - list->skipped] = segment_described(db, &segment);
+	for (size_t i = 0; i < count; i++) {
+		struct segment segment = list_segment(list, list->skipped + i);
+
+		whole[i] = segment_described(db, &segment);
 	}
-	return list->count - list->skipped;
+	return count;
 }
 
 struct words
