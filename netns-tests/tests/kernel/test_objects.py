@@ -1,7 +1,12 @@
 """Many prefixes in one policy share a nexthop object, and one replace moves them all."""
 
+import os
+import re
 import signal
+import subprocess
+import sys
 from contextlib import contextmanager
+from unittest import mock
 
 import pytest
 
@@ -13,6 +18,7 @@ from lab.objects import (ADDRESSES, IDS, LARGE, NORTH, SERVICE, SOUTH, assert_wa
 from lab.policies import (GOLD, VRF_TABLE, announce, candidate, fate, policy, steer, transfer,
                           wait_fate, withdraw)
 from lab.scenario import nothing_written
+from lab.waiting import TIMEOUT
 
 COMPAT_MODE = "net.ipv4.nexthop_compat_mode"
 BY_NORTH, BY_SOUTH = candidate("a", NORTH), candidate("a", SOUTH)
@@ -324,3 +330,63 @@ def test_doctor_and_the_relay_see_through_objects(lab, daemon):
         assert transfer(lab.client, lab.server, address)
     assert daemon.json("show", "kernel")["icmp_relay"]["results"]["relayed"] >= 2
     forget_path_mtus(lab.client, lab.head)
+
+
+_FLOOD = """
+import select, socket, sys
+family = socket.AF_INET6 if ":" in sys.argv[1] else socket.AF_INET
+sender, sent = socket.socket(family, socket.SOCK_DGRAM), 0
+sender.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 20)
+print(flush=True)
+while not select.select([sys.stdin], [], [], 0)[0]:
+    for _ in range(20):
+        sent += sender.sendto(b"x", (sys.argv[1], 9))
+print(sent)
+"""
+
+
+def unheard(node, address):
+    """How many datagrams have come to a port with no socket."""
+    if ":" in address:
+        return int(re.search(r"Udp6NoPorts\s+(\d+)", node.run("cat", "/proc/net/snmp6").stdout)[1])
+    return int(re.search(r"Udp: \d+ (\d+)", node.run("cat", "/proc/net/snmp").stdout)[1])
+
+
+@pytest.mark.parametrize("address", ADDRESSES[:2])
+def test_a_flood_loses_nothing_to_replaces(lab, daemon, connect, address):
+    """It finds races only with `--cpus 2`. What is not steered is dropped."""
+    lab.head.ip(*(f"route add blackhole {prefix} metric 15" for prefix in prefixes(1)))
+    session = connect(steering())
+    session.create("gold", SOUTH, **GOLD)
+    assert_way(lab, SOUTH)
+    session.update("gold", NORTH)
+    assert_way(lab, NORTH)
+    before = unheard(lab.server, address)
+    flood = lab.client.spawn(sys.executable, "-c", _FLOOD, address, stdin=subprocess.PIPE,
+                             stdout=subprocess.PIPE)
+    flood.stdout.readline()
+    rounds = int(os.environ.get("SRHEAD_REPLACES", 20))
+    for turn in range(rounds):
+        session.update("gold", (SOUTH, NORTH)[turn % 2])
+    sent = int(flood.communicate(timeout=TIMEOUT)[0])
+    print(f"{sent} datagrams during {rounds} replaces")
+    wait_until(lambda: unheard(lab.server, address) - before == sent, f"all {sent} datagrams")
+    assert daemon.json("show", "kernel")["replaced"] == 2 * (rounds + 1)
+
+
+@pytest.mark.parametrize("protocol", plan.PROTOCOLS)
+def test_an_older_releases_routes_get_onto_objects_without_loss(lab, daemon, protocol):
+    """SRHEAD_PREVIOUS may name its build. Otherwise the routes are written as it would."""
+    if previous := os.environ.get("SRHEAD_PREVIOUS"):
+        with mock.patch.dict(os.environ, SRHEAD_BUILD=previous):
+            daemon.start(file(BY_NORTH))
+        wait_unshared(lab)
+        daemon.stop()
+    else:
+        lab.head.ip(f"link add {plan.DEVICE} up type dummy", f"sr tunsrc set {plan.HEAD}", *(
+            f"route add {prefix} encap seg6 mode encap segs {','.join([*NORTH, SERVICE])} "
+            f"dev {plan.DEVICE} proto {plan.PROTOCOL} metric 10" for prefix in prefixes()))
+    with no_hit(lab, rate=100):
+        daemon.start(file(BY_NORTH, extra=f"route-protocol {protocol}"))
+        wait_shared(lab)
+    assert_way(lab, NORTH)

@@ -5,11 +5,13 @@ from contextlib import suppress
 
 import pytest
 
-from lab import configuration, frr, frr10, plan, wait_until
+from lab import bgp, configuration, frr, frr10, plan, wait_until
 from lab.doctor import complaints, operator_of
-from lab.objects import NORTH, SOUTH, assert_way, no_hit, steering, wait_shared, wait_unshared
+from lab.objects import (LARGE, NORTH, SOUTH, assert_way, no_hit, prefixes, steering, wait_shared,
+                         wait_unshared)
 from lab.policies import GOLD
 from lab.scenario import nothing_written
+from lab.vpn import TABLE, TAP, VRF
 from lab.waiting import TIMEOUT
 
 COMPAT_MODE = "net.ipv4.nexthop_compat_mode"
@@ -71,3 +73,39 @@ def test_objects_outlast_zebra_and_wait_for_what_it_needs(lab, daemon, connect, 
         wait_unshared(lab)
         assert daemon.json("show", "kernel")["objects_barred_by"] == "route-protocol"
         assert_way(lab, NORTH)
+
+
+def test_a_colored_vpn_moves_by_its_objects(vpn, lab, daemon, connect):
+    def networks(verb):
+        return f"router bgp 65000 vrf {VRF}\n" + "".join(
+            f" address-family {family} unicast\n"
+            + "".join(f"  {verb} {prefix}\n" for prefix in prefixes()[first::2])
+            + " exit-address-family\n" for first, family in enumerate(("ipv6", "ipv4")))
+
+    def by(way):
+        return [vpn.sids[way]["End"], vpn.sids["tail"]["End"]]
+
+    def wait_for(*segments):
+        for stream in (six, four):
+            stream.wait_for([*segments, vpn.service], frr10.CONVERGENCE)
+
+    def shared():
+        used = [route.nexthop_object for route in lab.our_routes() if route.table == TABLE]
+        return sum(map(bool, used)) == 2 * (LARGE + 1) and len(set(used) - {0}) == 2
+
+    lab.head.sysctl({COMPAT_MODE: 0})
+    session = connect(bgp.session("frr", f"passive; source-address {TAP}", plan.HEAD))
+    session.create("gold", by("north"), **GOLD)
+    with vpn.tail.configured(networks("network"), networks("no network")):
+        wait_until(shared, "the VPN's routes to share objects", frr10.CONVERGENCE)
+        with lab.stream(plan.SERVER, 20) as six, lab.stream(plan.SERVER4, 20) as four:
+            wait_for(*by("north"))
+            session.update("gold", by("south"))
+            wait_for(*by("south"))
+            assert daemon.json("show", "kernel")["replaced"] == 2
+            session.delete("gold")
+            wait_for()
+    wait_until(lambda: daemon.json("show", "bgp")[0]["routes"] == 2, "the withdrawals",
+               frr10.CONVERGENCE)
+    for stream in (six, four):
+        stream.assert_hitless()
