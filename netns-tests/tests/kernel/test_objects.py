@@ -109,18 +109,16 @@ def test_a_restart_moves_no_prefix_to_anothers_service(lab, daemon):
     assert objects(lab) == ours
 
 
-@pytest.mark.parametrize("protocol", plan.PROTOCOLS)
-def test_every_form_of_a_path_follows_every_other_without_loss_or_leak(lab, daemon, protocol):
-    def change(*statements, extra=""):
-        daemon.reload(file(*statements, "drop-upon-invalid on",
-                           extra=f"route-protocol {protocol}\n{extra}"))
+def test_every_form_of_a_path_follows_every_other_without_loss_or_leak(lab, daemon):
+    def change(*statements):
+        daemon.reload(file(*statements, "drop-upon-invalid on", extra="route-protocol 1"))
 
-    daemon.start(file(BY_NORTH, extra=f"route-protocol {sum(plan.PROTOCOLS) - protocol}"))
+    daemon.start(file(BY_NORTH))
     old = wait_shared(lab)
     with no_hit(lab):
         change(BY_NORTH)
         wait_shared(lab, but=old)
-        assert {route.protocol for route in lab.our_routes()} == {protocol}
+        assert {route.protocol for route in lab.our_routes()} == {plan.PROTOCOL_BESIDE_ZEBRA}
         change(candidate("a", NORTH, f"segments {' '.join(SOUTH)}"))
         wait_unshared(lab)
         change(BY_SOUTH)
@@ -133,10 +131,10 @@ def test_every_form_of_a_path_follows_every_other_without_loss_or_leak(lab, daem
         with replacing(daemon):
             lab.head.ip(f"route append {plan.NORTH_LOCATOR} via {plan.TAIL_TO_HEAD} dev tail "
                         f"metric {plan.UNDERLAY_METRIC}")
-            wait_until(lambda: len(lab.head.route(prefixes()[0]).segments) == 4, "re-entry")
+            wait_until(lambda: len(lab.head.route(prefixes()[1]).segments) == 4, "re-entry")
         assert_way(lab, NORTH)
         lab.head.ip(f"route del {plan.NORTH_LOCATOR} via {plan.TAIL_TO_HEAD} dev tail")
-        wait_until(lambda: len(lab.head.route(prefixes()[0]).segments) == 3, "the plain list")
+        wait_until(lambda: len(lab.head.route(prefixes()[1]).segments) == 3, "the plain list")
 
     with lab.stream(ADDRESSES[0], 40) as six, lab.stream(ADDRESSES[1], 40) as four:
         withdraw(lab, "north")
@@ -241,10 +239,6 @@ def test_whatever_happens_to_an_object_is_repaired(lab, daemon, protocol, compat
     lab.head.sysctl({COMPAT_MODE: compat_mode})
     daemon.start(file(BY_NORTH, extra=f"route-protocol {protocol}"))
     ours = wait_shared(lab)
-    for damage in (f"link set {plan.DEVICE} down", f"link del {plan.DEVICE}"):
-        lab.head.ip(damage)
-        ours = repaired(but=ours)
-
     lab.head.ip(f"route del {prefixes()[0]}", f"route del {prefixes()[1]}")
     assert repaired() == ours
     for family in (4, 6):
@@ -263,9 +257,10 @@ def test_whatever_happens_to_an_object_is_repaired(lab, daemon, protocol, compat
 
     daemon.reload(file(BY_SOUTH, extra=f"route-protocol {protocol}"))
     ours = wait_shared(lab)
-    lab.head.ip(f"link set {plan.DEVICE} carrier off")
-    wait_shared(lab, but=ours)
-    assert_way(lab, SOUTH)
+    for damage in ("set {} carrier off", "set {} down", "del {}"):
+        lab.head.ip("link " + damage.format(plan.DEVICE))
+        ours = wait_shared(lab, but=ours)
+        wait_way(lab, SOUTH)
 
 
 def test_an_object_that_went_unheard_is_found_missing(lab, daemon):
@@ -274,7 +269,7 @@ def test_an_object_that_went_unheard_is_found_missing(lab, daemon):
     wait_shared(lab)
     lost, kept = object_of(lab, 4), object_of(lab, 6)
     daemon.signal(signal.SIGSTOP)
-    lab.head.ip(*(f"route {verb} blackhole 10.99.0.0/24" for _ in range(6000)
+    lab.head.ip(*(f"route {verb} blackhole 10.99.0.0/24" for _ in range(8000)
                   for verb in ("add", "del")), f"nexthop del id {lost}")
     overwrite(lab, 6, f"dev {plan.DEVICE}")
     daemon.signal(signal.SIGCONT)

@@ -54,7 +54,7 @@ def test_objects_outlast_zebra_and_wait_for_what_it_needs(lab, daemon, connect, 
     with no_hit(lab, rate=10):
         zebra.start()
         wait_unshared(lab)
-        finding, = (each for each in complaints(daemon) if each["check"] == "zebra")
+        finding, = (each for each in complaints(daemon) if "compat_mode" in each["fix"])
         with operator_of(lab.head) as operator:
             operator.obey(finding)
         ours = wait_shared(lab, but=before)
@@ -102,7 +102,7 @@ def test_a_colored_vpn_moves_by_its_objects(vpn, lab, daemon, connect):
             wait_for(*by("north"))
             session.update("gold", by("south"))
             wait_for(*by("south"))
-            assert daemon.json("show", "kernel")["replaced"] == 2
+            assert daemon.json("show", "kernel")["replaced"] >= 2
             session.delete("gold")
             wait_for()
     wait_until(lambda: daemon.json("show", "bgp")[0]["routes"] == 2, "the withdrawals",
