@@ -99,6 +99,12 @@ void route_want(struct kernel *kernel, struct route *route, enum route_action ac
 void route_release(struct kernel *kernel, struct route *route); /* takes NULL */
 
 /*
+ * A backstop is a black hole behind a route, at the next two metrics, until that is released. It
+ * needs no device, so it holds the traffic when the route is deleted or goes with what it leads to.
+ */
+void route_set_backstop(struct kernel *kernel, struct route *route, bool wanted);
+
+/*
  * What several routes of one table and family want alike. It is large from when it has had
  * BUNDLE_LARGE of them, or has found one on an earlier run's nexthop object. Its earlier routes
  * must then be stated again. It lasts until its maker and its routes have all let go.

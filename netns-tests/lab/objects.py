@@ -39,7 +39,8 @@ def objects(lab: Lab) -> set[int]:
 def objects_in_use(lab: Lab) -> list[int]:
     """That of each route to one of the prefixes, or 0."""
     return [route.nexthop_object for route in lab.our_routes()
-            if route.prefix.startswith(("2001:db8:900:", "198.18."))]
+            if route.prefix.startswith(("2001:db8:900:", "198.18."))
+            and route.metric in plan.METRICS]
 
 
 def wait_shared(lab: Lab, count: int = LARGE, but: set[int] | None = None) -> set[int]:

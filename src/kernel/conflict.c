@@ -70,13 +70,13 @@ reconsider(struct kernel *kernel, struct route *route)
 void
 rival_seen(struct kernel *kernel, const struct route_info *info, bool behind)
 {
-	if (info->metric >= ROUTE_METRIC + SLOTS || info->table == RT_TABLE_LOCAL)
+	if (info->metric >= METRICS_END || info->table == RT_TABLE_LOCAL)
 		return;
 
 	struct place place = place_of(info);
 	struct rival_family *family = family_of(kernel, &place);
 	struct rival *rival = rival_at(kernel, &place);
-	struct route *route = route_find(kernel, place.table, &place.prefix);
+	struct route *route = route_at(kernel, &place);
 
 	/* Next hops that were joined to our route come under our protocol. */
 	uint8_t protocol = info->ours ? RTPROT_UNSPEC : info->protocol;
@@ -120,7 +120,7 @@ rival_gone(struct kernel *kernel, const struct place *place)
 	if (rival == NULL)
 		return false;
 	rival_free(kernel, rival);
-	reconsider(kernel, route_find(kernel, place->table, &place->prefix));
+	reconsider(kernel, route_at(kernel, place));
 	return true;
 }
 
@@ -169,6 +169,8 @@ is_outrun(struct kernel *kernel, const struct rival *rival)
 struct rival *
 rival_ahead(struct kernel *kernel, struct route *route)
 {
+	if (route->backstop)
+		return NULL;
 	if (!route->surveyed)
 		survey(kernel, route);
 	if (kernel->rival_families[route->ipv6].count == 0)

@@ -36,8 +36,8 @@ void
 nudge_caches(struct kernel *kernel)
 {
 	kernel->dead_caches = false;
-	nudge(kernel, &(struct place){
-	                  { { .family = AF_INET6 }, 128 }, RT_TABLE_MAIN, ROUTE_METRIC + SLOTS });
+	nudge(kernel,
+	      &(struct place){ { { .family = AF_INET6 }, 128 }, RT_TABLE_MAIN, METRICS_END });
 }
 
 int

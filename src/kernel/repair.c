@@ -21,7 +21,21 @@ damping(unsigned repairs)
 static bool
 is_our_metric(uint32_t metric)
 {
-	return metric >= ROUTE_METRIC && metric < ROUTE_METRIC + SLOTS;
+	return metric >= ROUTE_METRIC && metric < METRICS_END;
+}
+
+static unsigned
+slot_of(const struct route_info *info)
+{
+	return (info->metric - ROUTE_METRIC) % SLOTS;
+}
+
+static struct route *
+known_route(struct kernel *kernel, const struct route_info *info)
+{
+	struct place place = place_of(info);
+
+	return route_at(kernel, &place);
 }
 
 static void
@@ -66,7 +80,8 @@ route_of(struct kernel *kernel, const struct route_info *info)
 	}
 
 	size_t before = kernel->status.routes;
-	struct route *route = route_get(kernel, info->table, &info->prefix);
+	struct place place = place_of(info);
+	struct route *route = route_get_at(kernel, &place);
 
 	if (kernel->status.routes != before)
 		route_set_stale(kernel, route, !kernel->swept);
@@ -86,19 +101,26 @@ static bool
 is_on_its_object(const struct route *route, const struct route_info *info)
 {
 	return route->on_object && route->object->id == info->nexthop_object &&
-	       route->slot == info->metric - ROUTE_METRIC;
+	       route->slot == slot_of(info);
 }
 
 void
 own_adopt(struct kernel *kernel, const struct route_info *info)
 {
 	struct route *route = route_of(kernel, info);
-	unsigned slot = info->metric - ROUTE_METRIC;
+	unsigned slot = slot_of(info);
 	struct encap *encap;
 
 	if (route == NULL || (route->present & SLOT_BIT(slot)))
 		return;
 	route->present |= SLOT_BIT(slot);
+
+	/* A dump has a route before its backstop. */
+	struct route *front =
+	    route->backstop ? route_find(kernel, info->table, &info->prefix) : NULL;
+
+	if (front != NULL)
+		front->backed = true;
 
 	struct object *object = object_find(kernel, info->nexthop_object);
 	bool outdated = info->protocol != kernel->status.protocol;
@@ -136,9 +158,8 @@ own_adopt(struct kernel *kernel, const struct route_info *info)
 void
 own_notified(struct kernel *kernel, const struct route_info *info, bool deleted)
 {
-	unsigned slot = info->metric - ROUTE_METRIC;
-	struct route *route =
-	    deleted ? route_find(kernel, info->table, &info->prefix) : route_of(kernel, info);
+	unsigned slot = slot_of(info);
+	struct route *route = deleted ? known_route(kernel, info) : route_of(kernel, info);
 
 	if (route == NULL || !is_our_metric(info->metric))
 		return;
@@ -158,17 +179,17 @@ own_overwritten(struct kernel *kernel, const struct route_info *info)
 	if (!is_our_metric(info->metric))
 		return;
 
-	struct route *route = route_find(kernel, info->table, &info->prefix);
+	struct route *route = known_route(kernel, info);
 
 	if (route != NULL)
-		doubt_slot(kernel, route, info->metric - ROUTE_METRIC, "was overwritten");
+		doubt_slot(kernel, route, slot_of(info), "was overwritten");
 }
 
 void
 own_scanned(struct kernel *kernel, const struct route_info *info)
 {
 	struct route *route = route_of(kernel, info);
-	unsigned slot = info->metric - ROUTE_METRIC;
+	unsigned slot = slot_of(info);
 	struct encap *encap;
 
 	if (route == NULL || route->written)
@@ -190,7 +211,7 @@ own_sighted(struct kernel *kernel, const struct route_info *info)
 	struct route *route = route_of(kernel, info);
 
 	if (route != NULL)
-		expect_slot(kernel, route, info->metric - ROUTE_METRIC);
+		expect_slot(kernel, route, slot_of(info));
 }
 
 bool

@@ -22,7 +22,9 @@ compare_routes(const void *key, const void *record)
 		return order;
 	if (a->table != b->table)
 		return COMPARE(a->table, b->table);
-	return a->ipv6 != b->ipv6 ? a->ipv6 - b->ipv6 : a->length - b->length;
+	if (a->ipv6 != b->ipv6)
+		return a->ipv6 - b->ipv6;
+	return a->length != b->length ? a->length - b->length : a->backstop - b->backstop;
 }
 
 static int
@@ -53,13 +55,23 @@ blank_route(uint32_t table, const struct prefix *prefix)
 	};
 }
 
+static struct route
+blank_route_at(const struct place *place)
+{
+	struct route route = blank_route(place->table, &place->prefix);
+
+	route.backstop = place->metric >= ROUTE_METRIC + SLOTS;
+	return route;
+}
+
 struct place
 route_place(const struct route *route, unsigned slot)
 {
 	struct address address = { .v6 = route->address,
 		                   .family = route->ipv6 ? AF_INET6 : AF_INET };
+	uint32_t metric = ROUTE_METRIC + SLOTS * route->backstop + slot;
 
-	return (struct place){ { address, route->length }, route->table, ROUTE_METRIC + slot };
+	return (struct place){ { address, route->length }, route->table, metric };
 }
 
 struct place_text
@@ -84,24 +96,47 @@ route_find(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 }
 
 struct route *
+route_at(struct kernel *kernel, const struct place *place)
+{
+	struct route key = blank_route_at(place);
+
+	return index_find(&kernel->routes, &key);
+}
+
+struct route *
 route_after(struct kernel *kernel, const struct place *place)
 {
-	struct route key = blank_route(place->table, &place->prefix);
+	struct route key = blank_route_at(place);
 
 	return index_after(&kernel->routes, &key);
+}
+
+static struct route *
+claim(struct kernel *kernel, const struct route *key)
+{
+	void **place = index_claim(&kernel->routes, key);
+
+	if (*place == NULL) {
+		*place = memcpy(pool_alloc(sizeof(*key)), key, sizeof(*key));
+		kernel->status.routes++;
+	}
+	return *place;
 }
 
 struct route *
 route_get(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 {
 	struct route key = blank_route(table, prefix);
-	void **place = index_claim(&kernel->routes, &key);
 
-	if (*place == NULL) {
-		*place = memcpy(pool_alloc(sizeof(key)), &key, sizeof(key));
-		kernel->status.routes++;
-	}
-	return *place;
+	return claim(kernel, &key);
+}
+
+struct route *
+route_get_at(struct kernel *kernel, const struct place *place)
+{
+	struct route key = blank_route_at(place);
+
+	return claim(kernel, &key);
 }
 
 struct note *
@@ -356,10 +391,26 @@ route_want_bundled(struct kernel *kernel, struct route *route, struct bundle *bu
 }
 
 void
+route_set_backstop(struct kernel *kernel, struct route *route, bool wanted)
+{
+	if (!wanted && !route->backed)
+		return;
+
+	struct place place = route_place(route, SLOTS);
+	struct route *backstop = wanted ? route_get_at(kernel, &place) : route_at(kernel, &place);
+
+	route->backed = wanted;
+	if (backstop != NULL)
+		set_wanted(kernel, backstop, wanted ? ROUTE_DROP : NO_ACTION, NULL);
+}
+
+/* The backstop goes first, so that it never comes into use. */
+void
 route_release(struct kernel *kernel, struct route *route)
 {
 	if (route == NULL)
 		return;
+	route_set_backstop(kernel, route, false);
 	route->owner = NULL;
 	set_wanted(kernel, route, NO_ACTION, NULL);
 }

@@ -39,8 +39,9 @@
 /* The kernel visits each route of an object in the call that replaces it, and the loop waits. */
 #define OBJECT_ROUTES 32768
 
-/* A slot is one of our two metrics, counted from ROUTE_METRIC. */
+/* A slot is one of a route's two metrics. They count from ROUTE_METRIC, and a backstop's follow. */
 #define SLOTS          2
+#define METRICS_END    (ROUTE_METRIC + 2 * SLOTS)
 #define SLOT_BIT(slot) (1U << (slot))
 
 struct route {
@@ -70,6 +71,7 @@ struct route {
 	unsigned surveyed : 1; /* for rivals that were there before it */
 	unsigned outdated : 1; /* what is held has another protocol than we write now */
 	unsigned noted : 1;
+	unsigned backstop : 1, backed : 1;   /* it is one, which is part of its key; it has one */
 	unsigned bundled : 1, on_object : 1; /* then the action only tells that there is one */
 };
 
@@ -259,6 +261,8 @@ struct place_text {
 void routes_open(struct kernel *kernel);
 struct place route_place(const struct route *route, unsigned slot);
 struct place_text place_text(const struct place *place);
+struct route *route_at(struct kernel *kernel, const struct place *place); /* or its backstop */
+struct route *route_get_at(struct kernel *kernel, const struct place *place);
 struct route *route_after(struct kernel *kernel, const struct place *place);
 bool route_is_wanted(const struct route *route);
 bool route_is_right(const struct route *route); /* wanted, and held */

@@ -117,6 +117,7 @@ install(struct policy *policy, const struct prefix *host, const struct encapsula
 	policy->endpoint_withheld = WITHHELD_NOT;
 	route_want(db->kernel, policy->endpoint_route, wanted->action, wanted->encap, policy,
 	           OWNER_ENDPOINT);
+	route_set_backstop(db->kernel, policy->endpoint_route, policy->backed);
 }
 
 void

@@ -61,6 +61,7 @@ struct steer_group {
 	bool unreachable; /* a first SID, from its VRF */
 	bool has_ways;    /* several equal ones to a first SID, from its VRF */
 	bool reenters;
+	bool backed; /* as its policy was when last evaluated */
 	bool queued;
 };
 

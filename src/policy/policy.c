@@ -300,11 +300,12 @@ policy_evaluate(struct policy *policy)
 	dependencies_drop(policy->db, old);
 
 	bool new_lists = update_encap(policy);
-	bool drops = policy->encap == NULL && policy_drops(policy);
+	bool backed = policy_drops(policy), drops = policy->encap == NULL && backed;
 	bool new_action = new_lists || drops != (was == POLICY_DROPPING);
 
 	set_state(policy, drops ? POLICY_DROPPING : POLICY_DOWN);
-	reshaped |= reentry_review(policy) || policy->quirks != quirks;
+	reshaped |= reentry_review(policy) || policy->quirks != quirks || policy->backed != backed;
+	policy->backed = backed;
 	if (bindings_route(policy) || new_action)
 		bindings_touch_users(policy);
 	endpoint_route(policy);

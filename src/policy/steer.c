@@ -236,6 +236,8 @@ route_into(struct policy_db *db, struct steer *steer, const struct policy *polic
 		else
 			steer_withdraw(db, steer);
 	}
+	if (steer->route != NULL)
+		route_set_backstop(db->kernel, steer->route, policy->backed);
 	set_refused(steer, steer->route != NULL && route_state(steer->route) == ROUTE_REFUSED);
 	return why;
 }

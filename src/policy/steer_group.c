@@ -369,16 +369,17 @@ group_evaluate(struct policy_db *db, struct steer_group *group)
 	struct policy *policy =
 	    group->colors.count > 0 ? choose_by_colors(db, group) : choose_policy(db, &group->key);
 	uint32_t table = table_of(db, &group->key);
-	bool new_policy = policy != group->policy;
+	bool new_policy = policy != group->policy, backed = policy != NULL && policy->backed;
 
 	/* A refused route is tried at once only if it is stated anew. */
-	bool anew = table != group->table || group->refused > 0;
+	bool anew = table != group->table || group->refused > 0 || backed != group->backed;
 
 	for (struct steer *steer = NULL; anew && (steer = group_next_steer(group, steer)) != NULL;)
 		if (table != group->table || (new_policy && steer->refused))
 			steer_withdraw(db, steer);
 	group->policy = policy;
 	group->table = table;
+	group->backed = backed;
 	set_exits(db, group, policy);
 	classes_follow(db, group, new_policy, anew);
 	groups_close_exits(db);

@@ -380,6 +380,15 @@ print_route(FILE *out, const struct route *route)
 	fputc('\n', out);
 }
 
+static bool
+is_backing(struct kernel *kernel, const struct route *backstop)
+{
+	struct place place = route_place(backstop, 0);
+	const struct route *front = route_find(kernel, place.table, &place.prefix);
+
+	return front != NULL && front->backed;
+}
+
 char *
 fake_routes(struct kernel *kernel)
 {
@@ -388,9 +397,12 @@ fake_routes(struct kernel *kernel)
 	char *text;
 	FILE *out = open_memstream(&text, &length);
 
-	INDEX_FOREACH (route, &kernel->routes)
-		if (route->held_action != NO_ACTION)
+	INDEX_FOREACH (route, &kernel->routes) {
+		if (route->backstop && !is_backing(kernel, route))
+			fputs("a backstop behind no route\n", out);
+		else if (!route->backstop && route->held_action != NO_ACTION)
 			print_route(out, route);
+	}
 	fclose(out);
 	return sorted_lines(text);
 }
