@@ -34,6 +34,13 @@ group_touch(struct policy_db *db, struct steer_group *group)
 	TAILQ_INSERT_TAIL(&db->group_queue, group, queue);
 }
 
+static void
+touch_steers(struct policy_db *db, struct steer_group *group)
+{
+	for (struct steer *steer = NULL; (steer = group_next_steer(group, steer)) != NULL;)
+		steer_touch(db, steer);
+}
+
 static struct steer_group *
 next_wide(const struct policy *policy, struct steer_group *group)
 {
@@ -89,8 +96,7 @@ groups_touch_all(struct policy_db *db)
 
 	RB_FOREACH (group, group_tree, &db->groups) {
 		group_touch(db, group);
-		for (struct steer *steer = NULL; (steer = group_next_steer(group, steer)) != NULL;)
-			steer_touch(db, steer);
+		touch_steers(db, group);
 	}
 }
 
@@ -372,11 +378,13 @@ group_evaluate(struct policy_db *db, struct steer_group *group)
 	bool new_policy = policy != group->policy, backed = policy != NULL && policy->backed;
 
 	/* A refused route is tried at once only if it is stated anew. */
-	bool anew = table != group->table || group->refused > 0 || backed != group->backed;
+	bool anew = table != group->table || group->refused > 0;
 
 	for (struct steer *steer = NULL; anew && (steer = group_next_steer(group, steer)) != NULL;)
 		if (table != group->table || (new_policy && steer->refused))
 			steer_withdraw(db, steer);
+	if (backed != group->backed)
+		touch_steers(db, group);
 	group->policy = policy;
 	group->table = table;
 	group->backed = backed;
