@@ -76,14 +76,16 @@ def pathd(run, rig):
     times = []
     for _ in range(run.repeat):
         with rig.session() as session:
-            times.append(session.timed("small burst", "create", count)["seconds"])
-            rig.check(policies(count))
+            times.append([session.timed("small burst", "create", count, first=first)["seconds"]
+                          for first in (0, count)])
+            rig.check(policies(2 * count))
 
-    title, ours = f"Paths a second in a burst of {count:,}", count / median(times)
-    if theirs:
-        yield compare(title, ours, "pathd", count / theirs, ("≥", 5), rate)
-    else:
-        yield Row(title, rate(ours), "pathd finished no burst", "", "≥ 5", "no reference")
+    for which, each in zip(("first", "second"), zip(*times)):
+        title, ours = f"Paths a second in a {which} burst of {count:,}", count / median(each)
+        if theirs:
+            yield compare(title, ours, "pathd's first", count / theirs, ("≥", 5), rate)
+        else:
+            yield Row(title, rate(ours), "pathd finished no burst", "", "≥ 5", "no reference")
     if failures:
         yield Row("Bursts that pathd left unfinished", "", "answered " + "; ".join(failures))
 
