@@ -17,6 +17,9 @@
 #define PAUSE_FACTOR 4
 #define SLOW_SLICE   3 /* milliseconds */
 
+#define LONG_SLICE 50 /* milliseconds */
+#define GAP_WAITS  8
+
 static bool
 same_place(const struct place *a, const struct place *b)
 {
@@ -147,10 +150,12 @@ scan_is_due(const struct scan *scan)
 	return scan->phase != SCAN_IDLE || scan->requested;
 }
 
+/* That of other programs' routes stands back while ours are read, and leaves them the gaps. */
 bool
 scan_busy(const struct scan *scan)
 {
-	return scan_is_due(scan) && !timer_running(&scan->pause);
+	return scan_is_due(scan) && !timer_running(&scan->pause) &&
+	       (scan->ours || scan->kernel->own_scan.phase != SCAN_READING);
 }
 
 static void
@@ -253,10 +258,33 @@ judge_foreign(struct scan *scan)
 	finish(scan, 0);
 }
 
+/*
+ * The walk from the start of a large table that is changing cannot be cut short. So that keepalives
+ * are on time, it waits for a gap between the timers: at first for twice its processor time, since
+ * whoever changes the table runs too, and with each wait for less.
+ */
+static bool
+waits_for_gap(struct scan *scan)
+{
+	struct clock *clock = scan->kernel->clock;
+	msec_t slice = scan->slice_usec / 1000;
+	msec_t gap = MAX(clock_next_due(clock) - clock->now, 0);
+
+	if (scan->phase != SCAN_READING || slice < LONG_SLICE ||
+	    scan->kernel->notifications == scan->notifications ||
+	    gap >= 2 * slice * (GAP_WAITS - scan->waits) / GAP_WAITS) {
+		scan->waits = 0;
+		return false;
+	}
+	scan->waits++;
+	timer_start(&scan->pause, gap + 1);
+	return true;
+}
+
 void
 scan_run(struct scan *scan)
 {
-	if (!scan_busy(scan))
+	if (!scan_busy(scan) || waits_for_gap(scan))
 		return;
 
 	int64_t began = processor_usec();
@@ -269,7 +297,14 @@ scan_run(struct scan *scan)
 		judge_ours(scan);
 	else
 		judge_foreign(scan);
-	scan->cost_usec += processor_usec() - began;
+
+	int64_t cost = processor_usec() - began;
+
+	scan->cost_usec += cost;
+
+	/* The memory of a long one fades, so that short ones between them do not erase it. */
+	if (scan->phase == SCAN_READING)
+		scan->slice_usec = MAX(cost, scan->slice_usec - scan->slice_usec / 32);
 	if (scan->phase == SCAN_IDLE) {
 		scan->last_cost_usec = scan->cost_usec;
 		audit_plan(scan->kernel);

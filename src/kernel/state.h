@@ -176,6 +176,8 @@ struct scan {
 	bool spoilt;    /* the last that was needed was disturbed, and all since */
 	uint64_t removals; /* when it began */
 	int64_t cost_usec, last_cost_usec;
+	int64_t slice_usec;     /* what the next may cost */
+	unsigned waits;         /* for a gap between the timers */
 	uint64_t notifications; /* the kernel's count at the last slice */
 	struct place cursor;    /* the last of our routes that was read, or judged */
 };
