@@ -1,5 +1,6 @@
 """Debian's FRR in one node: zebra and ospf6d, with files of their own and no TCP port."""
 
+import json
 import shutil
 import signal
 import socket
@@ -12,6 +13,7 @@ from .waiting import TIMEOUT, wait_until
 PROTOCOL_OSPF = 188
 
 _PROGRAMS = Path("/usr/lib/frr")
+_ZEBRA_FLAG_SELFROUTE = 0x2
 
 
 def ospf_configuration(router_id, devices, locator=None):
@@ -44,6 +46,16 @@ def vty(path: Path, *commands: str) -> str:
                     raise ConnectionError(f"{path.stem} went away during {command!r}")
                 answer += more
     return answer[:-4].decode()
+
+
+def installed_anew(directory: Path, vrf: str = "default") -> set[str]:
+    """The prefixes that zebra has installed, less those that it only found in the kernel."""
+    answers = (vty(directory / "zebra.vty", f"show {family} route vrf {vrf} json")
+               for family in ("ip", "ipv6"))
+    return {prefix for answer in answers for prefix, routes in json.loads(answer).items()
+            for route in routes
+            if route.get("installed") and route["protocol"] != "kernel"
+            and not route["internalFlags"] & _ZEBRA_FLAG_SELFROUTE}
 
 
 class Frr:

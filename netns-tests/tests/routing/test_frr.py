@@ -3,7 +3,6 @@
 Each adjacency costs seconds, so one story covers it all.
 """
 
-import json
 import re
 import signal
 
@@ -14,7 +13,6 @@ from lab.scenario import STEER, Traffic, create_paths, move_paths, nothing_writt
 from labpce import State
 
 CONVERGENCE = 120
-ZEBRA_FLAG_SELFROUTE = 0x2
 SUMMARY = f"fc00::/16 via {plan.TAIL_TO_HEAD}"
 
 
@@ -46,13 +44,6 @@ def has_swept(router):
 
 def protocols(lab):
     return {route.protocol for route in lab.our_routes()}
-
-
-def has_fresh_route(router, prefix):
-    """Whether zebra has installed this route for ospf6d, and not just found it in the kernel."""
-    routes = json.loads(router.ask_zebra(f"show ipv6 route {prefix} json")).get(prefix, ())
-    return any(route.get("installed") and not route["internalFlags"] & ZEBRA_FLAG_SELFROUTE
-               for route in routes)
 
 
 def test_routes_outlast_frr_and_paths_follow_it(lab, daemon, connect, pce, routers):
@@ -88,7 +79,8 @@ def test_routes_outlast_frr_and_paths_follow_it(lab, daemon, connect, pce, route
             head.start_zebra()
             wait_until(lambda: has_swept(head), "zebra's sweep", CONVERGENCE)
             head.start_ospf()
-            wait_until(lambda: has_fresh_route(head, plan.NORTH_LOCATOR), "OSPF", CONVERGENCE)
+            wait_until(lambda: plan.NORTH_LOCATOR in frr.installed_anew(head.directory),
+                       "ospf6d's route", CONVERGENCE)
             wait_for_exit(lab, "north")
             traffic.wait_for("north")
 
