@@ -67,14 +67,14 @@ class Observer:
 
     _ports = itertools.cycle(range(PORT, PORT + 100))
 
-    def __init__(self, lab):
+    def __init__(self, lab, capacity=64):
         self.traces = {}
         self.port = next(self._ports)
         self._lab = lab
         self._outstanding = 0
         self._resources = ExitStack()
         self._own = self._resources.enter_context
-        self._sniffer = self._own(Sniffer(lab.head, WAYS))
+        self._sniffer = self._own(Sniffer(lab.head, WAYS, capacity))
         self._sinks = [self._own(_sink(node, self.port)) for node in (lab.server, lab.tail)]
 
     def __enter__(self):

@@ -15,6 +15,8 @@ from .waiting import wait_until
 VRF, TABLE = "red", 7
 COLOR = 100
 PREFIXES = {plan.SERVER_NET: plan.SERVER, plan.SERVER_NET4: plan.SERVER4}
+# If a test gives the tail this subnet, its route gets no color.
+UNCOLORED_NET, UNCOLORED_SERVER = "2001:db8:99::/64", "2001:db8:99::2"
 # The head-end's bgpd reflects its VPN routes to a listener here, on the head-end itself.
 TAP, TAP_PORT = "2001:db8:ffff::2", 1179
 
@@ -102,6 +104,10 @@ def _bgp(name: str) -> str:
  exit-address-family
 """ for family in _FAMILIES)
     return f"""\
+ipv6 prefix-list uncolored seq 5 permit {UNCOLORED_NET}
+route-map gold permit 5
+ match ipv6 address prefix-list uncolored
+exit
 route-map gold permit 10
  set extcommunity color 00:{COLOR}
 exit

@@ -1,23 +1,22 @@
 """Seeded faults under traffic: no packet is lost, and kernel, daemon and PCEs end up agreeing.
 
-scripts/faults gives a long run, by SRHEAD_FAULTS and SRHEAD_SEED. The seed fixes the faults and
-their order, but not the instant at which each meets the daemon.
+scripts/faults gives a long run. The seed fixes the faults and their order, but not the instant at
+which each meets the daemon.
 """
 
-import os
 import random
 import signal
 import time
 from collections import Counter
 
 from lab import configuration, plan, wait_until
+from lab.faults import SEED, count
 from lab.scenario import (
     SEGMENTS, SEGMENTS4, STEER, Traffic, create_paths, explicit_policy, identities, pce_block,
 )
 from labpce import build
 
-COUNT = int(os.environ.get("SRHEAD_FAULTS", 20))
-SEED = int(os.environ.get("SRHEAD_SEED", 1))
+COUNT = count("DAEMON", 20)
 
 PCES = {"main": plan.PCE, "backup": plan.PCE_B}
 BLOCK, HOST = "2001:db8:901::/48", "2001:db8:901::1"
@@ -241,7 +240,7 @@ def test_no_fault_of_the_control_plane_loses_a_packet(lab, daemon, listen):
     run.check_daemon()
 
     streams = [*traffic.streams, configured]
-    print(", ".join(f"{count} {name}" for name, count in sorted(done.items())))
+    print(", ".join(f"{times} {name}" for name, times in sorted(done.items())))
     print(f"{sum(each.sent for each in streams)} datagrams, "
           f"{sum(each.lost for each in streams)} lost, "
           f"{sum(each.unsteered for each in streams)} not steered")
