@@ -17,6 +17,9 @@
 #define PAUSE_FACTOR 4
 #define SLOW_SLICE   3 /* milliseconds */
 
+#define LONG_REWALK    10  /* milliseconds */
+#define ROUTINE_FACTOR 200 /* as between audits */
+
 #define LONG_SLICE 50 /* milliseconds */
 #define GAP_WAITS  8
 
@@ -150,18 +153,21 @@ scan_is_due(const struct scan *scan)
 	return scan->phase != SCAN_IDLE || scan->requested;
 }
 
-/* That of other programs' routes stands back while ours are read, and leaves them the gaps. */
+/* That of other programs' routes stands back while ours are read for a repair. */
 bool
 scan_busy(const struct scan *scan)
 {
+	const struct scan *own = &scan->kernel->own_scan;
+
 	return scan_is_due(scan) && !timer_running(&scan->pause) &&
-	       (scan->ours || scan->kernel->own_scan.phase != SCAN_READING);
+	       (scan->ours || own->phase != SCAN_READING || !own->needed_now);
 }
 
 static void
 finish(struct scan *scan, int error)
 {
-	msec_t taken = scan->kernel->clock->now - scan->began;
+	/* The time that it has waited for others does not count. */
+	msec_t taken = MIN(scan->kernel->clock->now - scan->began, 2 * scan->cost_usec / 1000);
 
 	scan->phase = SCAN_IDLE;
 	scan->spoilt = scan->disturbed && (scan->needed_now || scan->spoilt);
@@ -170,6 +176,12 @@ finish(struct scan *scan, int error)
 		log_warning(TOPIC, NULL, "cannot read the routes: %s", scan->netlink->error);
 		scan_request(scan);
 	}
+}
+
+static uint64_t
+changes_so_far(const struct kernel *kernel)
+{
+	return kernel->notifications + kernel->status.added + kernel->status.deleted;
 }
 
 static void
@@ -184,6 +196,8 @@ begin(struct scan *scan)
 	scan->cost_usec = 0;
 	scan->began = kernel->clock->now;
 	scan->notifications = kernel->notifications;
+	scan->changes = changes_so_far(kernel);
+	scan->rewalk_usec = 0;
 	scan->cursor = (struct place){ 0 };
 	scan->phase = SCAN_READING;
 	if (scan->ours) {
@@ -259,6 +273,40 @@ judge_foreign(struct scan *scan)
 }
 
 /*
+ * Once the walk from the start has become long, the next waits until the table is quiet, or until
+ * it takes no more than its share of the time. Only the repair of our own routes cannot wait.
+ */
+static bool
+waits_for_quiet(struct scan *scan)
+{
+	uint64_t changes = changes_so_far(scan->kernel);
+	bool needed = scan->needed_now || scan->needed;
+	msec_t rewalk = scan->rewalk_usec / 1000;
+	msec_t left = scan->sliced_at + rewalk * (needed ? PAUSE_FACTOR + 1 : ROUTINE_FACTOR) -
+	              scan->kernel->clock->now;
+
+	if (scan->phase != SCAN_READING || (needed && scan->ours) || rewalk < LONG_REWALK ||
+	    left <= 0 || changes == scan->changes || changes == scan->changes_at_wait)
+		return false;
+	scan->changes_at_wait = changes;
+	timer_start(&scan->pause, MIN(left, PAUSE_MIN));
+	return true;
+}
+
+static void
+note_slice(struct scan *scan, int64_t cost)
+{
+	if (scan->changes != changes_so_far(scan->kernel)) {
+		scan->changes = changes_so_far(scan->kernel);
+		scan->rewalk_usec = cost;
+		scan->sliced_at = scan->kernel->clock->now;
+	}
+
+	/* The memory of a long one fades, so that short ones between them do not erase it. */
+	scan->slice_usec = MAX(cost, scan->slice_usec - scan->slice_usec / 32);
+}
+
+/*
  * The walk from the start of a large table that is changing cannot be cut short. So that keepalives
  * are on time, it waits for a gap between the timers: at first for twice its processor time, since
  * whoever changes the table runs too, and with each wait for less.
@@ -284,7 +332,7 @@ waits_for_gap(struct scan *scan)
 void
 scan_run(struct scan *scan)
 {
-	if (!scan_busy(scan) || waits_for_gap(scan))
+	if (!scan_busy(scan) || waits_for_quiet(scan) || waits_for_gap(scan))
 		return;
 
 	int64_t began = processor_usec();
@@ -301,10 +349,8 @@ scan_run(struct scan *scan)
 	int64_t cost = processor_usec() - began;
 
 	scan->cost_usec += cost;
-
-	/* The memory of a long one fades, so that short ones between them do not erase it. */
 	if (scan->phase == SCAN_READING)
-		scan->slice_usec = MAX(cost, scan->slice_usec - scan->slice_usec / 32);
+		note_slice(scan, cost);
 	if (scan->phase == SCAN_IDLE) {
 		scan->last_cost_usec = scan->cost_usec;
 		audit_plan(scan->kernel);

@@ -176,10 +176,13 @@ struct scan {
 	bool spoilt;    /* the last that was needed was disturbed, and all since */
 	uint64_t removals; /* when it began */
 	int64_t cost_usec, last_cost_usec;
-	int64_t slice_usec;     /* what the next may cost */
-	unsigned waits;         /* for a gap between the timers */
-	uint64_t notifications; /* the kernel's count at the last slice */
-	struct place cursor;    /* the last of our routes that was read, or judged */
+	int64_t slice_usec;                /* what the next may cost */
+	unsigned waits;                    /* for a gap between the timers */
+	uint64_t notifications;            /* the kernel's count at the last slice */
+	uint64_t changes, changes_at_wait; /* by anyone: at the last slice, and at the last wait */
+	int64_t rewalk_usec;               /* what this one's last slice after a change has cost */
+	msec_t sliced_at;
+	struct place cursor; /* the last of our routes that was read, or judged */
 };
 
 struct foreign_table {
