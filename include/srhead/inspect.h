@@ -64,7 +64,7 @@ struct route_info {
 	struct prefix prefix;
 	uint8_t protocol, type; /* RTPROT_ and RTN_ values */
 	bool selective;         /* only for some sources or some DSCP */
-	bool marked; /* as our routes without a device are, under a protocol that others may use */
+	bool marked; /* as our routes without a device, and IPv4 ones on an object, are */
 	bool ours;
 	size_t hop_count;
 	struct route_hop hops[HOPS_MAX];

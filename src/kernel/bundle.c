@@ -75,9 +75,15 @@ static bool
 fits_object(const struct bundle *bundle, enum route_action action, const struct encap *encap)
 {
 	return (action == ROUTE_ENCAP || action == ROUTE_ENCAP_REDUCED) &&
-	       encap_count(encap) == 1 &&
-	       bundle->mishaps < MISHAPS_MAX * howmany(bundle->references, OBJECT_ROUTES) &&
+	       encap_count(encap) == 1 && !bundle->barred &&
 	       bundle->kernel->status.object_bar == OBJECTS_UNBARRED;
+}
+
+void
+bundle_note_mishap(struct bundle *bundle)
+{
+	bundle->barred |=
+	    ++bundle->mishaps >= MISHAPS_MAX * howmany(bundle->references, OBJECT_ROUTES);
 }
 
 bool
@@ -124,12 +130,19 @@ bundle_move(struct bundle *bundle, enum route_action action, struct encap *encap
 		return true;
 	if (!bundle_wants_object(bundle) || !fits_object(bundle, action, encap))
 		return false;
+
+	/* One that waits for no earlier move takes a new turn, behind what this list needs. */
+	LIST_FOREACH (object, &bundle->objects, link) {
+		if (object->queued && object_serves(object, bundle)) {
+			STAILQ_REMOVE(&bundle->kernel->objects.queue, object, object, queue);
+			object->queued = false;
+		}
+		object_enqueue(object);
+	}
 	encap_hold(encap);
 	encap_release(bundle->encap);
 	bundle->encap = encap;
 	bundle->action = action;
-	LIST_FOREACH (object, &bundle->objects, link)
-		object_enqueue(object);
 	return true;
 }
 

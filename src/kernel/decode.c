@@ -321,6 +321,8 @@ message_decode(const struct nlmsghdr *message, struct route_info *route)
 			break;
 		}
 	}
+	route->marked |= header->rtm_family == AF_INET && header->rtm_scope == OBJECT_SCOPE &&
+	                 object_id_is_ours(route->nexthop_object);
 	if (route->hop_count == 0) {
 		route->hops[0] =
 		    (struct route_hop){ .weight = 1, .down = is_down(header->rtm_flags) };
@@ -389,9 +391,14 @@ route_is_ours(const struct route_info *route, int device)
 		return true;
 	if (route->metric < ROUTE_METRIC || route->metric > ROUTE_METRIC + 1)
 		return false;
-	return object_id_is_ours(route->nexthop_object) ||
-	       (route->hop_count > 0 && route->hops[0].ifindex == device &&
-	        route->hops[0].sid_count > 0);
+
+	/* An IPv6 route has no scope to mark it by, and its object may have been overwritten. */
+	bool on_object =
+	    route->prefix.address.family == AF_INET6 && object_id_is_ours(route->nexthop_object);
+
+	if (route->hop_count > 0 && route->hops[0].ifindex == device)
+		return on_object || route->hops[0].sid_count > 0;
+	return on_object && route->protocol == ROUTE_PROTOCOL_UNSEEN;
 }
 
 struct place

@@ -91,7 +91,7 @@ note_mishap(struct object *object, const char *what)
 {
 	if (object->bundle == NULL)
 		return;
-	object->bundle->mishaps++;
+	bundle_note_mishap(object->bundle);
 	object->kernel->status.repaired += object->routes;
 	log_warning(TOPIC, object_text(object).s, "our nexthop object %s; %s its %zu routes", what,
 	            bundle_wants_object(object->bundle) ? "repairing" : "doing without one for",

@@ -82,7 +82,8 @@ struct bundle {
 	uint32_t references;
 	uint16_t mishaps; /* that others have caused to its objects */
 	uint8_t action;
-	bool large;
+	bool large : 1;
+	bool barred : 1; /* from objects for good, after too many mishaps */
 };
 
 /* A nexthop object of ours. */
@@ -294,6 +295,7 @@ void note_forget_twin(struct note *note); /* takes NULL */
 
 /* bundle.c */
 struct bundle *bundle_hold(struct bundle *bundle);
+void bundle_note_mishap(struct bundle *bundle);
 bool bundle_wants_object(const struct bundle *bundle);
 void bundle_claim(struct bundle *bundle, struct object *object);     /* if it is free, and alike */
 struct object *bundle_object_with_room(const struct bundle *bundle); /* or NULL */

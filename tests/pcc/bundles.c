@@ -67,6 +67,33 @@ a_change_of_path_visits_no_prefix(void **state)
 }
 
 static void
+prefixes_without_an_object_follow_their_path_when_the_group_has_grown(void **state)
+{
+	char *few = configuration(100, "service-sid fc00:0:9::d", false);
+	char *many = configuration(40000, "service-sid fc00:0:9::d", false);
+	struct rig *rig = rig_with(few, 0x3);
+
+	for (int i = 0; i < 3; i++) {
+		assert_int_equal(kernel_status(rig->kernel)->objects, 2);
+		fake_spoil_objects(rig->kernel);
+		rig_settle(rig);
+	}
+	assert_int_equal(kernel_status(rig->kernel)->objects, 0);
+	assert_true(rig_reload(rig, many, ""));
+	rig_settle(rig);
+	fake_foreign_delete(rig->kernel, locators[0]);
+	rig_settle(rig);
+
+	char *routes = fake_routes(rig->kernel);
+
+	assert_null(strstr(routes, "encap fc00:0:5::1"));
+	free(routes);
+	rig_free(rig);
+	free(few);
+	free(many);
+}
+
+static void
 any_history_ends_in_the_routes_of_a_fresh_start(void **state)
 {
 	static const char *const clauses[] = { "", "table 9", "service-sid fc00:0:9::d" };
@@ -110,6 +137,8 @@ main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_change_of_path_visits_no_prefix),
+		cmocka_unit_test(
+		    prefixes_without_an_object_follow_their_path_when_the_group_has_grown),
 		cmocka_unit_test(any_history_ends_in_the_routes_of_a_fresh_start),
 	};
 

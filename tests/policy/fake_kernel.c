@@ -314,6 +314,22 @@ fake_refuse(struct kernel *kernel, const char *prefix)
 }
 
 void
+fake_spoil_objects(struct kernel *kernel)
+{
+	struct object *object;
+	struct route *route;
+
+	RB_FOREACH (object, object_tree, &kernel->objects.tree) {
+		if (object->bundle != NULL)
+			bundle_note_mishap(object->bundle);
+		object_retire(object);
+	}
+	INDEX_FOREACH (route, &kernel->routes)
+		if (route->on_object)
+			route_enqueue(kernel, route);
+}
+
+void
 fake_restart(struct kernel *kernel)
 {
 	struct route *route;

@@ -11,6 +11,9 @@ void fake_foreign_delete(struct kernel *kernel, const char *prefix);
 /* Refuses every route to this prefix from now on, or with NULL none. */
 void fake_refuse(struct kernel *kernel, const char *prefix);
 
+/* As if another program had overwritten every nexthop object. */
+void fake_spoil_objects(struct kernel *kernel);
+
 /* As a new process finds it: the routes are there, and nobody's. */
 void fake_restart(struct kernel *kernel);
 

@@ -287,7 +287,8 @@ def test_other_programs_objects_outlast_the_daemon_and_its_flush(lab, daemon):
     first = wait_shared(lab)
     theirs = {following(number, 2) for number in first}
     lab.head.ip(*(f"nexthop add id {each} via {plan.TAIL_TO_HEAD} dev tail" for each in theirs),
-                f"route add 2001:db8:777::/48 nhid {min(theirs)} proto static metric 10")
+                f"route add 2001:db8:777::/48 nhid {min(theirs)} proto bird metric 10",
+                f"route add 10.77.0.0/16 nhid {min(theirs)} proto 1 metric 10")
     daemon.reload(file(BY_NORTH, extra="route-protocol 1"))
     assert objects(lab) - theirs == {following(number, 4) for number in first}
     assert_way(lab, NORTH)
@@ -299,13 +300,15 @@ def test_other_programs_objects_outlast_the_daemon_and_its_flush(lab, daemon):
     daemon.start()
     wait_until(lambda: leftover not in objects(lab), "the leftover to go")
     daemon.run("flush")
-    assert objects(lab) == theirs and not lab.our_routes()
+    assert objects(lab) == theirs
+    assert [route.prefix for route in lab.our_routes()] == ["10.77.0.0/16"]
 
     daemon.restart()
     wait_way(lab, NORTH)
     daemon.stop()
     daemon.run("--state-dir", daemon.state_directory, "flush")
-    assert objects(lab) == theirs and not lab.our_routes()
+    assert objects(lab) == theirs
+    assert [route.prefix for route in lab.our_routes()] == ["10.77.0.0/16"]
     assert lab.head.route("2001:db8:777::/48").next_hops[0].device_index == (
         lab.head.devices()["tail"])
 
