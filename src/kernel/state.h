@@ -3,6 +3,7 @@
  *
  *   route.c    what is wanted, what the kernel holds, and each route's state
  *   bundle.c   the same for routes that are alike, and their nexthop objects
+ *   note.c     a route's troubles, and its next attempt
  *   write.c    removes the difference, in batches
  *   object.c   writes and repairs our nexthop objects
  *   repair.c   our routes and our device, as others find and change them
@@ -288,9 +289,12 @@ void routes_retry_troubled(struct kernel *kernel);
 bool routes_drop(struct kernel *kernel, uint32_t table, const struct address *address);
 void routes_free(struct kernel *kernel);
 
+/* note.c */
 struct note *note_find(const struct kernel *kernel, const struct route *route);
 struct note *note_get(struct kernel *kernel, struct route *route);
 void note_wait(struct note *note, msec_t delay, bool unanswered);
+void note_plan(struct note *note); /* the next attempt, by its route's state; may free it */
+void note_free(struct note *note);
 void note_forget_twin(struct note *note); /* takes NULL */
 
 /* bundle.c */
