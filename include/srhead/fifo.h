@@ -11,8 +11,7 @@ struct fifo {
 };
 
 void fifo_push(struct fifo *fifo, void *record);
-void *fifo_first(const struct fifo *fifo); /* NULL if it is empty */
-void *fifo_pop(struct fifo *fifo);         /* the same */
+void *fifo_pop(struct fifo *fifo); /* NULL if it is empty */
 void fifo_free(struct fifo *fifo);
 
 #endif

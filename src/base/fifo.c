@@ -23,12 +23,6 @@ fifo_push(struct fifo *fifo, void *record)
 }
 
 void *
-fifo_first(const struct fifo *fifo)
-{
-	return fifo->first != NULL ? fifo->first->records[fifo->first->popped] : NULL;
-}
-
-void *
 fifo_pop(struct fifo *fifo)
 {
 	struct fifo_block *block = fifo->first;

@@ -119,15 +119,12 @@ a_queue_gives_back_what_it_got_in_order(void **state)
 	for (size_t burst = 0; burst < 400; burst += 7) {
 		for (size_t i = 0; i < burst; i++)
 			fifo_push(&fifo, &present[pushed++ % KEYS]);
-		for (size_t keep = burst % 3 * 50; pushed - popped > keep; popped++) {
-			assert_ptr_equal(fifo_first(&fifo), &present[popped % KEYS]);
+		for (size_t keep = burst % 3 * 50; pushed - popped > keep; popped++)
 			assert_ptr_equal(fifo_pop(&fifo), &present[popped % KEYS]);
-		}
 		assert_int_equal(fifo.count, pushed - popped);
 	}
 	fifo_push(&fifo, present);
 	fifo_free(&fifo);
-	assert_null(fifo_first(&fifo));
 	assert_null(fifo_pop(&fifo));
 }
 
