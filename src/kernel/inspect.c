@@ -125,12 +125,7 @@ inspect_routes(struct inspector *inspector, uint8_t protocol,
 	struct stream stream = { inspector, visit, context };
 	int result = netlink_dump_routes(inspector->netlink, protocol);
 
-	if (result != 0)
-		return result;
-	do
-		result = netlink_dump_step(inspector->netlink, stream_route, &stream);
-	while (result == EINPROGRESS);
-	return result;
+	return result != 0 ? result : netlink_dump_rest(inspector->netlink, stream_route, &stream);
 }
 
 /* A dump gives the routes to one prefix together, the preferred one first. */

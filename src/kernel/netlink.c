@@ -171,6 +171,17 @@ netlink_dump_step(struct netlink *netlink, netlink_visitor *visit, void *context
 }
 
 int
+netlink_dump_rest(struct netlink *netlink, netlink_visitor *visit, void *context)
+{
+	int result;
+
+	do
+		result = netlink_dump_step(netlink, visit, context);
+	while (result == EINPROGRESS);
+	return result;
+}
+
+int
 netlink_dump(struct netlink *netlink, struct nlmsghdr *request, netlink_visitor *visit,
              void *context)
 {
@@ -178,12 +189,7 @@ netlink_dump(struct netlink *netlink, struct nlmsghdr *request, netlink_visitor 
 
 	int result = netlink_send(netlink, request, request->nlmsg_len);
 
-	if (result != 0)
-		return result;
-	do
-		result = netlink_dump_step(netlink, visit, context);
-	while (result == EINPROGRESS);
-	return result;
+	return result != 0 ? result : netlink_dump_rest(netlink, visit, context);
 }
 
 static void

@@ -53,5 +53,6 @@ int netlink_dump(struct netlink *netlink, struct nlmsghdr *request, netlink_visi
 int netlink_dump_routes(struct netlink *netlink, uint8_t protocol);
 int netlink_dump_step(struct netlink *netlink, netlink_visitor *visit,
                       void *context); /* EINPROGRESS until it ends */
+int netlink_dump_rest(struct netlink *netlink, netlink_visitor *visit, void *context);
 
 #endif

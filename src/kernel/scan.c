@@ -99,9 +99,7 @@ scan_at_start(struct kernel *kernel)
 
 	if (result != 0)
 		return result;
-	do
-		result = netlink_dump_step(scan->netlink, take_at_start, scan);
-	while (result == EINPROGRESS);
+	result = netlink_dump_rest(scan->netlink, take_at_start, scan);
 	scan->last_cost_usec = processor_usec() - began;
 
 	/* Whatever was announced meanwhile may have been a deletion. */
