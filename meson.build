@@ -37,6 +37,8 @@ add_project_arguments(
     '-Wwrite-strings',
     '-fno-plt',
     '-fstack-protector-strong',
+    # GCC would clear and copy structs of a few hundred bytes with x86's slow string instructions.
+    '-mstringop-strategy=libcall',
   ),
   language: 'c',
 )

@@ -11,7 +11,7 @@
 typedef int index_order(const void *key, const void *record); /* as for bsearch() */
 
 struct index_spot {
-	uint32_t leaf, slot;
+	size_t leaf, slot;
 };
 
 /* With only `order` set, it is empty. */

@@ -34,8 +34,8 @@ bool log_flush(int64_t now_msec);
 uint64_t log_suppressed(void); /* lines lost since the start */
 
 bool log_wanted(int level, const char *topic);
-PRINTF(4, 5)
-void log_write(int level, const char *topic, const char *subject, const char *format, ...);
+RARE PRINTF(4, 5) void log_write(int level, const char *topic, const char *subject,
+                                 const char *format, ...);
 PRINTF(1, 2) _Noreturn void fatal(const char *format, ...);
 
 #endif

@@ -33,6 +33,7 @@ struct words {
 };
 
 struct words words_of(const char *text);
+void words_append(struct words *words, const char *text);
 PRINTF(2, 3) void words_add(struct words *words, const char *format, ...);
 
 #endif

@@ -9,6 +9,7 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/param.h>
 
 #define COUNT_OF(array)                     (sizeof(array) / sizeof((array)[0]))
@@ -16,6 +17,10 @@
 #define COMPARE(a, b)                       (((a) > (b)) - ((a) < (b)))
 #define PRINTF(format_at, arguments_at)     __attribute__((format(printf, format_at, arguments_at)))
 #define ALLOCATES                           __attribute__((returns_nonnull, warn_unused_result))
+
+/* A HOT function has all that it calls compiled into it, except what is RARE. */
+#define HOT  __attribute__((flatten))
+#define RARE __attribute__((cold, noinline))
 
 ALLOCATES void *xmalloc(size_t size);
 ALLOCATES void *xcalloc(size_t count, size_t size);
@@ -43,6 +48,15 @@ bool string_equal(const char *a, const char *b);
 	     (item) != NULL && (item) < (vec)->at + (vec)->count; (item)++)
 #define VEC_FREE(vec) (free((vec)->at), (vec)->at = NULL, (vec)->count = (vec)->capacity = 0)
 
-ALLOCATES void *vec_grow(void *items, size_t count, size_t *capacity, size_t size);
+RARE ALLOCATES void *vec_double(void *items, size_t *capacity, size_t size);
+
+static inline void *
+vec_grow(void *items, size_t count, size_t *capacity, size_t size)
+{
+	if (count == *capacity)
+		items = vec_double(items, capacity, size);
+	memset((char *)items + count * size, 0, size); /* NOLINT(*NonNullParamChecker): has room */
+	return items;
+}
 
 #endif

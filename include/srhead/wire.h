@@ -11,6 +11,9 @@
 
 #include "srhead/util.h"
 
+/* For a struct that is laid over such bytes. One check then covers all of its fields. */
+#define WIRE __attribute__((packed, may_alias))
+
 struct cursor {
 	const uint8_t *at;
 	size_t left;
@@ -28,31 +31,50 @@ cursor_over(const void *data, size_t length)
 	return (struct cursor){ .at = data, .left = length };
 }
 
-/* The next `length` bytes as a cursor of their own. */
-static inline struct cursor
-cursor_take(struct cursor *cursor, size_t length)
+/* Gives whether that many bytes were left. */
+static inline bool
+cursor_skip(struct cursor *cursor, size_t length)
 {
-	struct cursor part = cursor_over(cursor->at, length);
-
-	if (length > cursor->left) {
-		*cursor = (struct cursor){ .failed = true };
-		return *cursor;
+	if (__builtin_expect(length > cursor->left, false)) {
+		cursor->left = 0;
+		cursor->failed = true;
+		return false;
 	}
 	if (length > 0)
 		cursor->at += length;
 	cursor->left -= length;
-	return part;
+	return true;
+}
+
+/* The next `length` bytes as a cursor of their own. */
+static inline struct cursor
+cursor_take(struct cursor *cursor, size_t length)
+{
+	const uint8_t *at = cursor->at;
+
+	if (!cursor_skip(cursor, length))
+		return (struct cursor){ .failed = true };
+	return cursor_over(at, length);
+}
+
+/* The next bytes where they lie, or NULL if there are fewer than `length`, which is not 0. */
+static inline const void *
+cursor_view(struct cursor *cursor, size_t length)
+{
+	const uint8_t *at = cursor->at;
+
+	return cursor_skip(cursor, length) ? at : NULL;
 }
 
 static inline void
 cursor_read(struct cursor *cursor, void *out, size_t length)
 {
-	struct cursor part = cursor_take(cursor, length);
+	const uint8_t *at = cursor->at;
 
-	if (part.failed)
+	if (!cursor_skip(cursor, length))
 		memset(out, 0, length);
 	else if (length > 0)
-		memcpy(out, part.at, length); /* NOLINT(*NonNullParamChecker): bytes were left */
+		memcpy(out, at, length); /* NOLINT(*NonNullParamChecker): bytes were left */
 }
 
 static inline uint8_t
@@ -92,22 +114,29 @@ cursor_float(struct cursor *cursor)
 	return value;
 }
 
+/* By value, so that a caller's own buffer can stay in registers. */
+RARE struct buffer buffer_grown(struct buffer buffer, size_t more);
 void buffer_reserve(struct buffer *buffer, size_t more);
 void buffer_consume(struct buffer *buffer, size_t length); /* drops bytes from the front */
 void buffer_free(struct buffer *buffer);
 
+/* Appends one or more bytes, which the caller must fill before the buffer is used again. */
+static inline void *
+buffer_extend(struct buffer *buffer, size_t length)
+{
+	size_t before = buffer->length;
+
+	if (length > buffer->capacity - before)
+		*buffer = buffer_grown(*buffer, length);
+	buffer->length = before + length;
+	return buffer->data + before;
+}
+
 static inline void
 buffer_put(struct buffer *buffer, const void *data, size_t length)
 {
-	if (length == 0)
-		return;
-	if (length > buffer->capacity - buffer->length)
-		buffer_reserve(buffer, length);
-
-	uint8_t *end = buffer->data + buffer->length;
-
-	buffer->length += length;
-	memcpy(end, data, length); /* NOLINT(*NonNullParamChecker): there is no room without data */
+	if (length > 0) /* NOLINTNEXTLINE(*NonNullParamChecker): there is no room without data */
+		memcpy(buffer_extend(buffer, length), data, length);
 }
 
 static inline void

@@ -50,40 +50,61 @@ step_back(const struct index *index, struct index_spot *spot)
 	return true;
 }
 
-/* Where a key is, or else the first record that is greater. */
-struct finding {
-	struct index_spot spot;
-	bool exact;
+/* Of a key, and the spot where it is or would go: that of the first record which is not less. */
+enum finding {
+	PRESENT,
+	ABSENT,
+	ELSEWHERE, /* the spot is not known */
 };
 
-static bool
-look_beside(const struct index *index, const void *key, struct index_spot spot,
-            struct finding *found)
+static enum finding
+finding_of(int order)
 {
-	if (!is_record(index, spot) && !(spot.leaf == index->leaves.count && spot.slot == 0))
-		return false;
-
-	int order =
-	    spot.leaf < index->leaves.count ? index->order(key, *place_of(index, spot)) : -1;
-
-	*found = (struct finding){ spot, order == 0 };
-	if (order > 0) {
-		spot = next_spot(index, spot);
-		order = is_record(index, spot) ? index->order(key, *place_of(index, spot)) : -1;
-		*found = (struct finding){ spot, order == 0 };
-		return order <= 0;
-	}
-	return order == 0 || !step_back(index, &spot) ||
-	       index->order(key, *place_of(index, spot)) > 0;
+	return order == 0 ? PRESENT : order < 0 ? ABSENT : ELSEWHERE;
 }
 
-static struct finding
-search(const struct index *index, const void *key)
+/* Whether the key belongs at this spot or the next, which then takes its place. */
+static inline __attribute__((always_inline)) enum finding
+look_beside(const struct index *index, const void *key, struct index_spot *spot)
 {
-	uint32_t low = 0, high = index->leaves.count;
+	struct index_leaf **leaves = index->leaves.at;
+	size_t leaf = spot->leaf, slot = spot->slot;
+	int order = -1;
+
+	if (leaf < index->leaves.count && slot < leaves[leaf]->count)
+		order = index->order(key, leaves[leaf]->records[slot]);
+	else if (leaf != index->leaves.count || slot != 0)
+		return ELSEWHERE;
+	if (order == 0)
+		return PRESENT;
+	if (order < 0) {
+		if (slot == 0 && leaf == 0)
+			return ABSENT;
+		if (slot == 0)
+			slot = leaves[--leaf]->count;
+		return index->order(key, leaves[leaf]->records[slot - 1]) > 0 ? ABSENT : ELSEWHERE;
+	}
+	if (++slot == leaves[leaf]->count) {
+		leaf++;
+		slot = 0;
+	}
+
+	enum finding finding = leaf < index->leaves.count
+	                           ? finding_of(index->order(key, leaves[leaf]->records[slot]))
+	                           : ABSENT;
+
+	if (finding != ELSEWHERE)
+		*spot = (struct index_spot){ leaf, slot };
+	return finding;
+}
+
+static enum finding
+search(const struct index *index, const void *key, struct index_spot *spot)
+{
+	size_t low = 0, high = index->leaves.count;
 
 	while (low < high) {
-		uint32_t middle = low + (high - low) / 2;
+		size_t middle = (low + high) / 2;
 		const struct index_leaf *leaf = index->leaves.at[middle];
 
 		if (index->order(key, leaf->records[leaf->count - 1]) > 0)
@@ -91,72 +112,87 @@ search(const struct index *index, const void *key)
 		else
 			high = middle;
 	}
+	*spot = (struct index_spot){ low, 0 };
+	if (low == index->leaves.count)
+		return ABSENT;
 
-	struct index_spot spot = { low, 0 };
+	const struct index_leaf *leaf = index->leaves.at[low];
 
-	for (high = low < index->leaves.count ? index->leaves.at[low]->count : 0;
-	     spot.slot < high;) {
-		struct index_spot middle = { low, (spot.slot + high) / 2 };
-		int order = index->order(key, *place_of(index, middle));
+	for (low = 0, high = leaf->count; low < high;) {
+		size_t middle = (low + high) / 2;
+		int order = index->order(key, leaf->records[middle]);
 
-		if (order == 0)
-			return (struct finding){ middle, true };
+		if (order == 0) {
+			spot->slot = middle;
+			return PRESENT;
+		}
 		if (order > 0)
-			spot.slot = middle.slot + 1;
+			low = middle + 1;
 		else
-			high = middle.slot;
+			high = middle;
 	}
-	return (struct finding){ spot, false };
+	spot->slot = low;
+	return ABSENT;
 }
 
-/* A recent spot is only a guess, so nothing has to keep it true when records move. */
-static struct finding
+static __attribute__((noinline)) enum finding
+look_further(struct index *index, const void *key)
+{
+	struct index_spot *recent = index->recent;
+
+	for (size_t i = 1; i < COUNT_OF(index->recent); i++) {
+		struct index_spot older = recent[i];
+
+		recent[i] = recent[0];
+		recent[0] = older;
+
+		enum finding finding = look_beside(index, key, &recent[0]);
+
+		if (finding != ELSEWHERE)
+			return finding;
+	}
+	return search(index, key, &recent[0]);
+}
+
+/*
+ * Gives whether the key is present, and makes its spot the latest. A recent spot is only a guess,
+ * so nothing has to keep it true when records move.
+ */
+static inline __attribute__((always_inline)) bool
 seek(struct index *index, const void *key)
 {
-	struct index_spot tried = index->recent[0];
-	struct finding found;
+	enum finding finding = look_beside(index, key, &index->recent[0]);
 
-	for (size_t i = 1; !look_beside(index, key, tried, &found); i++) {
-		if (i == COUNT_OF(index->recent)) {
-			found = search(index, key);
-			break;
-		}
-
-		struct index_spot older = index->recent[i];
-
-		index->recent[i] = tried;
-		tried = older;
-	}
-	index->recent[0] = found.spot;
-	return found;
+	return (finding != ELSEWHERE ? finding : look_further(index, key)) == PRESENT;
 }
 
 void *
 index_find(struct index *index, const void *key)
 {
-	struct finding found = seek(index, key);
-
-	return found.exact ? *place_of(index, found.spot) : NULL;
+	return seek(index, key) ? *place_of(index, index->recent[0]) : NULL;
 }
 
 void *
 index_from(struct index *index, const void *key)
 {
-	return record_at(index, seek(index, key).spot);
+	seek(index, key);
+	return record_at(index, index->recent[0]);
 }
 
 void *
 index_after(struct index *index, const void *key)
 {
-	struct finding found = seek(index, key);
+	bool present = seek(index, key);
 
-	return record_at(index, found.exact ? next_spot(index, found.spot) : found.spot);
+	return record_at(index, present ? next_spot(index, index->recent[0]) : index->recent[0]);
 }
 
 void *
 index_before(struct index *index, const void *key)
 {
-	struct index_spot spot = seek(index, key).spot;
+	seek(index, key);
+
+	struct index_spot spot = index->recent[0];
 
 	return step_back(index, &spot) ? *place_of(index, spot) : NULL;
 }
@@ -245,16 +281,15 @@ make_room(struct index *index, struct index_spot spot)
 void **
 index_claim(struct index *index, const void *key)
 {
-	struct finding found = seek(index, key);
+	if (seek(index, key))
+		return place_of(index, index->recent[0]);
 
-	if (found.exact)
-		return place_of(index, found.spot);
-
-	struct index_spot spot = index->recent[0] = make_room(index, found.spot);
+	struct index_spot spot = index->recent[0] = make_room(index, index->recent[0]);
+	size_t later = index->leaves.at[spot.leaf]->count++ - spot.slot;
 	void **place = place_of(index, spot);
 
-	memmove(place + 1, place,
-	        (index->leaves.at[spot.leaf]->count++ - spot.slot) * sizeof(*place));
+	if (later > 0)
+		memmove(place + 1, place, later * sizeof(*place));
 	*place = NULL;
 	return place;
 }
@@ -273,18 +308,19 @@ join(struct index *index, size_t at)
 void
 index_remove(struct index *index, const void *key)
 {
-	struct finding found = seek(index, key);
+	bool present = seek(index, key);
 
-	assert(found.exact);
+	assert(present);
 
-	struct index_leaf *leaf = index->leaves.at[found.spot.leaf];
-	void **place = place_of(index, found.spot);
+	struct index_spot spot = index->recent[0];
+	struct index_leaf *leaf = index->leaves.at[spot.leaf];
+	void **place = place_of(index, spot);
 
-	memmove(place, place + 1, (--leaf->count - found.spot.slot) * sizeof(*place));
+	memmove(place, place + 1, (--leaf->count - spot.slot) * sizeof(*place));
 	if (leaf->count == 0)
-		drop_leaf(index, found.spot.leaf);
-	else if (!join(index, found.spot.leaf))
-		join(index, found.spot.leaf + 1);
+		drop_leaf(index, spot.leaf);
+	else if (leaf->count <= LEAF_RECORDS / 2 && !join(index, spot.leaf))
+		join(index, spot.leaf + 1);
 	if (index->leaves.count == 0)
 		VEC_FREE(&index->leaves);
 }

@@ -42,7 +42,7 @@ grains_of(size_t size)
 	return howmany(MAX(size, 1), GRAIN);
 }
 
-static struct slab *
+static RARE struct slab *
 slab_new(size_t grains)
 {
 	struct slab *slab = memalign(SLAB_SPAN, SLAB_SIZE);
@@ -54,7 +54,7 @@ slab_new(size_t grains)
 	return slab;
 }
 
-void *
+inline void *
 pool_alloc(size_t size)
 {
 	if (WATCHED || size > RECORD_MAX)

@@ -69,11 +69,20 @@ words_add(struct words *words, const char *format, ...)
 	va_end(arguments);
 }
 
+void
+words_append(struct words *words, const char *text)
+{
+	size_t used = strlen(words->s), length = strlen(text);
+
+	*(char *)mempcpy(words->s + used, text, MIN(length, sizeof(words->s) - 1 - used)) = '\0';
+}
+
 struct words
 words_of(const char *text)
 {
 	struct words words;
 
-	*(char *)mempcpy(words.s, text, strnlen(text, sizeof(words.s) - 1)) = '\0';
+	words.s[0] = '\0';
+	words_append(&words, text);
 	return words;
 }

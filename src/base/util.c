@@ -65,12 +65,8 @@ string_equal(const char *a, const char *b)
 }
 
 void *
-vec_grow(void *items, size_t count, size_t *capacity, size_t size)
+vec_double(void *items, size_t *capacity, size_t size)
 {
-	if (count == *capacity) {
-		*capacity = MAX(2 * count, 1);
-		items = xreallocarray(items, *capacity, size);
-	}
-	memset((char *)items + count * size, 0, size);
-	return items;
+	*capacity = MAX(2 * *capacity, 1);
+	return xreallocarray(items, *capacity, size);
 }
