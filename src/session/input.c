@@ -226,6 +226,7 @@ input_receive(struct session *session)
 	     got >= BURST_SIZE && session->transport != NULL && has_room(session);) {
 		size_t before = queue_length(&session->input);
 
+		queue_tidy(&session->input);
 		transport_read(session->transport, &session->input.buffer);
 		got = queue_length(&session->input) - before;
 		session_note_use(session);

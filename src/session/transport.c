@@ -16,8 +16,14 @@ void
 queue_take(struct queue *queue, size_t length)
 {
 	queue->start += length;
+	if (queue_length(queue) == 0)
+		queue->start = queue->buffer.length = 0;
+}
 
-	/* Moving no more than was taken keeps the cost of a byte constant. */
+/* Moving no more than was taken keeps the cost of a byte constant. */
+void
+queue_tidy(struct queue *queue)
+{
 	if (queue->start >= queue_length(queue)) {
 		buffer_consume(&queue->buffer, queue->start);
 		queue->start = 0;
@@ -224,6 +230,7 @@ encrypt_some(struct transport *transport)
 
 	if (result > 0) {
 		queue_take(&transport->output, (size_t)result);
+		queue_tidy(&transport->output);
 	} else {
 		note_tls_result(transport, result);
 		queue_free(&transport->output);
@@ -258,6 +265,7 @@ transport_flush(struct transport *transport)
 			break;
 		}
 		queue_take(wire, (size_t)sent);
+		queue_tidy(wire);
 		total += (size_t)sent;
 	}
 	if (transport->mute)

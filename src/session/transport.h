@@ -43,7 +43,8 @@ queue_front(const struct queue *queue)
 	return queue->buffer.data + queue->start;
 }
 
-void queue_take(struct queue *queue, size_t length); /* may move what is left */
+void queue_take(struct queue *queue, size_t length);
+void queue_tidy(struct queue *queue); /* may move what is left over what was taken */
 void queue_shrink(struct queue *queue);
 
 /* Takes over a socket that is connecting; `ready` is first called when that has ended. */
