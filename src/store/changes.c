@@ -5,7 +5,7 @@ struct header {
 	uint32_t value_length;
 	uint16_t key_length;
 	uint8_t kind, table;
-};
+} WIRE;
 
 struct change {
 	struct header header;
@@ -19,42 +19,40 @@ struct writer {
 	uint8_t last_at_start[STORE_KEY_MAX];
 };
 
-void
+HOT void
 changes_add(struct buffer *changes, enum change_kind kind, enum store_table table, const void *key,
             size_t key_length, const void *value, size_t value_length)
 {
-	struct header header = {
-		.value_length = kind == CHANGE_PUT ? value_length + sizeof(checksum_t) : 0,
-		.key_length = key_length,
-		.kind = kind,
-		.table = table,
-	};
+	size_t stored_length = kind == CHANGE_PUT ? value_length + sizeof(checksum_t) : 0;
+	struct header *header =
+	    buffer_extend(changes, sizeof(*header) + key_length + stored_length);
 
-	buffer_put(changes, &header, sizeof(header));
-	buffer_put(changes, key, key_length);
+	*header = (struct header){ stored_length, key_length, kind, table };
+	if (kind == CHANGE_CLEAR)
+		return;
+
+	uint8_t *at = mempcpy(header + 1, key, key_length);
+
 	if (kind == CHANGE_PUT) {
 		checksum_t checksum = record_checksum(table, key, key_length, value, value_length);
 
-		buffer_put(changes, value, value_length);
-		buffer_put(changes, &checksum, sizeof(checksum));
+		if (value_length > 0)
+			memcpy(at, value, value_length);
+		memcpy(at + value_length, &checksum, sizeof(checksum));
 	}
 }
 
-static MDB_val
-take(struct cursor *cursor, size_t length)
+/* Gives the change at an offset, and moves that on. */
+static inline struct change
+next_change(const struct buffer *changes, size_t *offset)
 {
-	return (MDB_val){ length, (void *)cursor_take(cursor, length).at };
-}
+	struct header *header = (void *)(changes->data + *offset);
+	uint8_t *key = (uint8_t *)(header + 1);
 
-static struct change
-next_change(struct cursor *cursor)
-{
-	struct change change;
-
-	cursor_read(cursor, &change.header, sizeof(change.header));
-	change.key = take(cursor, change.header.key_length);
-	change.value = take(cursor, change.header.value_length);
-	return change;
+	*offset += sizeof(*header) + header->key_length + header->value_length;
+	return (struct change){ *header,
+		                { header->key_length, key },
+		                { header->value_length, key + header->key_length } };
 }
 
 static int
@@ -115,15 +113,14 @@ apply(struct writer *writer, MDB_txn *txn, MDB_dbi table, struct change *change)
 int
 changes_apply(const struct buffer *changes, struct database *database)
 {
-	struct cursor cursor = cursor_over(changes->data, changes->length);
 	struct writer writers[TABLE_LAST + 1] = { 0 };
 	MDB_txn *txn;
 	int error = mdb_txn_begin(database->env, NULL, 0, &txn);
 
 	if (error != 0)
 		return error;
-	while (cursor.left > 0 && error == 0) {
-		struct change change = next_change(&cursor);
+	for (size_t offset = 0; offset < changes->length && error == 0;) {
+		struct change change = next_change(changes, &offset);
 		uint8_t table = change.header.table;
 
 		error = apply(&writers[table], txn, database->tables[table], &change);
@@ -161,13 +158,12 @@ change_compare(const void *a, const void *b)
 void
 changes_compact(struct buffer *changes)
 {
-	struct cursor cursor = cursor_over(changes->data, changes->length);
 	const struct change *clears[TABLE_LAST + 1] = { 0 };
 	VEC(struct change) all = { 0 };
 	struct buffer kept = { 0 };
 
-	while (cursor.left > 0)
-		*VEC_ADD(&all) = next_change(&cursor);
+	for (size_t offset = 0; offset < changes->length;)
+		*VEC_ADD(&all) = next_change(changes, &offset);
 	if (all.count > 0)
 		qsort(all.at, all.count, sizeof(*all.at), change_compare);
 	for (size_t i = 0; i < all.count; i++) {
