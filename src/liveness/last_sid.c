@@ -3,6 +3,8 @@
  * A few new SIDs are probed at once, and waited for. Many are probed at a slow pace, as are all
  * of them again from time to time.
  */
+#include "srhead/pool.h"
+
 #include "prober.h"
 
 #define BURST_MAX    256 /* new SIDs that are probed at once */
@@ -250,7 +252,7 @@ ending_start(struct liveness *liveness, const struct probe_path *path,
              const struct liveness_config *config, bool urgent, probe_hook *changed, void *owner)
 {
 	static const struct sender_kind kind = { on_departed, on_returned, destroy };
-	struct ending *ending = xmalloc(sizeof(*ending));
+	struct ending *ending = pool_alloc(sizeof(*ending));
 
 	*ending = (struct ending){ .changed = changed, .owner = owner };
 	sender_add(liveness, &ending->sender, &kind, itinerary_of(path, config));
@@ -277,7 +279,7 @@ ending_stop(struct ending *ending)
 	set_awaited(ending, false);
 	timer_stop(&ending->timer);
 	sender_remove(&ending->sender);
-	free(ending);
+	pool_free(ending, sizeof(*ending));
 }
 
 struct ending_status

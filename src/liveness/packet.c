@@ -1,6 +1,8 @@
 #include <netinet/ip.h>
 #include <time.h>
 
+#include "srhead/pool.h"
+
 #include "packet.h"
 
 enum {
@@ -46,12 +48,23 @@ form_feat(enum form form)
 	return form == FORM_IPV4 || form == FORM_IPV4_DUMMY ? FEAT_IPV4 : FEAT_IPV6;
 }
 
+static size_t
+itinerary_size(size_t sids)
+{
+	return sizeof(struct itinerary) + sids * sizeof(struct in6_addr);
+}
+
+void
+itinerary_free(struct itinerary *itinerary)
+{
+	pool_free(itinerary, itinerary_size(itinerary->path.count + itinerary->return_count));
+}
+
 struct itinerary *
 itinerary_new(const struct probe_path *path, const struct in6_addr *return_sids,
               size_t return_count)
 {
-	struct itinerary *itinerary =
-	    xmalloc(sizeof(*itinerary) + (path->count + return_count) * sizeof(struct in6_addr));
+	struct itinerary *itinerary = pool_alloc(itinerary_size(path->count + return_count));
 
 	itinerary->path = *path;
 	itinerary->path.sids = itinerary->sids;

@@ -54,6 +54,7 @@ enum feat form_feat(enum form form);
 
 struct itinerary *itinerary_new(const struct probe_path *path, const struct in6_addr *return_sids,
                                 size_t return_count);
+void itinerary_free(struct itinerary *itinerary);
 int itinerary_compare(const struct itinerary *itinerary, const struct probe_path *path,
                       const struct in6_addr *return_sids, size_t return_count);
 

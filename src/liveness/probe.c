@@ -71,7 +71,7 @@ share_get(struct liveness *liveness, const struct probe_path *path,
 	struct share *share = RB_FIND(share_tree, &liveness->shares, &key);
 
 	if (share != NULL) {
-		free(key.itinerary);
+		itinerary_free(key.itinerary);
 		if (initial == PROBE_DEAD || initial == PROBE_HOLDING)
 			stream_presume_dead(share->stream);
 		return share;
@@ -101,7 +101,7 @@ share_free(struct share *share)
 {
 	RB_REMOVE(share_tree, &share->liveness->shares, share);
 	stream_stop(share->stream);
-	free(share->itinerary);
+	itinerary_free(share->itinerary);
 	free(share);
 }
 
@@ -136,14 +136,14 @@ probe_update(struct probe *probe, const struct probe_path *path,
 
 	if (other == NULL && LIST_NEXT(LIST_FIRST(&share->probes), link) == NULL) {
 		RB_REMOVE(share_tree, &liveness->shares, share);
-		free(share->itinerary);
+		itinerary_free(share->itinerary);
 		share->itinerary = key.itinerary;
 		share->config = key.config;
 		RB_INSERT(share_tree, &liveness->shares, share);
 		stream_update(share->stream, path, config);
 		return;
 	}
-	free(key.itinerary);
+	itinerary_free(key.itinerary);
 	if (other == share)
 		return;
 

@@ -10,28 +10,29 @@
 #define LABEL_MAX      0xfffff
 
 static int
-sender_compare(const struct sender *a, const struct sender *b)
+sender_order(const void *session, const void *sender)
 {
-	return COMPARE(a->session, b->session);
+	return COMPARE(*(const uint32_t *)session, ((const struct sender *)sender)->session);
 }
-
-RB_GENERATE_LOCAL(sender_tree, sender, node, sender_compare)
 
 void
 sender_add(struct liveness *liveness, struct sender *sender, const struct sender_kind *kind,
            struct itinerary *itinerary)
 {
+	void **place;
+
 	*sender = (struct sender){ .liveness = liveness, .itinerary = itinerary, .kind = kind };
 	do
 		sender->session = ++liveness->last_session;
-	while (RB_INSERT(sender_tree, &liveness->senders, sender) != NULL);
+	while (*(place = index_claim(&liveness->senders, &sender->session)) != NULL);
+	*place = sender;
 }
 
 void
 sender_remove(struct sender *sender)
 {
-	RB_REMOVE(sender_tree, &sender->liveness->senders, sender);
-	free(sender->itinerary);
+	index_remove(&sender->liveness->senders, &sender->session);
+	itinerary_free(sender->itinerary);
 }
 
 static const struct liveness_config plain_return;
@@ -51,7 +52,7 @@ sender_aim(struct sender *sender, const struct probe_path *path,
 	if (itinerary_compare(sender->itinerary, path, config->return_segments.at,
 	                      config->return_segments.count) == 0)
 		return false;
-	free(sender->itinerary);
+	itinerary_free(sender->itinerary);
 	sender->itinerary = itinerary_of(path, config);
 	return true;
 }
@@ -60,8 +61,7 @@ static void
 on_returned(void *context, const struct token *token, usec_t at)
 {
 	struct liveness *liveness = context;
-	struct sender key = { .session = token->session };
-	struct sender *sender = RB_FIND(sender_tree, &liveness->senders, &key);
+	struct sender *sender = index_find(&liveness->senders, &token->session);
 
 	if (sender != NULL)
 		sender->kind->returned(sender, token, at);
@@ -90,6 +90,7 @@ liveness_new(struct ev_loop *loop, struct clock *clock, struct liveness_settings
 	struct liveness *liveness = xcalloc(1, sizeof(*liveness));
 
 	liveness->clock = clock;
+	liveness->senders.order = sender_order;
 	liveness->transport = transport_open(loop, &hooks, liveness);
 	liveness->overflowed_at = -1;
 	timer_init(&liveness->tick, clock, streams_tick, liveness);
@@ -113,7 +114,7 @@ liveness_free(struct liveness *liveness)
 	if (liveness == NULL)
 		return;
 	probes_free(liveness);
-	while ((sender = RB_ROOT(&liveness->senders)) != NULL)
+	while ((sender = index_first(&liveness->senders)) != NULL)
 		sender->kind->destroy(sender);
 	timer_stop(&liveness->tick);
 	timer_stop(&liveness->endings.tick);

@@ -2,13 +2,14 @@
 #ifndef LIVENESS_PROBER_H
 #define LIVENESS_PROBER_H
 
+#include "srhead/index.h"
+
 #include "transport.h"
 
 #define SECRETS_AT_ONCE 128
 
 /* A sender of probes, found again by the number in them. */
 struct sender {
-	RB_ENTRY(sender) node;
 	struct liveness *liveness;
 	struct itinerary *itinerary;
 	uint32_t session;
@@ -64,7 +65,7 @@ struct liveness {
 	int error;          /* why nothing can be sent, or 0 */
 	const char *why;
 
-	RB_HEAD(sender_tree, sender) senders;
+	struct index senders;
 	uint32_t last_session;
 	uint64_t secrets[SECRETS_AT_ONCE];
 	size_t secrets_left;
