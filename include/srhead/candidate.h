@@ -50,14 +50,6 @@ enum quirk {
 	QUIRK_WAYS = 1 << 6,     /* several equal ways lead to its first SID */
 };
 
-/* All of a struct segment but its SID and its NAI. */
-struct segment_traits {
-	struct sid_structure structure;
-	uint16_t behavior;
-	uint8_t algorithm;
-	bool has_algorithm : 1, has_sid : 1, has_structure : 1, verify : 1, loose : 1, has_nai : 1;
-};
-
 struct segment_list {
 	SLIST_ENTRY(segment_list) link;
 	struct probe *probe; /* NULL without liveness */
@@ -162,6 +154,9 @@ void candidate_set_paths(struct policy_db *db, struct candidate *candidate,
 struct segment_list *candidate_append_list(struct policy_db *db, struct candidate *candidate,
                                            const struct path *path);
 bool list_in_use(const struct candidate *candidate, const struct segment_list *list);
+
+/* True only if its policy's header is just the SIDs that it was given. */
+bool list_goes_as_given(const struct candidate *candidate, const struct segment_list *list);
 
 /* The SIDs that a valid list puts into the header; `sids` has room for SEGMENTS_MAX. */
 size_t list_header(const struct policy_db *db, const struct policy *policy,

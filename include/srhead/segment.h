@@ -77,17 +77,26 @@ struct sid_structure {
 
 unsigned sid_structure_bits(const struct sid_structure *structure);
 
+/* All of a segment but its SID and its NAI. The algorithm is that of RFC 9933 §4.3. */
+#define SEGMENT_TRAITS                                                                             \
+	struct sid_structure structure;                                                            \
+	uint16_t behavior;                                                                         \
+	uint8_t algorithm;                                                                         \
+	bool has_algorithm : 1, has_sid : 1, has_structure : 1, verify : 1, loose : 1
+
+struct segment_traits {
+	SEGMENT_TRAITS;
+};
+
 struct segment {
 	struct in6_addr sid;
 	const struct nai *nai; /* NULL if absent */
-	struct sid_structure structure;
-	uint16_t behavior;
-	uint8_t algorithm; /* RFC 9933 §4.3 */
-	bool has_algorithm : 1;
-	bool has_sid : 1;
-	bool has_structure : 1;
-	bool verify : 1;
-	bool loose : 1;
+	union {
+		struct {
+			SEGMENT_TRAITS;
+		};
+		struct segment_traits traits; /* the same, as one value */
+	};
 };
 
 /* A segment list as it is asked for. The segments are borrowed. */

@@ -12,10 +12,8 @@
 static bool
 is_remote_adjacency(struct policy_db *db, const struct segment_list *list, size_t index)
 {
-	struct segment segment = list_segment(list, index);
-
-	return behavior_has(segment_described(db, &segment).behavior, TRAIT_ADJACENCY) &&
-	       local_sid_covering(db, &segment.sid) == NULL;
+	return list_has_adjacency_at(db, list, index) &&
+	       local_sid_covering(db, &list_sids(list)[index]) == NULL;
 }
 
 static void

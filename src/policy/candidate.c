@@ -207,6 +207,12 @@ candidate_detach(struct policy_db *db, struct candidate *candidate)
 }
 
 bool
+list_goes_as_given(const struct candidate *candidate, const struct segment_list *list)
+{
+	return !list->has_nais && list->sids == candidate->policy->encap;
+}
+
+bool
 list_in_use(const struct candidate *candidate, const struct segment_list *list)
 {
 	return list->cause == CAUSE_NONE &&

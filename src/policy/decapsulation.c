@@ -100,6 +100,18 @@ weigh(struct ending_status status, uint16_t known, uint16_t claimed, bool is_ser
 	return quirks;
 }
 
+static bool
+may_probe(struct policy_db *db, const struct in6_addr *last)
+{
+	if (db->endings < ENDINGS_MAX)
+		return true;
+
+	struct address address = address_of_sid(last);
+	const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
+
+	return subject != NULL && subject->ending != NULL;
+}
+
 static unsigned
 judge(struct policy *policy, const struct segment_list *list)
 {
@@ -108,13 +120,10 @@ judge(struct policy *policy, const struct segment_list *list)
 	const struct sid_entry *entry = sid_find(db, last);
 	uint16_t known = entry != NULL ? entry->config.behavior : BEHAVIOR_UNSPECIFIED;
 	struct ending_status status = { .probed = true };
-	struct address address = address_of_sid(last);
-	struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
-	bool checked = !policy_options(db, policy)->unchecked &&
-	               (db->endings < ENDINGS_MAX || (subject != NULL && subject->ending != NULL));
+	bool checked = !policy_options(db, policy)->unchecked && may_probe(db, last);
+	struct subject *subject =
+	    checked || entry != NULL ? policy_depend(policy, last)->subject : NULL;
 
-	if (checked || entry != NULL)
-		subject = policy_depend(policy, last)->subject;
 	if (behavior_has(known, TRAIT_DECAPSULATES))
 		return lacks_of(known);
 	if (ends_locally(policy, list))

@@ -210,6 +210,7 @@ bool csid_pass_node(struct policy_db *db, struct in6_addr *container); /* if it 
 
 /* structure.c: segment_described() for those that go into the header. Gives their count. */
 size_t list_described(struct policy_db *db, const struct segment_list *list, struct segment *whole);
+bool list_has_adjacency_at(struct policy_db *db, const struct segment_list *list, size_t index);
 
 /* header.c */
 size_t segments_header(const struct policy *policy, const struct segment *segments, size_t count,

@@ -280,9 +280,22 @@ policy_free(struct policy *policy)
 	pool_free(policy, sizeof(*policy));
 }
 
+/* The last evaluation has taken it out of use, and since then its last path has gone. */
+static bool
+is_spent(const struct policy *policy)
+{
+	return policy->config == NULL && SLIST_EMPTY(&policy->candidates) &&
+	       !policy_forwards(policy) && SLIST_EMPTY(&policy->dependencies);
+}
+
 void
 policy_evaluate(struct policy *policy)
 {
+	if (is_spent(policy)) {
+		policy_free(policy);
+		return;
+	}
+
 	const struct candidate *was_active = policy->active;
 	unsigned quirks = policy->quirks;
 	enum policy_state was = policy->state;

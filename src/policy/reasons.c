@@ -187,8 +187,10 @@ candidate_segments(struct policy_db *db, const struct candidate *candidate)
 
 		size_t count = list_header(db, candidate->policy, list, sids);
 
-		for (size_t i = 0; i < count; i++, gap = " ")
-			words_add(&words, "%s%s", gap, sid_text(&sids[i]).s);
+		for (size_t i = 0; i < count; i++, gap = " ") {
+			words_append(&words, gap);
+			words_append(&words, sid_text(&sids[i]).s);
+		}
 		gap = " | ";
 	}
 	return words;

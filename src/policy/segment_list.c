@@ -55,19 +55,9 @@ list_new(const struct path *path)
 		const struct segment *segment = &path->segments[i];
 
 		sids[i] = segment->sid;
-		list->traits[i] = (struct segment_traits){
-			.structure = segment->structure,
-			.behavior = segment->behavior,
-			.algorithm = segment->algorithm,
-			.has_algorithm = segment->has_algorithm,
-			.has_sid = segment->has_sid,
-			.has_structure = segment->has_structure,
-			.verify = segment->verify,
-			.loose = segment->loose,
-			.has_nai = segment->nai != NULL,
-		};
-		if (segment->nai != NULL)
-			nais_of(list)[i] = *segment->nai;
+		list->traits[i] = segment->traits;
+		if (has_nais)
+			nais_of(list)[i] = segment->nai != NULL ? *segment->nai : (struct nai){ 0 };
 		list->has_replacing |= behavior_has(segment->behavior, TRAIT_REPLACE_CSID);
 	}
 	keep_sids(list, sids);
@@ -91,33 +81,24 @@ list_sids(const struct segment_list *list)
 const struct nai *
 list_nai(const struct segment_list *list, size_t index)
 {
-	return list->traits[index].has_nai ? &nais_of(list)[index] : NULL;
+	return list->has_nais && nais_of(list)[index].type != NAI_ABSENT ? &nais_of(list)[index]
+	                                                                 : NULL;
 }
 
 struct segment
 list_segment(const struct segment_list *list, size_t index)
 {
-	const struct segment_traits *traits = &list->traits[index];
-
-	return (struct segment){
-		.sid = list_sids(list)[index],
-		.nai = list_nai(list, index),
-		.structure = traits->structure,
-		.behavior = traits->behavior,
-		.algorithm = traits->algorithm,
-		.has_algorithm = traits->has_algorithm,
-		.has_sid = traits->has_sid,
-		.has_structure = traits->has_structure,
-		.verify = traits->verify,
-		.loose = traits->loose,
-	};
+	return (struct segment){ list_sids(list)[index], list_nai(list, index),
+		                 .traits = list->traits[index] };
 }
 
 struct segment *
 list_segments(const struct segment_list *list, struct segment *room)
 {
-	for (size_t i = 0; i < list->count; i++)
-		room[i] = list_segment(list, i);
+	const struct in6_addr *sids = list_sids(list);
+
+	for (size_t i = 0, count = list->count; i < count; i++)
+		room[i] = (struct segment){ sids[i], list_nai(list, i), .traits = list->traits[i] };
 	return room;
 }
 

@@ -30,7 +30,7 @@ static uint8_t
 usid_block_bits(struct policy_db *db, const struct in6_addr *sid)
 {
 	VEC_FOREACH (locator, &db->locators) {
-		struct prefix block = prefix_make(&locator->prefix.address, locator->block_bits);
+		struct prefix block = { locator->prefix.address, locator->block_bits };
 
 		if (locator->format == FORMAT_USID && prefix_contains_sid(&block, sid) &&
 		    locator->prefix.length == block.length + USID_BITS)
@@ -79,24 +79,45 @@ correct_node_csid(struct segment *segment)
 		    (struct sid_structure){ bits->block, bits->node, 0, (uint8_t)(128 - locator) };
 }
 
-struct segment
-segment_described(struct policy_db *db, const struct segment *segment)
+/* What the SID database and the IGP know of it. */
+static void
+look_up(struct policy_db *db, struct segment *segment)
 {
 	const struct sid_entry *given = sid_find(db, &segment->sid);
 	const struct igp_entry *learned = igp_find(db, &segment->sid);
-	struct segment whole = *segment;
 
 	if (given != NULL)
-		fill_in(&whole, given->config.behavior, given->config.has_structure,
+		fill_in(segment, given->config.behavior, given->config.has_structure,
 		        given->config.structure);
 	if (given != NULL && learned != NULL)
-		fill_in(&whole, learned->behavior, learned->has_structure, learned->structure);
+		fill_in(segment, learned->behavior, learned->has_structure, learned->structure);
 	else if (learned != NULL)
-		take_igps_word(&whole, learned);
+		take_igps_word(segment, learned);
+}
+
+struct segment
+segment_described(struct policy_db *db, const struct segment *segment)
+{
+	struct segment whole = *segment;
+
+	look_up(db, &whole);
 	if (!whole.has_structure || behavior_name(whole.behavior) == NULL)
 		read_as_usid(&whole, usid_block_bits(db, &segment->sid));
 	correct_node_csid(&whole);
 	return whole;
+}
+
+/* Its place in a uSID block could only make it a uN. */
+bool
+list_has_adjacency_at(struct policy_db *db, const struct segment_list *list, size_t index)
+{
+	if (RB_EMPTY(&db->sids) && RB_EMPTY(&db->igp.entries))
+		return behavior_has(list->traits[index].behavior, TRAIT_ADJACENCY);
+
+	struct segment segment = list_segment(list, index);
+
+	look_up(db, &segment);
+	return behavior_has(segment.behavior, TRAIT_ADJACENCY);
 }
 
 /* NULL if nothing about the segment itself keeps it from being packed. */
