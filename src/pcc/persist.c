@@ -29,6 +29,7 @@ switches(const bool *values, size_t count)
 {
 	unsigned byte = 0;
 
+#pragma GCC unroll 8
 	for (size_t i = 0; i < count; i++)
 		byte |= (unsigned)values[i] << i;
 	return (uint8_t)byte;
@@ -49,11 +50,10 @@ require(struct cursor *in, bool condition)
 	in->failed |= !condition;
 }
 
-static void
+static inline void
 put_name(struct buffer *out, struct name name)
 {
-	buffer_u8(out, (uint8_t)MIN(name.length, NAME_MAX_LENGTH));
-	buffer_put(out, name.bytes, MIN(name.length, NAME_MAX_LENGTH));
+	name_keep(buffer_extend(out, name_kept_size(name)), name);
 }
 
 static struct name
@@ -64,10 +64,13 @@ get_name(struct cursor *in)
 	return (struct name){ bytes.at, bytes.left };
 }
 
-static void
+static inline void
 put_address(struct buffer *out, const struct address *address)
 {
-	put_name(out, (struct name){ address->bytes, address_size(address->family) });
+	if (address->family == AF_INET6)
+		put_name(out, (struct name){ address->bytes, sizeof(address->v6) });
+	else
+		put_name(out, (struct name){ address->bytes, address_size(address->family) });
 }
 
 static struct address
@@ -365,13 +368,13 @@ take_flags(struct lsp *lsp, unsigned flags)
 }
 
 /* The segment lists come last, and fill the rest of the record. */
-void
+HOT void
 persist_lsp(struct pcc *pcc, const struct lsp *lsp)
 {
 	const struct candidate *candidate = &lsp->candidate;
 	const struct peer *delegate = lsp_delegate(pcc, lsp);
 	const struct segment_list *list;
-	struct buffer *out = &pcc->record;
+	struct buffer record = { pcc->record.data, 0, pcc->record.capacity }, *out = &record;
 	uint32_t key = htobe32(lsp->plsp_id);
 	uint16_t flags = flags_of(lsp);
 
@@ -379,7 +382,6 @@ persist_lsp(struct pcc *pcc, const struct lsp *lsp)
 		store_delete(pcc->store, STORE_PATHS, &key, sizeof(key));
 		return;
 	}
-	out->length = 0;
 	put_name(out, name_of_kept(lsp->name));
 	put_key(out, &candidate->policy->key);
 	buffer_u16(out, flags);
@@ -402,6 +404,7 @@ persist_lsp(struct pcc *pcc, const struct lsp *lsp)
 	SLIST_FOREACH (list, &candidate->lists, link)
 		put_list(out, list);
 	store_put(pcc->store, STORE_PATHS, &key, sizeof(key), out->data, out->length);
+	pcc->record = record;
 }
 
 /* A binding SID that a path was only waiting for is asked for after those that were held. */

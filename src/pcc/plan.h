@@ -55,6 +55,12 @@ struct request {
 	char why[320];
 };
 
+/* Of dynamic binding SIDs. */
+struct allocation {
+	bool begun;
+	struct in6_addr first, last;
+};
+
 struct plan {
 	struct peer *peer;
 	struct request *requests;
@@ -67,10 +73,7 @@ struct plan {
 	size_t counted, initiated; /* as in struct peer */
 	size_t lsp_count;
 	uint32_t last_plsp_id;
-	struct allocation {
-		bool begun;
-		struct in6_addr first, last;
-	} allocations[LOCATORS_MAX]; /* of dynamic binding SIDs, for each locator */
+	struct allocation *allocations; /* one for each locator, if the message has binding SIDs */
 };
 
 /* plan.c */
@@ -81,7 +84,8 @@ size_t plan_siblings(const struct request *request, struct draft siblings[SIBLIN
 struct binding_set draft_bindings(const struct draft *draft);
 
 /* check.c */
-PRINTF(3, 4) bool refuse(struct request *request, enum pcep_error error, const char *format, ...);
+RARE PRINTF(3, 4) bool refuse(struct request *request, enum pcep_error error, const char *format,
+                              ...);
 struct address destination_of(const struct pcep_item *item);
 bool request_check(struct request *request, enum pcep_message_type type);
 bool check_path_bytes(struct request *request);

@@ -249,13 +249,13 @@ describe_bindings(const struct peer *peer, const struct lsp *lsp, struct report 
 }
 
 /* RFC 9603 §4.3.1: an unknown behavior is opaque. IANA reserves 0. */
-static struct segment
-as_reported(const struct peer *peer, struct segment segment)
+static void
+adapt_segment(struct segment *segment, bool algorithms)
 {
-	segment.has_algorithm = segment.has_algorithm && peer_has_algorithms(peer);
-	if (segment.behavior == BEHAVIOR_UNSPECIFIED)
-		segment.behavior = BEHAVIOR_OPAQUE;
-	return segment;
+	if (!algorithms)
+		segment->has_algorithm = false;
+	if (segment->behavior == BEHAVIOR_UNSPECIFIED)
+		segment->behavior = BEHAVIOR_OPAQUE;
 }
 
 /* RFC 10066 §4.1.1: a weight needs the W flag, and 1 is sent as none. */
@@ -268,8 +268,11 @@ weight_for(const struct peer *peer, const struct segment_list *list)
 static struct path
 intended_path(const struct peer *peer, const struct segment_list *list, struct segment *segments)
 {
+	bool algorithms = peer_has_algorithms(peer);
+
+	list_segments(list, segments);
 	for (size_t i = 0; i < list->count; i++)
-		segments[i] = as_reported(peer, list_segment(list, i));
+		adapt_segment(&segments[i], algorithms);
 	return (struct path){ segments, list->count, weight_for(peer, list), list->id };
 }
 
@@ -288,7 +291,8 @@ actual_path(const struct peer *peer, const struct lsp *lsp, const struct segment
 		while (match < list->count && !sid_equal(&list_sids(list)[match], &sids[i]))
 			match++;
 		if (match < list->count) {
-			segments[i] = as_reported(peer, list_segment(list, match));
+			segments[i] = list_segment(list, match);
+			adapt_segment(&segments[i], peer_has_algorithms(peer));
 			asked = match + 1;
 		} else {
 			segments[i] =
@@ -314,14 +318,13 @@ describe_paths(const struct peer *peer, const struct lsp *lsp, struct report *re
 	SLIST_FOREACH (list, &candidate->lists, link) {
 		enum pcep_operational state =
 		    list->cause == CAUSE_NONE ? operational_state(candidate) : OPERATIONAL_DOWN;
+		struct path path = { 0 };
 
 		if (room == 1 && intended->count == 1 && !list->retiring &&
 		    state != OPERATIONAL_DOWN && report->intended_states[0] == OPERATIONAL_DOWN)
 			intended->count = 0;
 		if (!list->retiring && intended->count < room) {
-			struct path path =
-			    intended_path(peer, list, peer->pcc->intended[intended->count]);
-
+			path = intended_path(peer, list, peer->pcc->intended[intended->count]);
 			report->intended_states[intended->count] = state;
 			report->intended[intended->count++] = path;
 			intended->attributes |=
@@ -329,15 +332,16 @@ describe_paths(const struct peer *peer, const struct lsp *lsp, struct report *re
 		}
 		if (state == OPERATIONAL_ACTIVE && actual->count < room) {
 			report->actual_states[actual->count] = state;
-			report->actual[actual->count] =
-			    actual_path(peer, lsp, list, peer->pcc->actual[actual->count]);
-			actual->count++;
+			if (path.count == 0 || !list_goes_as_given(candidate, list))
+				path =
+				    actual_path(peer, lsp, list, peer->pcc->actual[actual->count]);
+			report->actual[actual->count++] = path;
 		}
 	}
 	actual->attributes = intended->attributes || actual->count > 1;
 }
 
-static bool
+static __attribute__((noinline)) bool
 send_item(struct peer *peer, const struct pcep_item *item)
 {
 	return session_send(
@@ -368,7 +372,7 @@ send_report(struct peer *peer, struct pcep_item *item)
 	}
 }
 
-void
+HOT void
 report_lsp(struct peer *peer, struct lsp *lsp, const struct answer *answer)
 {
 	const struct candidate *candidate = &lsp->candidate;

@@ -108,6 +108,13 @@ notices_free(struct pcc *pcc)
 		drop_first(pcc);
 }
 
+static void
+mention_binding(struct words *words, const struct in6_addr *sid)
+{
+	words_append(words, ", binding SID ");
+	words_append(words, sid_text(sid).s);
+}
+
 static struct words
 verdict(struct pcc *pcc, const struct lsp *lsp)
 {
@@ -119,13 +126,13 @@ verdict(struct pcc *pcc, const struct lsp *lsp)
 		words_add(&words, ": %s", lsp_why(pcc, lsp).s);
 		return words;
 	}
-	words_add(&words, ": segments %s", candidate_segments(pcc->policies, candidate).s);
+	words_append(&words, ": segments ");
+	words_append(&words, candidate_segments(pcc->policies, candidate).s);
 	if (dynamic != NULL)
-		words_add(&words, ", binding SID %s", sid_text(&dynamic->sid).s);
+		mention_binding(&words, &dynamic->sid);
 	for (size_t i = 0; i < candidate->specified_count; i++)
 		if (candidate->specified[i].available)
-			words_add(&words, ", binding SID %s",
-			          sid_text(&candidate->specified[i].sid).s);
+			mention_binding(&words, &candidate->specified[i].sid);
 	return words;
 }
 

@@ -216,7 +216,7 @@ commit(const struct request *request, struct sweeps *sweeps)
 		report_nothing(request->peer, srp_id, deletes);
 }
 
-void
+RARE void
 send_refusal(struct peer *peer, const struct pcep_item *item, const struct pcep_fault *fault)
 {
 	session_send_error(peer->session, item, fault);
@@ -291,6 +291,7 @@ requests_handle(struct peer *peer, const struct pcep_message *message)
 	size_t together = binds ? message->item_count : 1;
 	struct request one,
 	    *requests = together > 1 ? xreallocarray(NULL, together, sizeof(one)) : &one;
+	struct allocation *allocations = binds ? xcalloc(LOCATORS_MAX, sizeof(*allocations)) : NULL;
 	struct sweeps sweeps = { .delete_from = 1 };
 	struct pcc *pcc = peer->pcc;
 
@@ -302,11 +303,14 @@ requests_handle(struct peer *peer, const struct pcep_message *message)
 		struct plan plan = { .peer = peer,
 			             .requests = requests,
 			             .items = &message->items[i],
-			             .item_count = together };
+			             .item_count = together,
+			             .allocations = allocations };
 
 		goes_on = carry_out(&plan, message->type, &sweeps);
 	}
 	if (requests != &one)
 		free(requests);
+	if (binds)
+		free(allocations);
 	return message->item_count + sweeps.visited;
 }
