@@ -1,7 +1,7 @@
-/* The decoder's memory, and the framing of messages, objects and TLVs (RFC 5440 §6.1, §7). */
+/* The decoder's memory and refusals, and whole messages (RFC 5440 §6.1). */
 #include <stdarg.h>
 
-#include "decoder.h"
+#include "framing.h"
 
 /* The fewest bytes that each of these takes in a message. */
 enum {
@@ -106,77 +106,6 @@ decoder_refuse(struct pcep_decoder *decoder, enum pcep_error error, const char *
 	fault->why = *VEC_ADD(&decoder->reasons) = xstrdup(why);
 }
 
-bool
-next_object(struct pcep_decoder *decoder, struct cursor *body, struct object *object)
-{
-	if (body->left == 0 || decoder->malformed != NULL)
-		return false;
-
-	uint32_t header = cursor_u32(body);
-	uint8_t bits = (uint8_t)(header >> 16);
-	uint16_t length = (uint16_t)header;
-
-	object->class = header >> 24;
-	object->type = bits >> OBJECT_TYPE_SHIFT;
-	object->mandatory = bits & OBJECT_PROCESS;
-	object->body = cursor_take(body, MAX(length, OBJECT_HEADER_SIZE) - OBJECT_HEADER_SIZE);
-	if (body->failed)
-		decoder_malformed(decoder, "an object runs past the end of its message");
-	else if (length < OBJECT_HEADER_SIZE || PADDING(length) != 0)
-		decoder_malformed(decoder, "an object's length is not a positive multiple of 4");
-	return decoder->malformed == NULL;
-}
-
-bool
-object_is_whole(struct pcep_decoder *decoder, const struct object *object)
-{
-	if (object->body.failed)
-		decoder_malformed(decoder, "an object is too short for its class");
-	return !object->body.failed;
-}
-
-bool
-take_tlv(struct cursor *from, struct tlv *tlv)
-{
-	if (from->left == 0)
-		return false;
-
-	uint32_t header = cursor_u32(from);
-
-	tlv->type = header >> 16;
-	tlv->value = cursor_take(from, (uint16_t)header);
-
-	/* The last sub-TLV's padding may lie outside its parent (RFC 8408 §3). */
-	cursor_take(from, MIN(PADDING(tlv->value.left), from->left));
-	return !from->failed;
-}
-
-/* RFC 9604 §4 and §5. */
-static bool
-may_hold_binding(uint8_t message, uint8_t class)
-{
-	if (message == PCEP_PCERR)
-		return class == CLASS_ERROR || class == CLASS_LSP;
-	return class == CLASS_LSP &&
-	       (message == PCEP_PCUPD || message == PCEP_PCINITIATE || message == PCEP_PCRPT);
-}
-
-bool
-next_tlv(struct pcep_decoder *decoder, struct object *object, struct tlv *tlv)
-{
-	if (!object_is_whole(decoder, object) || object->body.left == 0)
-		return false;
-	if (!take_tlv(&object->body, tlv)) {
-		decoder_malformed(decoder, "a TLV runs past the end of its object");
-		return false;
-	}
-	if (tlv->type == TLV_BINDING && !may_hold_binding(decoder->message.type, object->class)) {
-		decoder_malformed(decoder, "a TE-PATH-BINDING TLV is where none may be");
-		return false;
-	}
-	return true;
-}
-
 void
 skip_tlvs(struct pcep_decoder *decoder, struct object *object)
 {
@@ -186,37 +115,13 @@ skip_tlvs(struct pcep_decoder *decoder, struct object *object)
 		continue;
 }
 
-bool
-tlv_is_first(struct tlv_set *seen, const struct tlv *tlv)
-{
-	size_t word = tlv->type / 64;
-	uint64_t bit = UINT64_C(1) << tlv->type % 64;
-
-	if (word >= COUNT_OF(seen->bits) || (seen->bits[word] & bit) != 0)
-		return false;
-	seen->bits[word] |= bit;
-	return true;
-}
-
-bool
-tlv_has_length(struct pcep_decoder *decoder, const struct tlv *tlv, size_t length)
+void
+tlv_refuse_length(struct pcep_decoder *decoder, uint16_t type, size_t length, size_t wanted)
 {
 	bool in_open = decoder->message.type == PCEP_OPEN;
 
-	if (tlv->value.left == length)
-		return true;
 	decoder_refuse(decoder, in_open ? PCEP_ERR_INVALID_OPEN : PCEP_ERR_MALFORMED_OBJECT,
-	               "TLV %u has length %zu, not %zu", tlv->type, tlv->value.left, length);
-	return false;
-}
-
-struct address
-cursor_address(struct cursor *cursor, int family)
-{
-	struct address address = { .family = (uint8_t)family };
-
-	cursor_read(cursor, address.bytes, address_size(family));
-	return address;
+	               "TLV %u has length %zu, not %zu", type, length, wanted);
 }
 
 struct sid_structure
@@ -326,7 +231,7 @@ pcep_decode(struct pcep_decoder *decoder, const void *data, size_t length, const
 	forget_message(decoder);
 	size_pools(decoder, length);
 	*message = (struct pcep_message){ .type = header.type };
-	cursor_take(&body, PCEP_HEADER_SIZE);
+	cursor_skip(&body, PCEP_HEADER_SIZE);
 	decode_body(decoder, body);
 	if (decoder->malformed != NULL) {
 		*why = decoder->malformed;

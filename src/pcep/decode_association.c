@@ -1,9 +1,5 @@
 /* The ASSOCIATION object (RFC 8697 §6.1), and its SR Policy type (RFC 9862). */
-#include "decoder.h"
-
-enum {
-	CANDIDATE_ID_SIZE = 28,
-};
+#include "framing.h"
 
 /* RFC 9862 §4.5.1 allows long names to be cut. */
 static struct name
@@ -32,23 +28,25 @@ read_policy_id(struct pcep_decoder *decoder, struct cursor value)
 		               "the SR Policy association has color 0");
 }
 
+static struct candidate_id
+candidate_id_of(const struct wire_candidate_id *wire)
+{
+	return (struct candidate_id){ wire->originator, be32toh(wire->asn),
+		                      be32toh(wire->discriminator), wire->origin };
+}
+
 static void
 read_tlv(struct pcep_decoder *decoder, struct tlv *tlv)
 {
 	struct pcep_association *association = &decoder->item->association;
-	struct candidate_id *id = &association->id;
 
 	switch (tlv->type) {
 	case TLV_EXTENDED_ASSOCIATION_ID:
 		read_policy_id(decoder, tlv->value);
 		break;
 	case TLV_CANDIDATE_ID:
-		if (!tlv_has_length(decoder, tlv, CANDIDATE_ID_SIZE))
-			break;
-		id->origin = (uint8_t)(cursor_u32(&tlv->value) >> 24);
-		id->asn = cursor_u32(&tlv->value);
-		cursor_read(&tlv->value, &id->originator, sizeof(id->originator));
-		id->discriminator = cursor_u32(&tlv->value);
+		if (tlv_has_length(decoder, tlv, sizeof(struct wire_candidate_id)))
+			association->id = candidate_id_of((const void *)tlv->value.at);
 		break;
 	case TLV_POLICY_NAME:
 		association->policy_name = read_name(tlv->value);
@@ -95,12 +93,16 @@ decode_association(struct pcep_decoder *decoder, struct object *object)
 {
 	struct pcep_association *association = &decoder->item->association;
 	uint8_t message = decoder->message.type;
-	uint32_t flags = cursor_u32(&object->body);
-	uint16_t type = cursor_u16(&object->body), id = cursor_u16(&object->body);
+	const struct wire_association *wire = cursor_view(&object->body, sizeof(*wire));
+
+	if (wire == NULL)
+		return;
+
+	uint16_t type = be16toh(wire->type), id = be16toh(wire->id);
 	struct address source =
 	    cursor_address(&object->body, object->type == TYPE_IPV4 ? AF_INET : AF_INET6);
-	bool remove =
-	    flags & ASSOCIATION_REMOVE && (message == PCEP_PCUPD || message == PCEP_PCRPT);
+	bool remove = be32toh(wire->flags) & ASSOCIATION_REMOVE &&
+	              (message == PCEP_PCUPD || message == PCEP_PCRPT);
 
 	if (type == GROUP_DISJOINT || type == GROUP_POLICY) {
 		decode_group(decoder, object,

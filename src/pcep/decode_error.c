@@ -2,7 +2,7 @@
  * PCErr and PCNtf (RFC 5440 §6.6, §6.7; RFC 8231 §6.3). Both are groups of a list of requests and
  * a list of things to say about each of them.
  */
-#include "decoder.h"
+#include "framing.h"
 
 /* More than a message can name one by one; only the product of two long lists is cut short. */
 #define NOTICES_MAX 8192

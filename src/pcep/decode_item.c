@@ -1,14 +1,15 @@
 /* Splits a PCReq, PCRep, PCRpt, PCUpd or PCInitiate into items, and reads their small objects. */
-#include "decoder.h"
+#include "framing.h"
 
 struct pcep_request_id
 decode_request_id(struct pcep_decoder *decoder, struct object *object)
 {
-	struct pcep_request_id request = { .present = true };
-	uint32_t flags = cursor_u32(&object->body);
+	const struct wire_request_id *wire = cursor_view(&object->body, sizeof(*wire));
+	struct pcep_request_id request = { .present = true,
+		                           .id = wire != NULL ? be32toh(wire->id) : 0 };
+	uint32_t flags = wire != NULL ? be32toh(wire->flags) : 0;
 	struct tlv tlv;
 
-	request.id = cursor_u32(&object->body);
 	if (object->class == CLASS_SRP) {
 		request.remove = flags & SRP_REMOVE;
 		request.control = flags & SRP_CONTROL && !request.remove &&

@@ -1,5 +1,5 @@
 /* The LSP object (RFC 8231 §7.3), with its binding SIDs (RFC 9604). */
-#include "decoder.h"
+#include "framing.h"
 
 /* Enough to withdraw every binding SID of a path and to give it new ones, twice over. */
 #define BINDING_TLVS_MAX (4 * BINDINGS_MAX)

@@ -1,5 +1,5 @@
 /* The OPEN object and its capabilities. */
-#include "decoder.h"
+#include "framing.h"
 
 /* What TLV 34 lists, and which of them it backs with a sub-TLV. */
 struct setup_types {

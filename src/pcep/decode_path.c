@@ -1,5 +1,5 @@
 /* EROs and RROs of SRv6 subobjects (RFC 9603), and the PATH-ATTRIB object (RFC 10066). */
-#include "decoder.h"
+#include "framing.h"
 
 enum {
 	SUBOBJECT_HEADER_SIZE = 2,
@@ -86,16 +86,48 @@ read_nai(struct pcep_decoder *decoder, struct cursor *body, enum nai_type type)
 	return nai;
 }
 
+/* What follows the SID. Where OpenDaylight has both, its structure comes before its NAI. */
+static void
+read_description(struct pcep_decoder *decoder, struct segment *segment, struct cursor body,
+                 enum nai_type type, bool structure_first)
+{
+	struct cursor structure = { 0 };
+
+	if (segment->has_structure && structure_first)
+		structure = cursor_take(&body, STRUCTURE_SIZE);
+	if (type != NAI_ABSENT)
+		segment->nai = read_nai(decoder, &body, type);
+	if (segment->has_structure)
+		segment->structure = cursor_structure(structure_first ? &structure : &body);
+	if (sid_structure_bits(&segment->structure) > 128)
+		decoder_refuse(decoder, PCEP_ERR_SID_STRUCTURE,
+		               "the structure of SID %s adds up to %u bits",
+		               sid_text(&segment->sid).s, sid_structure_bits(&segment->structure));
+}
+
+/* The usual form, which needs no closer look. */
+static bool
+is_sid_alone(uint16_t bits, size_t length)
+{
+	return length == sizeof(struct wire_segment) &&
+	       (bits & ~(SEGMENT_VERIFY | SEGMENT_ALGORITHM)) == SEGMENT_NO_NAI;
+}
+
+/* The subobject has as many bytes as its length says, which may be fewer than the struct. */
 static bool
 add_segment(struct pcep_decoder *decoder, const struct route_kind *kind, struct path *path,
-            struct cursor body, bool loose)
+            const struct wire_segment *wire, bool loose)
 {
-	size_t number = path->count + 1, length = SUBOBJECT_HEADER_SIZE + body.left;
-	uint16_t given = cursor_u16(&body);
-	uint16_t bits = decoder->lenient ? bits_by_length(given, length) : given;
+	size_t length = wire->length;
+	uint16_t given =
+	    length >= offsetof(struct wire_segment, reserved) ? be16toh(wire->bits) : 0;
+	uint16_t bits = given;
 
-	if (!is_consistent(decoder, kind, number, bits, length))
-		return false;
+	if (!is_sid_alone(given, length)) {
+		bits = decoder->lenient ? bits_by_length(given, length) : given;
+		if (!is_consistent(decoder, kind, path->count + 1, bits, length))
+			return false;
+	}
 	if (path->count == SEGMENTS_MAX) {
 		decoder_refuse(decoder, PCEP_ERR_TOO_MANY_SEGMENTS,
 		               "the %s has more than the %d segments that an SRH can hold",
@@ -107,32 +139,27 @@ add_segment(struct pcep_decoder *decoder, const struct route_kind *kind, struct 
 
 	if (path->count++ == 0)
 		path->segments = segment;
-	segment->loose = loose;
-	segment->verify = (bits & SEGMENT_VERIFY) != 0;
+	segment->behavior = be16toh(wire->behavior);
 	segment->has_sid = (bits & SEGMENT_NO_SID) == 0;
-	segment->has_structure = (bits & SEGMENT_STRUCTURE) != 0;
-	segment->has_algorithm = (bits & SEGMENT_ALGORITHM) != 0;
-
-	uint8_t algorithm = (uint8_t)cursor_u16(&body);
-
-	segment->algorithm = segment->has_algorithm ? algorithm : 0;
-	segment->behavior = cursor_u16(&body);
 	if (segment->has_sid)
-		cursor_read(&body, &segment->sid, sizeof(segment->sid));
+		segment->sid = wire->sid;
+	if (loose)
+		segment->loose = true;
+	if (bits & SEGMENT_VERIFY)
+		segment->verify = true;
+	if (bits & SEGMENT_ALGORITHM) {
+		segment->has_algorithm = true;
+		segment->algorithm = wire->algorithm;
+	}
 
-	/* Where OpenDaylight has both, its structure comes before its NAI. */
-	struct cursor structure = { 0 };
+	size_t read = segment->has_sid ? sizeof(*wire) : SEGMENT_FIXED_SIZE;
 
-	if (segment->has_structure && bits != given)
-		structure = cursor_take(&body, STRUCTURE_SIZE);
-	if ((bits & SEGMENT_NO_NAI) == 0)
-		segment->nai = read_nai(decoder, &body, bits >> NAI_TYPE_SHIFT);
-	if (segment->has_structure)
-		segment->structure = cursor_structure(bits != given ? &structure : &body);
-	if (sid_structure_bits(&segment->structure) > 128)
-		decoder_refuse(decoder, PCEP_ERR_SID_STRUCTURE,
-		               "the structure of SID %s adds up to %u bits",
-		               sid_text(&segment->sid).s, sid_structure_bits(&segment->structure));
+	if (length > read) {
+		segment->has_structure = (bits & SEGMENT_STRUCTURE) != 0;
+		read_description(decoder, segment,
+		                 cursor_over((const uint8_t *)wire + read, length - read),
+		                 bits >> NAI_TYPE_SHIFT, bits != given);
+	}
 	return true;
 }
 
@@ -161,21 +188,18 @@ read_subobjects(struct pcep_decoder *decoder, const struct route_kind *kind, str
 	int foreign = -1;
 
 	while (body.left > 0) {
-		uint8_t first = cursor_u8(&body), length = cursor_u8(&body);
-		bool loose = explicit && first & SUBOBJECT_LOOSE;
-		uint8_t type = loose ? first & ~SUBOBJECT_LOOSE : first;
+		const struct wire_segment *subobject = (const void *)body.at;
+		uint8_t length = body.left >= SUBOBJECT_HEADER_SIZE ? subobject->length : 0;
+		bool loose = explicit && subobject->type & SUBOBJECT_LOOSE;
+		uint8_t type = loose ? subobject->type & ~SUBOBJECT_LOOSE : subobject->type;
 
 		srv6 |= type == SUBOBJECT_SRV6;
-		if (length < SUBOBJECT_HEADER_SIZE ||
-		    (size_t)length - SUBOBJECT_HEADER_SIZE > body.left) {
+		if (length < SUBOBJECT_HEADER_SIZE || !cursor_skip(&body, length)) {
 			decoder_refuse(decoder, PCEP_ERR_MALFORMED_OBJECT,
 			               "a subobject of length %u does not fit its %s", length,
 			               kind->name);
 			break;
 		}
-
-		struct cursor subobject = cursor_take(&body, length - SUBOBJECT_HEADER_SIZE);
-
 		if (type != SUBOBJECT_SRV6)
 			foreign = type;
 		else if (sound)

@@ -1,5 +1,5 @@
 /* Disjoint and policy associations (RFC 8800, RFC 9005), the IRO, and the XRO (RFC 5521). */
-#include "decoder.h"
+#include "framing.h"
 
 /* Keeps a TLV as it came, but for its padding, which becomes zero. */
 static void

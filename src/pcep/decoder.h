@@ -5,6 +5,7 @@
 #include "srhead/pcep.h"
 
 #include "codes.h"
+#include "layouts.h"
 
 struct object {
 	uint8_t class, type;
@@ -61,23 +62,13 @@ struct pcep_decoder {
 };
 
 /* Each keeps only its first cause. */
-void decoder_malformed(struct pcep_decoder *decoder, const char *why);
-PRINTF(3, 4)
-void decoder_refuse(struct pcep_decoder *decoder, enum pcep_error error, const char *format, ...);
+RARE void decoder_malformed(struct pcep_decoder *decoder, const char *why);
+RARE PRINTF(3, 4) void decoder_refuse(struct pcep_decoder *decoder, enum pcep_error error,
+                                      const char *format, ...);
+RARE void tlv_refuse_length(struct pcep_decoder *decoder, uint16_t type, size_t length,
+                            size_t wanted);
 
-bool next_object(struct pcep_decoder *decoder, struct cursor *body, struct object *object);
-bool object_is_whole(struct pcep_decoder *decoder, const struct object *object);
-
-/* False at the end. A TLV that does not fit leaves `from` failed. */
-bool take_tlv(struct cursor *from, struct tlv *tlv);
-
-/* As take_tlv(), for an object's own TLVs: one that is cut or out of place spoils the message. */
-bool next_tlv(struct pcep_decoder *decoder, struct object *object, struct tlv *tlv);
 void skip_tlvs(struct pcep_decoder *decoder, struct object *object);
-bool tlv_is_first(struct tlv_set *seen, const struct tlv *tlv);
-bool tlv_has_length(struct pcep_decoder *decoder, const struct tlv *tlv, size_t length);
-
-struct address cursor_address(struct cursor *cursor, int family);
 struct sid_structure cursor_structure(struct cursor *cursor);
 
 void decode_open(struct pcep_decoder *decoder, struct object *object);

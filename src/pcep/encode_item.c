@@ -10,15 +10,6 @@ put_address(struct buffer *out, const struct address *address, int family)
 		buffer_put(out, &address->v6, sizeof(address->v6));
 }
 
-static void
-put_structure(struct buffer *out, const struct sid_structure *structure)
-{
-	const uint8_t bits[] = { structure->block, structure->node, structure->function,
-		                 structure->argument };
-
-	buffer_put(out, bits, sizeof(bits));
-}
-
 static enum object_type
 type_of_family(int family)
 {
@@ -33,11 +24,12 @@ encode_request_id(struct buffer *out, enum object_class class,
 		return;
 
 	size_t mark = begin_object(out, class, TYPE_ONLY, mandatory);
+	struct wire_request_id *wire = buffer_extend(out, sizeof(*wire));
 	uint32_t flags =
 	    flag_if(request->remove, SRP_REMOVE) | flag_if(request->control, SRP_CONTROL);
 
-	buffer_u32(out, flag_if(class == CLASS_SRP, flags));
-	buffer_u32(out, request->id);
+	wire->flags = htobe32(flag_if(class == CLASS_SRP, flags));
+	wire->id = htobe32(request->id);
 	if (request->has_pst)
 		put_word_tlv(out, TLV_PATH_SETUP_TYPE, request->pst);
 	end_object(out, mark);
@@ -64,35 +56,45 @@ encode_binding(struct buffer *out, const struct pcep_binding *binding)
 		return;
 	}
 
-	size_t mark = begin_tlv(out, TLV_BINDING);
+	struct wire_binding *wire =
+	    add_tlv(out, TLV_BINDING,
+	            binding->empty                           ? BINDING_HEADER_SIZE
+	            : binding->type == BINDING_SID_STRUCTURE ? BINDING_SID_STRUCTURE_SIZE
+	                                                     : BINDING_SID_SIZE);
 
-	buffer_u8(out, binding->type);
-	buffer_u8(out, flag_if(binding->remove, BINDING_REMOVE) |
-	                   flag_if(binding->specified_only, BINDING_SPECIFIED_ONLY));
-	buffer_u16(out, 0);
-	if (!binding->empty)
-		buffer_put(out, &binding->sid, sizeof(binding->sid));
-	if (!binding->empty && binding->type == BINDING_SID_STRUCTURE) {
-		buffer_u32(out, binding->behavior);
-		put_structure(out, &binding->structure);
-	}
-	end_tlv(out, mark);
+	wire->type = binding->type;
+	wire->flags = flag_if(binding->remove, BINDING_REMOVE) |
+	              flag_if(binding->specified_only, BINDING_SPECIFIED_ONLY);
+	wire->reserved = 0;
+	if (binding->empty)
+		return;
+	wire->sid = binding->sid;
+	if (binding->type != BINDING_SID_STRUCTURE)
+		return;
+	wire->reserved_too = 0;
+	wire->behavior = htobe16(binding->behavior);
+	wire->structure = binding->structure;
 }
 
 /* RFC 8231 §7.3.1. The sender doubles as the Extended Tunnel ID, as in RSVP-TE. */
 static void
 encode_identifiers(struct buffer *out, const struct pcep_lsp *lsp)
 {
-	int family = lsp->sender.family;
-	size_t mark =
-	    begin_tlv(out, family == AF_INET ? TLV_IPV4_LSP_IDENTIFIERS : TLV_IPV6_LSP_IDENTIFIERS);
+	uint16_t lsp_id = htobe16(lsp->lsp_id), tunnel_id = htobe16(lsp->tunnel_id);
 
-	put_address(out, &lsp->sender, family);
-	buffer_u16(out, lsp->lsp_id);
-	buffer_u16(out, lsp->tunnel_id);
-	put_address(out, &lsp->sender, family);
-	put_address(out, &lsp->destination, family);
-	end_tlv(out, mark);
+	if (lsp->sender.family == AF_INET) {
+		struct wire_ipv4_identifiers *wire =
+		    add_tlv(out, TLV_IPV4_LSP_IDENTIFIERS, sizeof(*wire));
+
+		*wire = (struct wire_ipv4_identifiers){ lsp->sender.v4, lsp_id, tunnel_id,
+			                                lsp->sender.v4, lsp->destination.v4 };
+	} else {
+		struct wire_ipv6_identifiers *wire =
+		    add_tlv(out, TLV_IPV6_LSP_IDENTIFIERS, sizeof(*wire));
+
+		*wire = (struct wire_ipv6_identifiers){ lsp->sender.v6, lsp_id, tunnel_id,
+			                                lsp->sender.v6, lsp->destination.v6 };
+	}
 }
 
 void
@@ -128,34 +130,47 @@ encode_lsp(struct buffer *out, const struct pcep_lsp *lsp)
 }
 
 static void
+encode_policy_id(struct buffer *out, uint32_t color, const struct address *endpoint)
+{
+	bool ipv4 = endpoint->family == AF_INET;
+	struct wire_policy_id *wire =
+	    add_tlv(out, TLV_EXTENDED_ASSOCIATION_ID,
+	            sizeof(color) + (ipv4 ? sizeof(wire->v4) : sizeof(wire->v6)));
+
+	wire->color = htobe32(color);
+	if (ipv4)
+		wire->v4 = endpoint->v4;
+	else
+		wire->v6 = endpoint->v6;
+}
+
+static void
+encode_candidate_id(struct buffer *out, const struct candidate_id *id)
+{
+	struct wire_candidate_id *wire = add_tlv(out, TLV_CANDIDATE_ID, sizeof(*wire));
+
+	wire->origin = id->origin;
+	memset(wire->reserved, 0, sizeof(wire->reserved));
+	wire->asn = htobe32(id->asn);
+	wire->originator = id->originator;
+	wire->discriminator = htobe32(id->discriminator);
+}
+
+static void
 encode_association(struct buffer *out, const struct pcep_association *association)
 {
 	if (!association->present)
 		return;
 
 	int family = association->headend.family == AF_INET ? AF_INET : AF_INET6;
-	size_t mark = begin_object(out, CLASS_ASSOCIATION, type_of_family(family), false), tlv;
+	size_t mark = begin_object(out, CLASS_ASSOCIATION, type_of_family(family), false);
 
-	buffer_u32(out, flag_if(association->remove, ASSOCIATION_REMOVE));
-	buffer_u16(out, ASSOCIATION_SR_POLICY);
-	buffer_u16(out, ASSOCIATION_ID_SR_POLICY);
+	put_association_id(out, association->remove, ASSOCIATION_SR_POLICY,
+	                   ASSOCIATION_ID_SR_POLICY);
 	put_address(out, &association->headend, family);
-
-	tlv = begin_tlv(out, TLV_EXTENDED_ASSOCIATION_ID);
-	buffer_u32(out, association->color);
-	put_address(out, &association->endpoint,
-	            association->endpoint.family == AF_INET ? AF_INET : AF_INET6);
-	end_tlv(out, tlv);
-
+	encode_policy_id(out, association->color, &association->endpoint);
 	put_name_tlv(out, TLV_POLICY_NAME, association->policy_name);
-
-	tlv = begin_tlv(out, TLV_CANDIDATE_ID);
-	buffer_u32(out, (uint32_t)association->id.origin << 24);
-	buffer_u32(out, association->id.asn);
-	buffer_put(out, &association->id.originator, sizeof(association->id.originator));
-	buffer_u32(out, association->id.discriminator);
-	end_tlv(out, tlv);
-
+	encode_candidate_id(out, &association->id);
 	put_name_tlv(out, TLV_CANDIDATE_NAME, association->candidate_name);
 	if (association->has_preference)
 		put_word_tlv(out, TLV_PREFERENCE, association->preference);
@@ -174,32 +189,51 @@ encode_nai(struct buffer *out, const struct nai *nai)
 		buffer_u32(out, nai->remote_interface);
 }
 
+static bool
+is_sid_alone(const struct segment *segment)
+{
+	return segment->nai == NULL && segment->has_sid && !segment->has_structure &&
+	       !segment->has_algorithm && !segment->verify && !segment->loose;
+}
+
 /* RFC 9603 §4.3.1 and §4.4.1: L and V are for an ERO alone. */
 static void
 encode_segment(struct buffer *out, const struct segment *segment, bool explicit)
 {
+	size_t size = segment->has_sid ? sizeof(struct wire_segment) : SEGMENT_FIXED_SIZE;
+	struct wire_segment *wire = buffer_extend(out, size);
 	enum nai_type type = segment->nai != NULL ? segment->nai->type : NAI_ABSENT;
 	bool structure = segment->has_structure && segment->has_sid;
-	uint32_t first = SUBOBJECT_SRV6 | flag_if(explicit && segment->loose, SUBOBJECT_LOOSE);
-	uint32_t bits = type << NAI_TYPE_SHIFT | flag_if(!segment->has_sid, SEGMENT_NO_SID) |
-	                flag_if(type == NAI_ABSENT, SEGMENT_NO_NAI) |
-	                flag_if(structure, SEGMENT_STRUCTURE) |
-	                flag_if(explicit && segment->verify, SEGMENT_VERIFY) |
-	                flag_if(segment->has_algorithm, SEGMENT_ALGORITHM);
-	size_t mark = out->length;
 
-	buffer_u32(out, first << 24 | bits);
-	buffer_u32(out,
-	           flag_if(segment->has_algorithm, segment->algorithm) << 16 | segment->behavior);
+	wire->type = SUBOBJECT_SRV6 | flag_if(explicit && segment->loose, SUBOBJECT_LOOSE);
+	wire->length = segment_size(segment->has_sid, type, structure);
+	wire->bits = htobe16(type << NAI_TYPE_SHIFT | flag_if(!segment->has_sid, SEGMENT_NO_SID) |
+	                     flag_if(type == NAI_ABSENT, SEGMENT_NO_NAI) |
+	                     flag_if(structure, SEGMENT_STRUCTURE) |
+	                     flag_if(explicit && segment->verify, SEGMENT_VERIFY) |
+	                     flag_if(segment->has_algorithm, SEGMENT_ALGORITHM));
+	wire->reserved = 0;
+	wire->algorithm = flag_if(segment->has_algorithm, segment->algorithm);
+	wire->behavior = htobe16(segment->behavior);
 	if (segment->has_sid)
-		buffer_put(out, &segment->sid, sizeof(segment->sid));
+		wire->sid = segment->sid;
 	if (type != NAI_ABSENT)
 		encode_nai(out, segment->nai);
 	if (structure) {
-		put_structure(out, &segment->structure);
+		buffer_put(out, &segment->structure, sizeof(segment->structure));
 		buffer_u32(out, 0);
 	}
-	out->data[mark + 1] = (uint8_t)(out->length - mark);
+}
+
+/* The same for the usual segment, in a third of the time. */
+static void
+encode_sid(struct buffer *out, const struct segment *segment)
+{
+	struct wire_segment *wire = buffer_extend(out, sizeof(*wire));
+
+	*wire =
+	    (struct wire_segment){ SUBOBJECT_SRV6, sizeof(*wire), htobe16(SEGMENT_NO_NAI),
+		                   .behavior = htobe16(segment->behavior), .sid = segment->sid };
 }
 
 static void
@@ -218,8 +252,12 @@ encode_paths(struct buffer *out, enum object_class class, const struct pcep_path
 			end_object(out, mark);
 		}
 		mark = begin_object(out, class, TYPE_ONLY, false);
-		for (size_t j = 0; j < path->count; j++)
-			encode_segment(out, &path->segments[j], class == CLASS_ERO);
+		for (size_t j = 0; j < path->count; j++) {
+			if (is_sid_alone(&path->segments[j]))
+				encode_sid(out, &path->segments[j]);
+			else
+				encode_segment(out, &path->segments[j], class == CLASS_ERO);
+		}
 		end_object(out, mark);
 	}
 }
@@ -321,6 +359,24 @@ encode_vendor(struct buffer *out, const struct pcep_item *item)
 	end_object(out, mark);
 }
 
+/* Of a PCRpt or a PCUpd. */
+static HOT void
+encode_state(struct buffer *into, const struct pcep_item *item, bool needs_ero)
+{
+	struct buffer copy = *into, *out = &copy; /* which can stay in registers */
+
+	encode_request_id(out, CLASS_SRP, &item->srp, false);
+	encode_lsp(out, &item->lsp);
+	encode_association(out, &item->association);
+	encode_groups(out, item, false);
+	if (needs_ero && item->intended.count == 0)
+		end_object(out, begin_object(out, CLASS_ERO, TYPE_ONLY, false));
+	encode_paths(out, CLASS_ERO, &item->intended);
+	encode_paths(out, CLASS_RRO, &item->actual);
+	encode_constraints(out, &item->constraints, false);
+	*into = copy;
+}
+
 /* RFC 8697 §6.3 has the grammar of all five. */
 void
 encode_item(struct buffer *out, uint8_t message, const struct pcep_item *item)
@@ -355,15 +411,7 @@ encode_item(struct buffer *out, uint8_t message, const struct pcep_item *item)
 		encode_constraints(out, &item->constraints, false);
 		break;
 	default:
-		encode_request_id(out, CLASS_SRP, &item->srp, false);
-		encode_lsp(out, &item->lsp);
-		encode_association(out, &item->association);
-		encode_groups(out, item, false);
-		if (message == PCEP_PCRPT && item->intended.count == 0)
-			end_object(out, begin_object(out, CLASS_ERO, TYPE_ONLY, false));
-		encode_paths(out, CLASS_ERO, &item->intended);
-		encode_paths(out, CLASS_RRO, &item->actual);
-		encode_constraints(out, &item->constraints, false);
+		encode_state(out, item, message == PCEP_PCRPT);
 		break;
 	}
 	encode_waypoints(out, item, message == PCEP_PCREQ);

@@ -11,9 +11,7 @@ encode_groups(struct buffer *out, const struct pcep_item *item, bool mandatory)
 		size_t mark = begin_object(out, CLASS_ASSOCIATION,
 		                           family == AF_INET ? TYPE_IPV4 : TYPE_IPV6, mandatory);
 
-		buffer_u32(out, flag_if(group->remove, ASSOCIATION_REMOVE));
-		buffer_u16(out, group->type);
-		buffer_u16(out, group->id);
+		put_association_id(out, group->remove, group->type, group->id);
 		buffer_put(out, group->source.bytes, address_size(family));
 		buffer_put(out, group->tlvs, group->length);
 		if (group->type == GROUP_DISJOINT)

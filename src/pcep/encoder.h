@@ -5,6 +5,7 @@
 #include "srhead/pcep.h"
 
 #include "codes.h"
+#include "layouts.h"
 
 static inline uint32_t
 flag_if(bool condition, uint32_t flag)
@@ -12,11 +13,10 @@ flag_if(bool condition, uint32_t flag)
 	return condition ? flag : 0;
 }
 
-/* Messages, objects and TLVs all have their length in their third and fourth bytes. */
 static inline void
 set_length(struct buffer *out, size_t mark, size_t length)
 {
-	memcpy(out->data + mark + 2, &(uint16_t){ htobe16((uint16_t)length) }, 2);
+	((struct wire_header *)(out->data + mark))->length = htobe16((uint16_t)length);
 }
 
 static inline size_t
@@ -60,11 +60,21 @@ end_tlv(struct buffer *out, size_t mark)
 	put_padding(out, out->length - mark);
 }
 
+/* Gives the room for a value that needs no padding. */
+static inline void *
+add_tlv(struct buffer *out, uint16_t type, size_t length)
+{
+	struct wire_header *header = buffer_extend(out, sizeof(*header) + length);
+
+	*header = (struct wire_header){ htobe16(type), htobe16((uint16_t)length) };
+	return header + 1;
+}
+
 static inline void
 put_word_tlv(struct buffer *out, uint16_t type, uint32_t value)
 {
-	buffer_u32(out, (uint32_t)type << 16 | sizeof(value));
-	buffer_u32(out, value);
+	value = htobe32(value);
+	memcpy(add_tlv(out, type, sizeof(value)), &value, sizeof(value));
 }
 
 /* Nothing for no name. */
@@ -73,11 +83,17 @@ put_name_tlv(struct buffer *out, uint16_t type, struct name name)
 {
 	if (name.length == 0)
 		return;
+	memcpy(add_tlv(out, type, name.length), name.bytes, name.length);
+	put_padding(out, name.length);
+}
 
-	size_t mark = begin_tlv(out, type);
+static inline void
+put_association_id(struct buffer *out, bool remove, uint16_t type, uint16_t id)
+{
+	struct wire_association *wire = buffer_extend(out, sizeof(*wire));
 
-	buffer_put(out, name.bytes, name.length);
-	end_tlv(out, mark);
+	*wire = (struct wire_association){ htobe32(flag_if(remove, ASSOCIATION_REMOVE)),
+		                           htobe16(type), htobe16(id) };
 }
 
 void encode_item(struct buffer *out, uint8_t message, const struct pcep_item *item);
