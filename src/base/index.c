@@ -67,34 +67,28 @@ finding_of(int order)
 static inline __attribute__((always_inline)) enum finding
 look_beside(const struct index *index, const void *key, struct index_spot *spot)
 {
-	struct index_leaf **leaves = index->leaves.at;
-	size_t leaf = spot->leaf, slot = spot->slot;
+	struct index_spot near = *spot;
 	int order = -1;
 
-	if (leaf < index->leaves.count && slot < leaves[leaf]->count)
-		order = index->order(key, leaves[leaf]->records[slot]);
-	else if (leaf != index->leaves.count || slot != 0)
+	if (is_record(index, near))
+		order = index->order(key, *place_of(index, near));
+	else if (near.leaf != index->leaves.count || near.slot != 0)
 		return ELSEWHERE;
 	if (order == 0)
 		return PRESENT;
 	if (order < 0) {
-		if (slot == 0 && leaf == 0)
+		if (!step_back(index, &near))
 			return ABSENT;
-		if (slot == 0)
-			slot = leaves[--leaf]->count;
-		return index->order(key, leaves[leaf]->records[slot - 1]) > 0 ? ABSENT : ELSEWHERE;
+		return index->order(key, *place_of(index, near)) > 0 ? ABSENT : ELSEWHERE;
 	}
-	if (++slot == leaves[leaf]->count) {
-		leaf++;
-		slot = 0;
-	}
+	near = next_spot(index, near);
 
-	enum finding finding = leaf < index->leaves.count
-	                           ? finding_of(index->order(key, leaves[leaf]->records[slot]))
+	enum finding finding = near.leaf < index->leaves.count
+	                           ? finding_of(index->order(key, *place_of(index, near)))
 	                           : ABSENT;
 
 	if (finding != ELSEWHERE)
-		*spot = (struct index_spot){ leaf, slot };
+		*spot = near;
 	return finding;
 }
 

@@ -67,10 +67,7 @@ get_name(struct cursor *in)
 static inline void
 put_address(struct buffer *out, const struct address *address)
 {
-	if (address->family == AF_INET6)
-		put_name(out, (struct name){ address->bytes, sizeof(address->v6) });
-	else
-		put_name(out, (struct name){ address->bytes, address_size(address->family) });
+	put_name(out, (struct name){ address->bytes, address_size(address->family) });
 }
 
 static struct address

@@ -310,7 +310,6 @@ requests_handle(struct peer *peer, const struct pcep_message *message)
 	}
 	if (requests != &one)
 		free(requests);
-	if (binds)
-		free(allocations);
+	free(allocations);
 	return message->item_count + sweeps.visited;
 }

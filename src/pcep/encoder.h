@@ -60,7 +60,7 @@ end_tlv(struct buffer *out, size_t mark)
 	put_padding(out, out->length - mark);
 }
 
-/* Gives the room for a value that needs no padding. */
+/* Gives the room for its value. Any padding is left to the caller. */
 static inline void *
 add_tlv(struct buffer *out, uint16_t type, size_t length)
 {

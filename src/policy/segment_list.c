@@ -95,10 +95,8 @@ list_segment(const struct segment_list *list, size_t index)
 struct segment *
 list_segments(const struct segment_list *list, struct segment *room)
 {
-	const struct in6_addr *sids = list_sids(list);
-
-	for (size_t i = 0, count = list->count; i < count; i++)
-		room[i] = (struct segment){ sids[i], list_nai(list, i), .traits = list->traits[i] };
+	for (size_t i = 0; i < list->count; i++)
+		room[i] = list_segment(list, i);
 	return room;
 }
 

@@ -111,9 +111,6 @@ segment_described(struct policy_db *db, const struct segment *segment)
 bool
 list_has_adjacency_at(struct policy_db *db, const struct segment_list *list, size_t index)
 {
-	if (RB_EMPTY(&db->sids) && RB_EMPTY(&db->igp.entries))
-		return behavior_has(list->traits[index].behavior, TRAIT_ADJACENCY);
-
 	struct segment segment = list_segment(list, index);
 
 	look_up(db, &segment);
