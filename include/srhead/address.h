@@ -61,6 +61,13 @@ prefix_compare(const struct prefix *a, const struct prefix *b)
 	return order != 0 ? order : a->length - b->length;
 }
 
+/* Tells the usual locators apart, which are /48s. */
+static inline unsigned
+sid_node_hash(const struct in6_addr *sid)
+{
+	return be16toh(sid->s6_addr16[0] ^ sid->s6_addr16[1] ^ sid->s6_addr16[2]);
+}
+
 static inline struct address
 address_of_sid(const struct in6_addr *sid)
 {

@@ -21,6 +21,7 @@
 /* A HOT function has all that it calls compiled into it, except what is RARE. */
 #define HOT  __attribute__((flatten))
 #define RARE __attribute__((cold, noinline))
+#define ALWAYS_INLINE inline __attribute__((always_inline))
 
 ALLOCATES void *xmalloc(size_t size);
 ALLOCATES void *xcalloc(size_t count, size_t size);

@@ -1,221 +1,82 @@
-#include <assert.h>
 #include <string.h>
 
 #include "srhead/index.h"
 
-#define LEAF_RECORDS 126
-
-/* None is empty. */
-struct index_leaf {
-	size_t count;
-	void *records[LEAF_RECORDS];
-};
-
-/* The spot after the last record is the first of a leaf that does not exist. */
-static bool
-is_record(const struct index *index, struct index_spot spot)
-{
-	return spot.leaf < index->leaves.count && spot.slot < index->leaves.at[spot.leaf]->count;
-}
-
-static void **
-place_of(const struct index *index, struct index_spot spot)
-{
-	return &index->leaves.at[spot.leaf]->records[spot.slot];
-}
-
-static void *
-record_at(const struct index *index, struct index_spot spot)
-{
-	return is_record(index, spot) ? *place_of(index, spot) : NULL;
-}
-
-static struct index_spot
-next_spot(const struct index *index, struct index_spot spot)
-{
-	if (++spot.slot < index->leaves.at[spot.leaf]->count)
-		return spot;
-	return (struct index_spot){ spot.leaf + 1, 0 };
-}
-
-/* Gives false at the first. */
-static bool
-step_back(const struct index *index, struct index_spot *spot)
-{
-	if (spot->leaf == 0 && spot->slot == 0)
-		return false;
-	if (spot->slot == 0)
-		spot->slot = index->leaves.at[--spot->leaf]->count;
-	spot->slot--;
-	return true;
-}
-
-/* Of a key, and the spot where it is or would go: that of the first record which is not less. */
-enum finding {
-	PRESENT,
-	ABSENT,
-	ELSEWHERE, /* the spot is not known */
-};
-
-static enum finding
-finding_of(int order)
-{
-	return order == 0 ? PRESENT : order < 0 ? ABSENT : ELSEWHERE;
-}
-
-/* Whether the key belongs at this spot or the next, which then takes its place. */
-static inline __attribute__((always_inline)) enum finding
-look_beside(const struct index *index, const void *key, struct index_spot *spot)
-{
-	struct index_spot near = *spot;
-	int order = -1;
-
-	if (is_record(index, near))
-		order = index->order(key, *place_of(index, near));
-	else if (near.leaf != index->leaves.count || near.slot != 0)
-		return ELSEWHERE;
-	if (order == 0)
-		return PRESENT;
-	if (order < 0) {
-		if (!step_back(index, &near))
-			return ABSENT;
-		return index->order(key, *place_of(index, near)) > 0 ? ABSENT : ELSEWHERE;
-	}
-	near = next_spot(index, near);
-
-	enum finding finding = near.leaf < index->leaves.count
-	                           ? finding_of(index->order(key, *place_of(index, near)))
-	                           : ABSENT;
-
-	if (finding != ELSEWHERE)
-		*spot = near;
-	return finding;
-}
-
-static enum finding
-search(const struct index *index, const void *key, struct index_spot *spot)
+/* Does what index_seek() does, from no spot. */
+int
+index_search(struct index *index, struct index_spot *spot, struct index_key key)
 {
 	size_t low = 0, high = index->leaves.count;
 
-	while (low < high) {
+	*spot = (struct index_spot){ 0 };
+	if (high == 0)
+		return -1;
+	while (high - low > 1) {
 		size_t middle = (low + high) / 2;
-		const struct index_leaf *leaf = index->leaves.at[middle];
 
-		if (index->order(key, leaf->records[leaf->count - 1]) > 0)
-			low = middle + 1;
-		else
+		if (key.order(key.value, index->leaves.at[middle]->records[0]) < 0)
 			high = middle;
+		else
+			low = middle;
 	}
-	*spot = (struct index_spot){ low, 0 };
-	if (low == index->leaves.count)
-		return ABSENT;
+	spot->leaf = low;
 
 	const struct index_leaf *leaf = index->leaves.at[low];
 
-	for (low = 0, high = leaf->count; low < high;) {
+	for (low = 0, high = leaf->count; high - low > 1;) {
 		size_t middle = (low + high) / 2;
-		int order = index->order(key, leaf->records[middle]);
 
-		if (order == 0) {
-			spot->slot = middle;
-			return PRESENT;
-		}
-		if (order > 0)
-			low = middle + 1;
-		else
+		if (key.order(key.value, leaf->records[middle]) < 0)
 			high = middle;
+		else
+			low = middle;
 	}
 	spot->slot = low;
-	return ABSENT;
-}
-
-static __attribute__((noinline)) enum finding
-look_further(struct index *index, const void *key)
-{
-	struct index_spot *recent = index->recent;
-
-	for (size_t i = 1; i < COUNT_OF(index->recent); i++) {
-		struct index_spot older = recent[i];
-
-		recent[i] = recent[0];
-		recent[0] = older;
-
-		enum finding finding = look_beside(index, key, &recent[0]);
-
-		if (finding != ELSEWHERE)
-			return finding;
-	}
-	return search(index, key, &recent[0]);
-}
-
-/*
- * Gives whether the key is present, and makes its spot the latest. A recent spot is only a guess,
- * so nothing has to keep it true when records move.
- */
-static inline __attribute__((always_inline)) bool
-seek(struct index *index, const void *key)
-{
-	enum finding finding = look_beside(index, key, &index->recent[0]);
-
-	return (finding != ELSEWHERE ? finding : look_further(index, key)) == PRESENT;
+	return key.order(key.value, leaf->records[low]);
 }
 
 void *
-index_find(struct index *index, const void *key)
+index_after(struct index *index, struct index_key key)
 {
-	return seek(index, key) ? *place_of(index, index->recent[0]) : NULL;
+	struct index_spot *spot = index_lane(index, key);
+	int order = index_seek(index, spot, key);
+
+	return index_at(index, order < 0 ? *spot : index_next(index, *spot));
 }
 
 void *
-index_from(struct index *index, const void *key)
+index_before(struct index *index, struct index_key key)
 {
-	seek(index, key);
-	return record_at(index, index->recent[0]);
-}
+	int order = index_seek(index, index_lane(index, key), key);
+	struct index_spot spot = *index_lane(index, key);
 
-void *
-index_after(struct index *index, const void *key)
-{
-	bool present = seek(index, key);
-
-	return record_at(index, present ? next_spot(index, index->recent[0]) : index->recent[0]);
-}
-
-void *
-index_before(struct index *index, const void *key)
-{
-	seek(index, key);
-
-	struct index_spot spot = index->recent[0];
-
-	return step_back(index, &spot) ? *place_of(index, spot) : NULL;
+	if (order > 0)
+		return index_at(index, spot);
+	if (spot.leaf == 0 && spot.slot == 0)
+		return NULL;
+	if (spot.slot == 0)
+		spot.slot = index->leaves.at[--spot.leaf]->count;
+	spot.slot--;
+	return index_at(index, spot);
 }
 
 void *
 index_first(const struct index *index)
 {
-	return record_at(index, (struct index_spot){ 0 });
-}
-
-void *
-index_step(const struct index *index, struct index_spot *spot)
-{
-	void *record = record_at(index, *spot);
-
-	if (record != NULL)
-		*spot = next_spot(index, *spot);
-	return record;
+	return index_at(index, (struct index_spot){ 0 });
 }
 
 static void
 add_leaf(struct index *index, size_t at)
 {
+	struct index_leaf *leaf = xmalloc(sizeof(*leaf));
 	size_t later = index->leaves.count - at;
 
+	leaf->records = leaf->room;
+	leaf->count = 0;
 	*VEC_ADD(&index->leaves) = NULL;
 	memmove(&index->leaves.at[at + 1], &index->leaves.at[at], later * sizeof(void *));
-	index->leaves.at[at] = xmalloc(sizeof(struct index_leaf));
-	index->leaves.at[at]->count = 0;
+	index->leaves.at[at] = leaf;
 }
 
 static void
@@ -224,6 +85,15 @@ drop_leaf(struct index *index, size_t at)
 	free(index->leaves.at[at]);
 	memmove(&index->leaves.at[at], &index->leaves.at[at + 1],
 	        (--index->leaves.count - at) * sizeof(void *));
+	if (index->leaves.count == 0)
+		VEC_FREE(&index->leaves);
+}
+
+/* Puts all of its free room after its records. */
+static void
+rewind_leaf(struct index_leaf *leaf)
+{
+	leaf->records = memmove(leaf->room, leaf->records, leaf->count * sizeof(void *));
 }
 
 /* Moves the first records of a leaf to the end of the one before. */
@@ -232,10 +102,11 @@ pass_back(struct index *index, size_t at, size_t count)
 {
 	struct index_leaf *to = index->leaves.at[at - 1], *from = index->leaves.at[at];
 
+	rewind_leaf(to);
 	memcpy(&to->records[to->count], from->records, count * sizeof(void *));
 	to->count += count;
 	from->count -= count;
-	memmove(from->records, &from->records[count], from->count * sizeof(void *));
+	from->records += count;
 }
 
 static size_t
@@ -249,38 +120,48 @@ room_in(const struct index *index, size_t leaf)
  * filled first, so that keys which come in order leave full leaves behind.
  */
 static struct index_spot
-make_room(struct index *index, struct index_spot spot)
+find_room(struct index *index, struct index_spot spot)
 {
-	size_t room_before = spot.leaf > 0 ? room_in(index, spot.leaf - 1) : 0;
-
-	if (spot.slot == 0 && room_before > 0)
-		return (struct index_spot){ spot.leaf - 1, LEAF_RECORDS - room_before };
+	if (spot.slot == LEAF_RECORDS)
+		spot = (struct index_spot){ spot.leaf + 1, 0 };
 	if (room_in(index, spot.leaf) > 0)
 		return spot;
-	if (room_before == 0) {
+
+	size_t passed = spot.leaf > 0 ? MIN(room_in(index, spot.leaf - 1), spot.slot) : 0;
+
+	if (passed == 0) {
 		add_leaf(index, spot.leaf);
 		if (spot.slot == 0)
 			return spot;
 		spot.leaf++;
-		room_before = LEAF_RECORDS / 2;
-	} else {
-		room_before = MIN(room_before, spot.slot);
+		passed = LEAF_RECORDS / 2;
 	}
-	pass_back(index, spot.leaf, room_before);
-	if (spot.slot < room_before)
+	pass_back(index, spot.leaf, passed);
+	if (spot.slot < passed)
 		return (struct index_spot){ spot.leaf - 1, spot.slot };
-	return (struct index_spot){ spot.leaf, spot.slot - room_before };
+	return (struct index_spot){ spot.leaf, spot.slot - passed };
 }
 
-void **
-index_claim(struct index *index, const void *key)
+static RARE struct index_leaf *
+make_room(struct index *index, struct index_spot *spot)
 {
-	if (seek(index, key))
-		return place_of(index, index->recent[0]);
+	*spot = find_room(index, *spot);
+	rewind_leaf(index->leaves.at[spot->leaf]);
+	return index->leaves.at[spot->leaf];
+}
 
-	struct index_spot spot = index->recent[0] = make_room(index, index->recent[0]);
-	size_t later = index->leaves.at[spot.leaf]->count++ - spot.slot;
-	void **place = place_of(index, spot);
+/* Makes a place beside the spot, on the side that index_seek() gave, and moves the spot there. */
+void **
+index_insert(struct index *index, struct index_spot *spot, int order)
+{
+	struct index_leaf *leaf = index->leaves.count > 0 ? index->leaves.at[spot->leaf] : NULL;
+
+	spot->slot += order > 0;
+	if (leaf == NULL || leaf->records + leaf->count == leaf->room + LEAF_RECORDS)
+		leaf = make_room(index, spot);
+
+	size_t later = leaf->count++ - spot->slot;
+	void **place = &leaf->records[spot->slot];
 
 	if (later > 0)
 		memmove(place + 1, place, later * sizeof(*place));
@@ -299,24 +180,25 @@ join(struct index *index, size_t at)
 	return true;
 }
 
+/* The shorter side of the leaf closes the gap. */
 void
-index_remove(struct index *index, const void *key)
+index_delete(struct index *index, struct index_spot *spot)
 {
-	bool present = seek(index, key);
+	struct index_leaf *leaf = index->leaves.at[spot->leaf];
+	size_t earlier = spot->slot, later = --leaf->count - earlier;
+	void **place = &leaf->records[earlier];
 
-	assert(present);
-
-	struct index_spot spot = index->recent[0];
-	struct index_leaf *leaf = index->leaves.at[spot.leaf];
-	void **place = place_of(index, spot);
-
-	memmove(place, place + 1, (--leaf->count - spot.slot) * sizeof(*place));
+	if (later < earlier) {
+		memmove(place, place + 1, later * sizeof(*place));
+	} else {
+		if (earlier > 0)
+			memmove(leaf->records + 1, leaf->records, earlier * sizeof(*place));
+		leaf->records++;
+	}
 	if (leaf->count == 0)
-		drop_leaf(index, spot.leaf);
-	else if (leaf->count <= LEAF_RECORDS / 2 && !join(index, spot.leaf))
-		join(index, spot.leaf + 1);
-	if (index->leaves.count == 0)
-		VEC_FREE(&index->leaves);
+		drop_leaf(index, spot->leaf);
+	else if (leaf->count <= LEAF_RECORDS / 2 && !join(index, spot->leaf))
+		join(index, spot->leaf + 1);
 }
 
 void

@@ -147,7 +147,7 @@ own_adopt(struct kernel *kernel, const struct route_info *info)
 	}
 
 	/* Prefixes that are steered into one policy tend to be neighbours. */
-	const struct route *previous = index_before(&kernel->routes, route);
+	const struct route *previous = route_before(kernel, route);
 	struct encap *theirs = previous != NULL ? route_held_encap(previous) : NULL;
 
 	route_hold(route, slot, action, encap_equal(theirs, encap) ? theirs : encap);

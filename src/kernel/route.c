@@ -9,7 +9,7 @@
 
 static_assert(sizeof(struct route) <= 56, "every policy has two routes");
 
-static int
+static inline int
 compare_routes(const void *key, const void *record)
 {
 	const struct route *a = key, *b = record;
@@ -24,10 +24,17 @@ compare_routes(const void *key, const void *record)
 	return a->length != b->length ? a->length - b->length : a->backstop - b->backstop;
 }
 
+/* Host routes come in several runs at once: endpoints, and the SIDs of each locator. */
+static struct index_key
+by_place(const struct route *route)
+{
+	return (struct index_key){ route, compare_routes,
+		                   route->length == 128 ? sid_node_hash(&route->address) : 0 };
+}
+
 void
 routes_open(struct kernel *kernel)
 {
-	kernel->routes.order = compare_routes;
 	STAILQ_INIT(&kernel->objects.queue);
 }
 
@@ -81,7 +88,7 @@ route_find(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 {
 	struct route key = blank_route(table, prefix);
 
-	return index_find(&kernel->routes, &key);
+	return index_find(&kernel->routes, by_place(&key));
 }
 
 struct route *
@@ -89,7 +96,7 @@ route_at(struct kernel *kernel, const struct place *place)
 {
 	struct route key = blank_route_at(place);
 
-	return index_find(&kernel->routes, &key);
+	return index_find(&kernel->routes, by_place(&key));
 }
 
 struct route *
@@ -97,13 +104,19 @@ route_after(struct kernel *kernel, const struct place *place)
 {
 	struct route key = blank_route_at(place);
 
-	return index_after(&kernel->routes, &key);
+	return index_after(&kernel->routes, by_place(&key));
+}
+
+struct route *
+route_before(struct kernel *kernel, const struct route *route)
+{
+	return index_before(&kernel->routes, by_place(route));
 }
 
 static struct route *
 claim(struct kernel *kernel, const struct route *key)
 {
-	void **place = index_claim(&kernel->routes, key);
+	void **place = index_claim(&kernel->routes, by_place(key));
 
 	if (*place == NULL) {
 		*place = memcpy(pool_alloc(sizeof(*key)), key, sizeof(*key));
@@ -381,7 +394,7 @@ route_free(struct kernel *kernel, struct route *route)
 	if (route->noted)
 		note_free(note_find(kernel, route));
 	route_set_pending(kernel, route);
-	index_remove(&kernel->routes, route);
+	index_remove(&kernel->routes, by_place(route));
 	kernel->status.routes--;
 	forget_wanted(route);
 	route_hold(route, 0, NO_ACTION, NULL);

@@ -252,7 +252,7 @@ judge_ours(struct scan *scan)
 			missed++;
 		}
 		scan->cursor = route_place(route, 0);
-		route = index_after(&kernel->routes, route);
+		route = route_after(kernel, &scan->cursor);
 	}
 	if (route == NULL)
 		finish(scan, 0);

@@ -271,6 +271,7 @@ struct place_text place_text(const struct place *place);
 struct route *route_at(struct kernel *kernel, const struct place *place); /* or its backstop */
 struct route *route_get_at(struct kernel *kernel, const struct place *place);
 struct route *route_after(struct kernel *kernel, const struct place *place);
+struct route *route_before(struct kernel *kernel, const struct route *route);
 bool route_is_wanted(const struct route *route);
 bool route_is_right(const struct route *route); /* wanted, and held */
 bool route_is_troubled(const struct route *route);

@@ -15,6 +15,12 @@ sender_order(const void *session, const void *sender)
 	return COMPARE(*(const uint32_t *)session, ((const struct sender *)sender)->session);
 }
 
+static struct index_key
+by_session(const uint32_t *session)
+{
+	return (struct index_key){ session, sender_order };
+}
+
 void
 sender_add(struct liveness *liveness, struct sender *sender, const struct sender_kind *kind,
            struct itinerary *itinerary)
@@ -24,14 +30,14 @@ sender_add(struct liveness *liveness, struct sender *sender, const struct sender
 	*sender = (struct sender){ .liveness = liveness, .itinerary = itinerary, .kind = kind };
 	do
 		sender->session = ++liveness->last_session;
-	while (*(place = index_claim(&liveness->senders, &sender->session)) != NULL);
+	while (*(place = index_claim(&liveness->senders, by_session(&sender->session))) != NULL);
 	*place = sender;
 }
 
 void
 sender_remove(struct sender *sender)
 {
-	index_remove(&sender->liveness->senders, &sender->session);
+	index_remove(&sender->liveness->senders, by_session(&sender->session));
 	itinerary_free(sender->itinerary);
 }
 
@@ -61,7 +67,7 @@ static void
 on_returned(void *context, const struct token *token, usec_t at)
 {
 	struct liveness *liveness = context;
-	struct sender *sender = index_find(&liveness->senders, &token->session);
+	struct sender *sender = index_find(&liveness->senders, by_session(&token->session));
 
 	if (sender != NULL)
 		sender->kind->returned(sender, token, at);
@@ -90,7 +96,6 @@ liveness_new(struct ev_loop *loop, struct clock *clock, struct liveness_settings
 	struct liveness *liveness = xcalloc(1, sizeof(*liveness));
 
 	liveness->clock = clock;
-	liveness->senders.order = sender_order;
 	liveness->transport = transport_open(loop, &hooks, liveness);
 	liveness->overflowed_at = -1;
 	timer_init(&liveness->tick, clock, streams_tick, liveness);

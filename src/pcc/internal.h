@@ -122,7 +122,6 @@ bool peer_sees(const struct peer *peer, const struct lsp *lsp);
 void refusals_note(struct peer *peer, enum pcep_error error);
 
 /* lsp.c */
-index_order lsp_order;
 uint32_t lsp_free_id(const struct pcc *pcc, uint32_t after);
 struct lsp *lsp_new(struct pcc *pcc, uint32_t plsp_id, struct name name, struct policy_key key);
 void lsp_withdraw(struct pcc *pcc, struct lsp *lsp);

@@ -3,17 +3,23 @@
 
 #include "internal.h"
 
-int
+static inline int
 lsp_order(const void *name, const void *lsp)
 {
 	return name_compare(*(const struct name *)name,
 	                    name_of_kept(((const struct lsp *)lsp)->name));
 }
 
+static struct index_key
+by_name(const struct name *name)
+{
+	return (struct index_key){ name, lsp_order };
+}
+
 struct lsp *
 lsp_find_name(struct pcc *pcc, struct name name)
 {
-	return index_find(&pcc->names, &name);
+	return index_find(&pcc->names, by_name(&name));
 }
 
 static struct lsp *
@@ -68,7 +74,7 @@ give_up_name(struct pcc *pcc, const struct lsp *lsp)
 {
 	struct name name = name_of_kept(lsp->name);
 
-	index_remove(&pcc->names, &name);
+	index_remove(&pcc->names, by_name(&name));
 }
 
 /* No other has its name. A `plsp_id` of 0 takes the next free one. */
@@ -85,7 +91,7 @@ lsp_new(struct pcc *pcc, uint32_t plsp_id, struct name name, struct policy_key k
 		.priority = DEFAULT_PRIORITY,
 	};
 	name_keep(lsp->name, name);
-	*index_claim(&pcc->names, &name) = lsp;
+	*index_claim(&pcc->names, by_name(&name)) = lsp;
 
 	struct lsp_page **page = &pcc->pages[lsp->plsp_id / PAGE_LSPS];
 

@@ -28,7 +28,6 @@ pcc_new(const struct pcc_context *context, const struct config *config)
 	pcc->config = config;
 	pcc->intended = xreallocarray(NULL, LISTS_MAX, sizeof(*pcc->intended));
 	pcc->actual = xreallocarray(NULL, LISTS_MAX, sizeof(*pcc->actual));
-	pcc->names.order = lsp_order;
 	STAILQ_INIT(&pcc->notices);
 	timer_init(&pcc->expiry, pcc->clock, delegations_expire, pcc);
 	timer_init(&pcc->store_retry, pcc->clock, do_nothing, NULL);

@@ -74,7 +74,7 @@ may_hold_binding(uint8_t message, uint8_t class)
 }
 
 /* As take_tlv(), for an object's own TLVs: one that is cut or out of place spoils the message. */
-static inline __attribute__((always_inline)) bool
+static ALWAYS_INLINE bool
 next_tlv(struct pcep_decoder *decoder, struct object *object, struct tlv *tlv)
 {
 	if (object->body.left == 0) {

@@ -1,16 +1,22 @@
 /* Binding SIDs: who holds which, and when each has a route. RFC 9256 §6. */
 #include "internal.h"
 
-int
+static inline int
 binding_order(const void *sid, const void *binding)
 {
 	return sid_compare(sid, &((const struct binding *)binding)->sid);
 }
 
+static struct index_key
+by_sid(const struct in6_addr *sid)
+{
+	return (struct index_key){ sid, binding_order };
+}
+
 struct binding *
 binding_find(struct policy_db *db, const struct in6_addr *sid)
 {
-	return index_find(&db->bindings, sid);
+	return index_find(&db->bindings, by_sid(sid));
 }
 
 /* Only the operator may take a SID that packets in transit could carry. */
@@ -52,7 +58,7 @@ static void
 claim(struct policy *policy, const struct in6_addr *sid, bool dynamic)
 {
 	struct policy_db *db = policy->db;
-	void **place = index_claim(&db->bindings, sid);
+	void **place = index_claim(&db->bindings, by_sid(sid));
 
 	if (*place != NULL)
 		return;
@@ -80,7 +86,7 @@ release(struct policy *policy, struct binding *binding)
 	}
 	route_release(db->kernel, binding->route);
 	SLIST_REMOVE(&policy->bindings, binding, binding, link);
-	index_remove(&db->bindings, &binding->sid);
+	index_remove(&db->bindings, by_sid(&binding->sid));
 	db->totals.bindings--;
 	subjects_touch_sid(db, &binding->sid);
 	bindings_have_room(db);
@@ -430,9 +436,9 @@ bindings_touch_users(struct policy *policy)
 void
 bindings_touch_range(struct policy_db *db, const struct prefix *prefix)
 {
-	for (struct binding *binding = index_from(&db->bindings, &prefix->address.v6);
+	for (struct binding *binding = index_from(&db->bindings, by_sid(&prefix->address.v6));
 	     binding != NULL && prefix_contains_sid(prefix, &binding->sid);
-	     binding = index_after(&db->bindings, &binding->sid))
+	     binding = index_after(&db->bindings, by_sid(&binding->sid)))
 		policy_touch(binding->policy);
 }
 

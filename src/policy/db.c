@@ -77,9 +77,6 @@ policy_db_new(struct kernel *kernel, struct liveness *liveness, struct policy_se
 	db->kernel = kernel;
 	db->liveness = liveness;
 	db->scratch = xreallocarray(NULL, LISTS_MAX, sizeof(*db->scratch));
-	db->policies.order = policy_order;
-	db->bindings.order = binding_order;
-	db->subjects.order = subject_order;
 	TAILQ_INIT(&db->group_queue);
 	TAILQ_INIT(&db->steer_queue);
 	kernel_set_hooks(kernel, &kernel_hooks, db);

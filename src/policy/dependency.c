@@ -9,7 +9,7 @@ struct subject_key {
 	const struct address *address;
 };
 
-int
+static inline int
 subject_order(const void *wanted, const void *record)
 {
 	const struct subject_key *key = wanted;
@@ -19,17 +19,23 @@ subject_order(const void *wanted, const void *record)
 	                                    : address_compare(key->address, &subject->address);
 }
 
+static struct index_key
+by_address(const struct subject_key *key)
+{
+	return (struct index_key){ key, subject_order, sid_node_hash(&key->address->v6) };
+}
+
 static struct subject *
 subject_from(struct policy_db *db, uint32_t table, const struct address *address)
 {
-	return index_from(&db->subjects, &(struct subject_key){ table, address });
+	return index_from(&db->subjects, by_address(&(struct subject_key){ table, address }));
 }
 
 static struct subject *
 subject_after(struct policy_db *db, const struct subject *subject)
 {
 	return index_after(&db->subjects,
-	                   &(struct subject_key){ subject->table, &subject->address });
+	                   by_address(&(struct subject_key){ subject->table, &subject->address }));
 }
 
 static bool
@@ -42,13 +48,13 @@ is_inside(const struct subject *subject, uint32_t table, const struct prefix *pr
 struct subject *
 subject_find(struct policy_db *db, uint32_t table, const struct address *address)
 {
-	return index_find(&db->subjects, &(struct subject_key){ table, address });
+	return index_find(&db->subjects, by_address(&(struct subject_key){ table, address }));
 }
 
 struct subject *
 subject_get(struct policy_db *db, uint32_t table, const struct address *address)
 {
-	void **place = index_claim(&db->subjects, &(struct subject_key){ table, address });
+	void **place = index_claim(&db->subjects, by_address(&(struct subject_key){ table, address }));
 	struct subject *subject = *place;
 
 	if (subject == NULL) {
@@ -111,7 +117,7 @@ subject_free(struct policy_db *db, struct subject *subject)
 	db->endings -= subject->ending != NULL;
 	ending_stop(subject->ending);
 	watch_stop(db->kernel, subject->watch);
-	index_remove(&db->subjects, &(struct subject_key){ subject->table, &subject->address });
+	index_remove(&db->subjects, by_address(&(struct subject_key){ subject->table, &subject->address }));
 	pool_free(subject, sizeof(*subject));
 }
 

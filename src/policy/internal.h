@@ -153,7 +153,6 @@ struct policy_db {
 };
 
 /* policy.c */
-index_order policy_order;
 struct policy *policy_get(struct policy_db *db, const struct policy_key *key);
 struct policy *policy_after(struct policy *policy);
 void policy_touch(struct policy *policy);
@@ -223,7 +222,6 @@ struct probe_path list_probe_path_to(const struct policy *policy, const struct s
 size_t list_unpackable(struct policy_db *db, const struct segment_list *list); /* or its count */
 
 /* binding.c */
-index_order binding_order;
 void bindings_allocate(struct policy *policy);
 bool bindings_route(struct policy *policy); /* whether one came into use or left it */
 void bindings_touch_users(struct policy *policy);
@@ -269,7 +267,6 @@ struct encapsulation policy_encapsulation(const struct policy *policy,
 struct encapsulation policy_binding_encapsulation(const struct policy *policy);
 
 /* dependency.c */
-index_order subject_order;
 struct subject *subject_find(struct policy_db *db, uint32_t table, const struct address *address);
 struct subject *subject_get(struct policy_db *db, uint32_t table, const struct address *address);
 const struct reach *subject_reach(struct policy_db *db, struct subject *subject);

@@ -2,7 +2,7 @@
 #include "internal.h"
 
 /* Subtracting one puts the paths without a color after all the colors. */
-int
+inline int
 policy_key_compare(const struct policy_key *a, const struct policy_key *b)
 {
 	int order = address_compare(&a->endpoint, &b->endpoint);
@@ -12,16 +12,22 @@ policy_key_compare(const struct policy_key *a, const struct policy_key *b)
 	return order != 0 ? order : COMPARE(a->serial, b->serial);
 }
 
-int
+static inline int
 policy_order(const void *key, const void *policy)
 {
 	return policy_key_compare(key, &((const struct policy *)policy)->key);
 }
 
+static struct index_key
+by_key(const struct policy_key *key)
+{
+	return (struct index_key){ key, policy_order };
+}
+
 struct policy *
 policy_find(struct policy_db *db, const struct policy_key *key)
 {
-	return index_find(&db->policies, key);
+	return index_find(&db->policies, by_key(key));
 }
 
 struct policy *
@@ -33,20 +39,22 @@ policy_after(struct policy *policy)
 struct policy *
 policy_next(struct policy_db *db, const struct policy_key *after)
 {
-	return after != NULL ? index_after(&db->policies, after) : index_first(&db->policies);
+	return after != NULL ? index_after(&db->policies, by_key(after)) : index_first(&db->policies);
 }
 
 /* Or the first beyond that endpoint. */
 struct policy *
 policy_first_at(struct policy_db *db, const struct address *endpoint)
 {
-	return index_from(&db->policies, &(struct policy_key){ .endpoint = *endpoint, .color = 1 });
+	struct policy_key first = { .endpoint = *endpoint, .color = 1 };
+
+	return index_from(&db->policies, by_key(&first));
 }
 
 struct policy *
 policy_get(struct policy_db *db, const struct policy_key *key)
 {
-	void **place = index_claim(&db->policies, key);
+	void **place = index_claim(&db->policies, by_key(key));
 	struct policy *policy = *place;
 
 	if (policy == NULL) {
@@ -276,7 +284,7 @@ policy_free(struct policy *policy)
 {
 	bindings_release(policy);
 	policy->db->totals.policies[policy->state]--;
-	index_remove(&policy->db->policies, &policy->key);
+	index_remove(&policy->db->policies, by_key(&policy->key));
 	pool_free(policy, sizeof(*policy));
 }
 

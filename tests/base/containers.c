@@ -20,6 +20,13 @@ by_position(const void *key, const void *record)
 	return COMPARE((const bool *)key, (const bool *)record);
 }
 
+/* The two halves of the keys are two runs. */
+static struct index_key
+at(long key)
+{
+	return (struct index_key){ &present[key], by_position, key >= KEYS / 2 };
+}
+
 static bool *
 nearest(long from, int step)
 {
@@ -33,12 +40,12 @@ static void
 set(struct index *index, long key, bool wanted)
 {
 	if (wanted) {
-		void **place = index_claim(index, &present[key]);
+		void **place = index_claim(index, at(key));
 
 		assert_ptr_equal(*place, present[key] ? &present[key] : NULL);
 		*place = &present[key];
 	} else if (present[key]) {
-		index_remove(index, &present[key]);
+		index_remove(index, at(key));
 	}
 	present[key] = wanted;
 }
@@ -46,10 +53,10 @@ set(struct index *index, long key, bool wanted)
 static void
 check_around(struct index *index, long key)
 {
-	assert_ptr_equal(index_find(index, &present[key]), present[key] ? &present[key] : NULL);
-	assert_ptr_equal(index_from(index, &present[key]), nearest(key, 1));
-	assert_ptr_equal(index_after(index, &present[key]), nearest(key + 1, 1));
-	assert_ptr_equal(index_before(index, &present[key]), nearest(key - 1, -1));
+	assert_ptr_equal(index_find(index, at(key)), present[key] ? &present[key] : NULL);
+	assert_ptr_equal(index_from(index, at(key)), nearest(key, 1));
+	assert_ptr_equal(index_after(index, at(key)), nearest(key + 1, 1));
+	assert_ptr_equal(index_before(index, at(key)), nearest(key - 1, -1));
 }
 
 static void
@@ -68,7 +75,7 @@ check_order(const struct index *index)
 static void
 an_index_stays_in_order_through_runs_up_down_and_at_random(void **state)
 {
-	struct index index = { by_position };
+	struct index index = { 0 };
 
 	srandom(1);
 	for (int run = 0; run < 600; run++) {
@@ -92,7 +99,7 @@ an_index_stays_in_order_through_runs_up_down_and_at_random(void **state)
 static void
 two_runs_of_rising_keys_need_no_search_and_fill_their_leaves(void **state)
 {
-	struct index index = { by_position };
+	struct index index = { 0 };
 
 	memset(present, 0, sizeof(present));
 	comparisons = 0;
