@@ -39,6 +39,11 @@ add_project_arguments(
     '-fstack-protector-strong',
     # GCC would clear and copy structs of a few hundred bytes with x86's slow string instructions.
     '-mstringop-strategy=libcall',
+    # The code is many small functions, which at -O2 would spend a tenth of the time on calls.
+    '--param=early-inlining-insns=14',
+    '--param=inline-unit-growth=100',
+    '--param=max-inline-insns-auto=60',
+    '--param=max-inline-insns-single=200',
   ),
   language: 'c',
 )
