@@ -82,7 +82,13 @@ unsigned sid_structure_bits(const struct sid_structure *structure);
 	struct sid_structure structure;                                                            \
 	uint16_t behavior;                                                                         \
 	uint8_t algorithm;                                                                         \
-	bool has_algorithm : 1, has_sid : 1, has_structure : 1, verify : 1, loose : 1
+	union {                                                                                    \
+		struct {                                                                           \
+			bool has_algorithm : 1, has_sid : 1, has_structure : 1, verify : 1, loose : 1;\
+			uint8_t spare : 3;\
+		};                                                                                 \
+		uint8_t flags; /* the same, as one value */                                        \
+	}
 
 struct segment_traits {
 	SEGMENT_TRAITS;
@@ -98,6 +104,13 @@ struct segment {
 		struct segment_traits traits; /* the same, as one value */
 	};
 };
+
+/* The usual one: a SID and its behavior, and no more. */
+static inline bool
+segment_is_bare(const struct segment *segment)
+{
+	return segment->flags == (struct segment){ .has_sid = true }.flags && segment->nai == NULL;
+}
 
 /* A segment list as it is asked for. The segments are borrowed. */
 struct path {

@@ -132,6 +132,10 @@ buffer_extend(struct buffer *buffer, size_t length)
 	return buffer->data + before;
 }
 
+/* Appends a WIRE struct with these fields, of which none may use the buffer. */
+#define BUFFER_ADD(buffer, type, ...)                                                              \
+	(*(type *)buffer_extend(buffer, sizeof(type)) = (type){ __VA_ARGS__ })
+
 static inline void
 buffer_put(struct buffer *buffer, const void *data, size_t length)
 {

@@ -21,6 +21,27 @@ enum lsp_flag {
 	STORED_GROUPS = 1 << 12,
 };
 
+/* The parts whose fields have fixed places. Numbers are in network order. */
+struct stored_rank {
+	uint8_t origin;
+	uint32_t asn;
+	struct in6_addr originator;
+	uint32_t discriminator, preference;
+	uint8_t priority;
+} WIRE;
+
+struct stored_list {
+	uint8_t count, switches;
+	uint32_t weight, id;
+} WIRE;
+
+/* Any other segment has more or less after its behavior. */
+struct stored_bare_segment {
+	uint8_t switches;
+	uint16_t behavior;
+	struct in6_addr sid;
+} WIRE;
+
 /* Up to eight switches in a byte, the first in its lowest bit. */
 #define SWITCHES(...) switches((const bool[]){ __VA_ARGS__ }, sizeof((const bool[]){ __VA_ARGS__ }))
 
@@ -67,7 +88,10 @@ get_name(struct cursor *in)
 static inline void
 put_address(struct buffer *out, const struct address *address)
 {
-	put_name(out, (struct name){ address->bytes, address_size(address->family) });
+	if (address->family == AF_INET6)
+		put_name(out, (struct name){ address->bytes, sizeof(address->v6) });
+	else
+		put_name(out, (struct name){ address->bytes, address_size(address->family) });
 }
 
 static struct address
@@ -105,6 +129,11 @@ put_segment(struct buffer *out, const struct segment *segment)
 {
 	const struct nai *nai = segment->nai;
 
+	if (segment_is_bare(segment)) {
+		BUFFER_ADD(out, struct stored_bare_segment, SWITCHES(true),
+		           htobe16(segment->behavior), segment->sid);
+		return;
+	}
 	buffer_u8(out, SWITCHES(segment->has_sid, segment->has_structure, segment->verify,
 	                        segment->loose, nai != NULL, segment->has_algorithm));
 	buffer_u16(out, segment->behavior);
@@ -157,10 +186,9 @@ get_segment(struct cursor *in, struct segment *segment, struct nai *nai)
 static void
 put_list(struct buffer *out, const struct segment_list *list)
 {
-	buffer_u8(out, list->count);
-	buffer_u8(out, SWITCHES(list->retiring, list->unproven, list->dead));
-	buffer_u32(out, list->weight);
-	buffer_u32(out, list->id);
+	BUFFER_ADD(out, struct stored_list, list->count,
+	           SWITCHES(list->retiring, list->unproven, list->dead), htobe32(list->weight),
+	           htobe32(list->id));
 	for (size_t i = 0; i < list->count; i++) {
 		struct segment segment = list_segment(list, i);
 
@@ -173,11 +201,13 @@ get_list(struct cursor *in, struct policy_db *db, struct candidate *candidate)
 {
 	struct segment segments[SEGMENTS_MAX];
 	struct nai nais[SEGMENTS_MAX];
-	struct path path = { .segments = segments, .count = cursor_u8(in) };
-	unsigned flags = cursor_u8(in);
+	struct stored_list stored;
 
-	path.weight = cursor_u32(in);
-	path.id = cursor_u32(in);
+	cursor_read(in, &stored, sizeof(stored));
+
+	struct path path = { segments, stored.count, be32toh(stored.weight), be32toh(stored.id) };
+	unsigned flags = stored.switches;
+
 	require(in, path.count > 0 && path.count <= SEGMENTS_MAX);
 	for (size_t i = 0; i < path.count && !in->failed; i++)
 		get_segment(in, &segments[i], &nais[i]);
@@ -329,6 +359,27 @@ get_groups(struct cursor *in, struct lsp *lsp)
 		lsp_set_groups(lsp, &groups);
 }
 
+static void
+put_rank(struct buffer *out, const struct lsp *lsp)
+{
+	const struct candidate_id *id = &lsp->candidate.id;
+
+	BUFFER_ADD(out, struct stored_rank, id->origin, htobe32(id->asn), id->originator,
+	           htobe32(id->discriminator), htobe32(lsp->candidate.preference), lsp->priority);
+}
+
+static void
+get_rank(struct cursor *in, struct lsp *lsp)
+{
+	struct stored_rank stored;
+
+	cursor_read(in, &stored, sizeof(stored));
+	lsp->candidate.id = (struct candidate_id){ stored.originator, be32toh(stored.asn),
+		                                   be32toh(stored.discriminator), stored.origin };
+	lsp->candidate.preference = be32toh(stored.preference);
+	lsp->priority = stored.priority;
+}
+
 static uint16_t
 flags_of(const struct lsp *lsp)
 {
@@ -373,22 +424,19 @@ persist_lsp(struct pcc *pcc, const struct lsp *lsp)
 	const struct segment_list *list;
 	struct buffer record = { pcc->record.data, 0, pcc->record.capacity }, *out = &record;
 	uint32_t key = htobe32(lsp->plsp_id);
-	uint16_t flags = flags_of(lsp);
 
 	if (candidate->withdrawn) {
 		store_delete(pcc->store, STORE_PATHS, &key, sizeof(key));
 		return;
 	}
+
+	uint16_t flags = flags_of(lsp);
+
 	put_name(out, name_of_kept(lsp->name));
 	put_key(out, &candidate->policy->key);
 	buffer_u16(out, flags);
 	put_name(out, name_of_string(delegate != NULL ? delegate->config->name : NULL));
-	buffer_u8(out, candidate->id.origin);
-	buffer_u32(out, candidate->id.asn);
-	buffer_put(out, &candidate->id.originator, sizeof(candidate->id.originator));
-	buffer_u32(out, candidate->id.discriminator);
-	buffer_u32(out, candidate->preference);
-	buffer_u8(out, lsp->priority);
+	put_rank(out, lsp);
 	put_name(out, candidate_name(candidate));
 	put_name(out, candidate_policy_name(candidate));
 	if (flags & STORED_EXTRA)
@@ -466,12 +514,7 @@ get_lsp(struct cursor *in, struct restoration *restoration, struct lsp *lsp)
 	if (lsp->delegate == NO_PEER &&
 	    (lsp->initiated || delegate.length > 0 || (flags & STORED_ORPHAN)))
 		lsp_orphan(pcc, lsp, pcc->clock->now);
-	candidate->id.origin = cursor_u8(in);
-	candidate->id.asn = cursor_u32(in);
-	cursor_read(in, &candidate->id.originator, sizeof(candidate->id.originator));
-	candidate->id.discriminator = cursor_u32(in);
-	candidate->preference = cursor_u32(in);
-	lsp->priority = cursor_u8(in);
+	get_rank(in, lsp);
 
 	struct name name = get_name(in);
 

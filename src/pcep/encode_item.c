@@ -189,12 +189,6 @@ encode_nai(struct buffer *out, const struct nai *nai)
 		buffer_u32(out, nai->remote_interface);
 }
 
-static bool
-is_sid_alone(const struct segment *segment)
-{
-	return segment->nai == NULL && segment->has_sid && !segment->has_structure &&
-	       !segment->has_algorithm && !segment->verify && !segment->loose;
-}
 
 /* RFC 9603 §4.3.1 and §4.4.1: L and V are for an ERO alone. */
 static void
@@ -253,7 +247,7 @@ encode_paths(struct buffer *out, enum object_class class, const struct pcep_path
 		}
 		mark = begin_object(out, class, TYPE_ONLY, false);
 		for (size_t j = 0; j < path->count; j++) {
-			if (is_sid_alone(&path->segments[j]))
+			if (segment_is_bare(&path->segments[j]))
 				encode_sid(out, &path->segments[j]);
 			else
 				encode_segment(out, &path->segments[j], class == CLASS_ERO);
