@@ -19,6 +19,12 @@ struct writer {
 	uint8_t last_at_start[STORE_KEY_MAX];
 };
 
+struct transaction {
+	MDB_txn *txn;
+	const MDB_dbi *tables;
+	struct writer writers[TABLE_LAST + 1];
+};
+
 HOT void
 changes_add(struct buffer *changes, enum change_kind kind, enum store_table table, const void *key,
             size_t key_length, const void *value, size_t value_length)
@@ -53,6 +59,13 @@ next_change(const struct buffer *changes, size_t *offset)
 	return (struct change){ *header,
 		                { header->key_length, key },
 		                { header->value_length, key + header->key_length } };
+}
+
+static bool
+is_delete(const struct buffer *changes, size_t offset)
+{
+	return offset < changes->length &&
+	       next_change(changes, &offset).header.kind == CHANGE_DELETE;
 }
 
 static int
@@ -95,8 +108,11 @@ writer_delete(struct writer *writer, struct change *change)
 }
 
 static int
-apply(struct writer *writer, MDB_txn *txn, MDB_dbi table, struct change *change)
+apply(struct transaction *transaction, struct change *change)
 {
+	struct writer *writer = &transaction->writers[change->header.table];
+	MDB_dbi table = transaction->tables[change->header.table];
+	MDB_txn *txn = transaction->txn;
 	int error;
 
 	if (change->header.kind == CHANGE_CLEAR) {
@@ -110,24 +126,49 @@ apply(struct writer *writer, MDB_txn *txn, MDB_dbi table, struct change *change)
 	                                         : writer_delete(writer, change);
 }
 
+/*
+ * Once a page is below a quarter full, LMDB refills it from its neighbor record by record, and so
+ * would move nearly all of a run of keys before it deleted them. Two of every three go first, which
+ * leaves pages that merge instead. Moves the offset past the deletes that begin there.
+ */
+static int
+apply_deletes(struct transaction *transaction, const struct buffer *changes, size_t *offset)
+{
+	size_t start = *offset;
+	int error = 0;
+
+	for (int pass = 0; pass < 2 && error == 0; pass++) {
+		*offset = start;
+		for (size_t i = 0; error == 0 && is_delete(changes, *offset); i++) {
+			struct change change = next_change(changes, offset);
+
+			if ((i % 3 == 2) == pass)
+				error = apply(transaction, &change);
+		}
+	}
+	return error;
+}
+
 int
 changes_apply(const struct buffer *changes, struct database *database)
 {
-	struct writer writers[TABLE_LAST + 1] = { 0 };
-	MDB_txn *txn;
-	int error = mdb_txn_begin(database->env, NULL, 0, &txn);
+	struct transaction transaction = { .tables = database->tables };
+	int error = mdb_txn_begin(database->env, NULL, 0, &transaction.txn);
 
 	if (error != 0)
 		return error;
 	for (size_t offset = 0; offset < changes->length && error == 0;) {
-		struct change change = next_change(changes, &offset);
-		uint8_t table = change.header.table;
+		if (is_delete(changes, offset)) {
+			error = apply_deletes(&transaction, changes, &offset);
+		} else {
+			struct change change = next_change(changes, &offset);
 
-		error = apply(&writers[table], txn, database->tables[table], &change);
+			error = apply(&transaction, &change);
+		}
 	}
 	if (error == 0)
-		return mdb_txn_commit(txn);
-	mdb_txn_abort(txn);
+		return mdb_txn_commit(transaction.txn);
+	mdb_txn_abort(transaction.txn);
 	return error;
 }
 
