@@ -64,6 +64,7 @@ struct pcc {
 	struct peer *slots[PCES_MAX];
 	struct peer *ranked[PCES_MAX + 1]; /* ends with NULL */
 	size_t turn;                       /* whose requests are read first */
+	msec_t batch_began;
 	session_tracer *tracer;
 	void *tracer_context;
 

@@ -8,6 +8,7 @@
 #include "internal.h"
 
 #define REQUESTS_PER_RUN    2048
+#define READ_ON             100 /* milliseconds for which a batch that awaits probes may grow */
 #define RENEGOTIATION_DELAY 300 /* lets a routing daemon finish replacing its SIDs */
 
 static void
@@ -145,6 +146,16 @@ pcc_settled(const struct pcc *pcc)
 	return may_store(pcc) && STAILQ_EMPTY(&pcc->notices);
 }
 
+/* A request that reuses a binding SID must not overtake the report that frees it. */
+static bool
+may_read(const struct pcc *pcc)
+{
+	bool awaits_probes = !policy_busy(pcc->policies) && !policy_settled(pcc->policies);
+
+	return pcc_settled(pcc) ||
+	       (awaits_probes && !pcc->freeing && pcc->clock->now < pcc->batch_began + READ_ON);
+}
+
 static bool
 may_speak(const struct peer *peer)
 {
@@ -204,7 +215,7 @@ serve_peers(struct pcc *pcc)
 		if (settled && peer_can_catch_up(peer))
 			peer_catch_up(peer);
 		session_flush(peer->session);
-		more |= settled && (peer_can_catch_up(peer) || may_speak(peer));
+		more |= (settled && peer_can_catch_up(peer)) || (may_read(pcc) && may_speak(peer));
 	}
 	return more;
 }
@@ -226,6 +237,8 @@ bool
 pcc_run(struct pcc *pcc)
 {
 	if (pcc_settled(pcc))
+		pcc->batch_began = pcc->clock->now;
+	if (may_read(pcc))
 		receive(pcc); /* 1. Read the requests. */
 
 	bool more = pcc_advance(pcc);

@@ -3,6 +3,7 @@ rig = declare_dependency(
   dependencies: [pcc, fake_kernel, liveness, config, libev],
 )
 
+unit_tests += {'name': 'pcc-batches', 'sources': files('batches.c'), 'dependencies': [rig]}
 unit_tests += {'name': 'pcc-bundles', 'sources': files('bundles.c'), 'dependencies': [rig]}
 unit_tests += {'name': 'pcc-model', 'sources': files('model.c'), 'dependencies': [rig]}
 unit_tests += {'name': 'pcc-nesting', 'sources': files('nesting.c'), 'dependencies': [rig]}
