@@ -8,7 +8,7 @@
 #include "state.h"
 
 #define RUN_OBJECTS 64
-#define RUN_MOVED   (OBJECT_ROUTES / 4) /* routes, after which no further object is replaced */
+#define RUN_MOVED   (OBJECT_ROUTES / 2) /* routes, after which no further object is replaced */
 
 struct object_text {
 	char s[32];

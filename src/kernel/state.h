@@ -38,7 +38,7 @@
 #define DISTURBED_MISSES 3
 
 /* The kernel visits each route of an object in the call that replaces it, and the loop waits. */
-#define OBJECT_ROUTES 32768
+#define OBJECT_ROUTES 8192
 
 /* A slot is one of a route's two metrics. They count from ROUTE_METRIC, and a backstop's follow. */
 #define SLOTS          2

@@ -49,7 +49,7 @@ rig_with(const char *text, unsigned reachable)
 static void
 a_change_of_path_visits_no_prefix(void **state)
 {
-	char *text = configuration(40000, "service-sid fc00:0:9::d", false);
+	char *text = configuration(10000, "service-sid fc00:0:9::d", false);
 	struct rig *rig = rig_with(text, 0x3);
 	const struct kernel_status *status = kernel_status(rig->kernel);
 	uint64_t added = status->added;
@@ -70,7 +70,7 @@ static void
 prefixes_without_an_object_follow_their_path_when_the_group_has_grown(void **state)
 {
 	char *few = configuration(100, "service-sid fc00:0:9::d", false);
-	char *many = configuration(40000, "service-sid fc00:0:9::d", false);
+	char *many = configuration(10000, "service-sid fc00:0:9::d", false);
 	struct rig *rig = rig_with(few, 0x3);
 
 	for (int i = 0; i < 3; i++) {
