@@ -23,6 +23,16 @@ put(struct nlmsghdr *message, uint16_t type, size_t size)
 	return attribute + 1;
 }
 
+/* The one size that needs padding. */
+static inline void
+put_u16(struct nlmsghdr *message, uint16_t type, uint16_t value)
+{
+	const uint16_t padded[] = { value, 0 };
+
+	memcpy(put(message, type, sizeof(value)), padded, sizeof(padded));
+	message->nlmsg_len += sizeof(padded) - sizeof(value);
+}
+
 static inline void
 put_u32(struct nlmsghdr *message, uint16_t type, uint32_t value)
 {
@@ -36,6 +46,18 @@ put_address(struct nlmsghdr *message, uint16_t type, const struct address *addre
 		memcpy(put(message, type, sizeof(address->v6)), &address->v6, sizeof(address->v6));
 	else
 		put_u32(message, type, address->v4.s_addr);
+}
+
+static inline struct nlattr *
+begin_nest(struct nlmsghdr *message, uint16_t type)
+{
+	return (struct nlattr *)put(message, type | NLA_F_NESTED, 0) - 1;
+}
+
+static inline void
+end_nest(struct nlmsghdr *message, struct nlattr *nest)
+{
+	nest->nla_len = (char *)message + message->nlmsg_len - (char *)nest;
 }
 
 struct nlmsghdr *
@@ -82,11 +104,11 @@ put_binding(struct nlmsghdr *message, const struct encap_list *list)
 	put_u32(message, SEG6_LOCAL_ACTION, SEG6_LOCAL_ACTION_END_B6_ENCAP);
 	write_header(put(message, SEG6_LOCAL_SRH, header_size(list)), list);
 
-	struct nlattr *counters = mnl_attr_nest_start(message, SEG6_LOCAL_COUNTERS);
+	struct nlattr *counters = begin_nest(message, SEG6_LOCAL_COUNTERS);
 
 	for (int type = SEG6_LOCAL_CNT_PACKETS; type <= SEG6_LOCAL_CNT_ERRORS; type++)
 		memset(put(message, type, sizeof(uint64_t)), 0, sizeof(uint64_t));
-	mnl_attr_nest_end(message, counters);
+	end_nest(message, counters);
 }
 
 static bool
@@ -98,16 +120,14 @@ is_object(const struct nlmsghdr *message)
 static void
 end_tunnel(struct nlmsghdr *message, struct nlattr *nest, uint16_t type)
 {
-	mnl_attr_nest_end(message, nest);
-	memset((char *)message + message->nlmsg_len, 0, MNL_ATTR_HDRLEN + MNL_ALIGN(sizeof(type)));
-	mnl_attr_put_u16(message, is_object(message) ? NHA_ENCAP_TYPE : RTA_ENCAP_TYPE, type);
+	end_nest(message, nest);
+	put_u16(message, is_object(message) ? NHA_ENCAP_TYPE : RTA_ENCAP_TYPE, type);
 }
 
 static void
 put_tunnel(struct nlmsghdr *message, enum route_action action, const struct encap_list *list)
 {
-	struct nlattr *nest =
-	    mnl_attr_nest_start(message, is_object(message) ? NHA_ENCAP : RTA_ENCAP);
+	struct nlattr *nest = begin_nest(message, is_object(message) ? NHA_ENCAP : RTA_ENCAP);
 	uint16_t type = LWTUNNEL_ENCAP_SEG6_LOCAL;
 
 	if (action == ROUTE_BINDING) {
@@ -126,7 +146,7 @@ put_tunnel(struct nlmsghdr *message, enum route_action action, const struct enca
 static void
 put_end(struct nlmsghdr *message, uint32_t table)
 {
-	struct nlattr *nest = mnl_attr_nest_start(message, RTA_ENCAP);
+	struct nlattr *nest = begin_nest(message, RTA_ENCAP);
 
 	put_u32(message, SEG6_LOCAL_ACTION,
 	        table != 0 ? SEG6_LOCAL_ACTION_END_T : SEG6_LOCAL_ACTION_END);
@@ -169,7 +189,7 @@ static void
 put_multipath(struct nlmsghdr *message, int family, enum route_action action,
               const struct encap *encap, int device)
 {
-	struct nlattr *nest = mnl_attr_nest_start(message, RTA_MULTIPATH);
+	struct nlattr *nest = begin_nest(message, RTA_MULTIPATH);
 	unsigned weights[LISTS_MAX];
 
 	encap_weights(encap, weights);
@@ -182,7 +202,7 @@ put_multipath(struct nlmsghdr *message, int family, enum route_action action,
 		put_tunnel(message, action, &list);
 		end_hop(message, hop);
 	}
-	mnl_attr_nest_end(message, nest);
+	end_nest(message, nest);
 }
 
 size_t
@@ -257,11 +277,11 @@ message_delete(void *buffer, const struct place *place, size_t hops)
 	struct nlmsghdr *message = message_route(buffer, RTM_DELROUTE, 0, place);
 
 	if (hops > 0) {
-		struct nlattr *nest = mnl_attr_nest_start(message, RTA_MULTIPATH);
+		struct nlattr *nest = begin_nest(message, RTA_MULTIPATH);
 
 		for (size_t i = 0; i < hops; i++)
 			end_hop(message, begin_hop(message, AF_INET6, i));
-		mnl_attr_nest_end(message, nest);
+		end_nest(message, nest);
 	}
 	return message;
 }
@@ -273,10 +293,10 @@ message_set_protocol(struct nlmsghdr *message, uint8_t protocol, int device)
 		return message;
 	((struct rtmsg *)NLMSG_DATA(message))->rtm_protocol = protocol;
 	if (device == 0) {
-		struct nlattr *metrics = mnl_attr_nest_start(message, RTA_METRICS);
+		struct nlattr *metrics = begin_nest(message, RTA_METRICS);
 
 		put_u32(message, MARK_METRIC, ROUTE_PROTOCOL);
-		mnl_attr_nest_end(message, metrics);
+		end_nest(message, metrics);
 	} else if (message->nlmsg_type == RTM_DELROUTE) {
 		put_u32(message, RTA_OIF, device);
 	}
