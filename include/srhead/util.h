@@ -19,8 +19,8 @@
 #define ALLOCATES                           __attribute__((returns_nonnull, warn_unused_result))
 
 /* A HOT function has all that it calls compiled into it, except what is RARE. */
-#define HOT  __attribute__((flatten))
-#define RARE __attribute__((cold, noinline))
+#define HOT           __attribute__((flatten))
+#define RARE          __attribute__((cold, noinline))
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 
 ALLOCATES void *xmalloc(size_t size);

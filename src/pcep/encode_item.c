@@ -189,7 +189,6 @@ encode_nai(struct buffer *out, const struct nai *nai)
 		buffer_u32(out, nai->remote_interface);
 }
 
-
 /* RFC 9603 §4.3.1 and §4.4.1: L and V are for an ERO alone. */
 static void
 encode_segment(struct buffer *out, const struct segment *segment, bool explicit)

@@ -54,7 +54,8 @@ subject_find(struct policy_db *db, uint32_t table, const struct address *address
 struct subject *
 subject_get(struct policy_db *db, uint32_t table, const struct address *address)
 {
-	void **place = index_claim(&db->subjects, by_address(&(struct subject_key){ table, address }));
+	void **place =
+	    index_claim(&db->subjects, by_address(&(struct subject_key){ table, address }));
 	struct subject *subject = *place;
 
 	if (subject == NULL) {
@@ -117,7 +118,8 @@ subject_free(struct policy_db *db, struct subject *subject)
 	db->endings -= subject->ending != NULL;
 	ending_stop(subject->ending);
 	watch_stop(db->kernel, subject->watch);
-	index_remove(&db->subjects, by_address(&(struct subject_key){ subject->table, &subject->address }));
+	index_remove(&db->subjects,
+	             by_address(&(struct subject_key){ subject->table, &subject->address }));
 	pool_free(subject, sizeof(*subject));
 }
 

@@ -39,7 +39,8 @@ policy_after(struct policy *policy)
 struct policy *
 policy_next(struct policy_db *db, const struct policy_key *after)
 {
-	return after != NULL ? index_after(&db->policies, by_key(after)) : index_first(&db->policies);
+	return after != NULL ? index_after(&db->policies, by_key(after))
+	                     : index_first(&db->policies);
 }
 
 /* Or the first beyond that endpoint. */
