@@ -86,7 +86,7 @@ unsigned sid_structure_bits(const struct sid_structure *structure);
 		struct {                                                                           \
 			bool has_algorithm : 1, has_sid : 1, has_structure : 1, verify : 1,        \
 			    loose : 1;                                                             \
-			uint8_t spare : 3;                                                         \
+			uint8_t zero : 3;                                                          \
 		};                                                                                 \
 		uint8_t flags; /* the same, as one value */                                        \
 	}
