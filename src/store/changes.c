@@ -82,6 +82,21 @@ writer_open(struct writer *writer, MDB_txn *txn, MDB_dbi table)
 	return error == MDB_NOTFOUND ? 0 : error;
 }
 
+/* Keys tend to come in order, so one of the next two records may spare a search. */
+static bool
+writer_steps_to(struct writer *writer, const MDB_val *key)
+{
+	MDB_val next, value;
+	int order = -1;
+
+	for (int step = 0; step < 2 && order < 0; step++) {
+		if (mdb_cursor_get(writer->cursor, &next, &value, MDB_NEXT) != 0)
+			return false;
+		order = key_compare(&next, key);
+	}
+	return order == 0;
+}
+
 /*
  * An append needs no search and fills its pages. It is not simply tried, since a refused one moves
  * the cursor off the page where the next key probably is.
@@ -89,19 +104,24 @@ writer_open(struct writer *writer, MDB_txn *txn, MDB_dbi table)
 static int
 writer_put(struct writer *writer, struct change *change)
 {
-	bool appends = key_compare(&change->key, &writer->last) > 0;
+	unsigned flags = 0;
 
-	if (appends)
+	if (key_compare(&change->key, &writer->last) > 0) {
 		writer->last = change->key;
-	return mdb_cursor_put(writer->cursor, &change->key, &change->value,
-	                      appends ? MDB_APPEND : 0);
+		flags = MDB_APPEND;
+	} else if (writer_steps_to(writer, &change->key)) {
+		flags = MDB_CURRENT;
+	}
+	return mdb_cursor_put(writer->cursor, &change->key, &change->value, flags);
 }
 
 static int
 writer_delete(struct writer *writer, struct change *change)
 {
-	int error = mdb_cursor_get(writer->cursor, &change->key, NULL, MDB_SET);
+	int error = 0;
 
+	if (!writer_steps_to(writer, &change->key))
+		error = mdb_cursor_get(writer->cursor, &change->key, NULL, MDB_SET);
 	if (error == 0)
 		return mdb_cursor_del(writer->cursor, 0);
 	return error == MDB_NOTFOUND ? 0 : error;

@@ -82,11 +82,9 @@ struct model {
 };
 
 static void
-change_at_random(struct store *store, struct model *model)
+change(struct store *store, struct model *model, int table, int number, int choice)
 {
 	static uint8_t value[9000];
-	int table = TABLE_FIRST + rand_r(&model->seed) % TABLE_LAST;
-	int number = rand_r(&model->seed) % MODEL_KEYS, choice = rand_r(&model->seed) % 400;
 	int length = rand_r(&model->seed) % (choice < 10 ? (int)sizeof(value) : 300);
 	uint16_t key = htobe16(number);
 
@@ -101,6 +99,18 @@ change_at_random(struct store *store, struct model *model)
 		store_put(store, table, &key, sizeof(key), value, length);
 		model->lengths[table][number] = length;
 	}
+}
+
+/* Now and then to a whole run of keys, as a PCE's burst does. */
+static void
+change_at_random(struct store *store, struct model *model)
+{
+	int table = TABLE_FIRST + rand_r(&model->seed) % TABLE_LAST;
+	int first = rand_r(&model->seed) % MODEL_KEYS, choice = rand_r(&model->seed) % 400;
+	int end = rand_r(&model->seed) % 50 == 0 ? MODEL_KEYS : first + 1;
+
+	for (int number = first; number < end; number++)
+		change(store, model, table, number, choice);
 }
 
 static void
