@@ -7,16 +7,16 @@
 
 #define MANUAL  "man/srhead.conf.5"
 #define EXAMPLE "packaging/srhead.conf"
+#define ROOM    (1 << 20) /* for either */
 
 static char *
 contents(const char *name)
 {
 	FILE *in = fopen(name, "r");
-	char *text = NULL;
-	size_t room = 0;
+	char *text = xcalloc(1, ROOM);
 
 	assert_non_null(in);
-	assert_true(getdelim(&text, &room, '\0', in) > 0);
+	assert_in_range(fread(text, 1, ROOM, in), 1, ROOM - 1);
 	fclose(in);
 	return text;
 }
