@@ -2,6 +2,7 @@
 
 import os
 import random
+import socket
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
@@ -16,6 +17,7 @@ from .network import Lab
 from .waiting import wait_until
 from .witness import PATIENCE, Witness
 
+SO_TIMESTAMP = 29
 SEED = int(os.environ.get("SRHEAD_SEED", 1))
 
 Fault = Callable[[Any], None]
@@ -37,6 +39,12 @@ class Run:
         self.resources = ExitStack()
 
     def __enter__(self) -> "Run":
+        """The kernel patches its own code when the first socket wants timestamps, or the last goes.
+
+        QEMU 7.2 can panic at that on several processors, so one outlasts the daemon's restarts.
+        """
+        keeper = self.resources.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+        keeper.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMP, 1)
         return self
 
     def __exit__(self, *_: object) -> None:
