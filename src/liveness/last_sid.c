@@ -160,6 +160,13 @@ serve(struct ending_queue *queue, size_t count, bool awaited)
 		begin_round(TAILQ_FIRST(&queue->endings), awaited);
 }
 
+/* Those that are awaited count too, so that it does not matter where TCP cut a burst of paths. */
+static bool
+are_many(const struct endings *all)
+{
+	return all->pacing || all->fresh.count + all->awaited > BURST_MAX;
+}
+
 static bool
 is_worth_waiting(const struct endings *all)
 {
@@ -172,7 +179,7 @@ on_tick(void *context)
 	struct liveness *liveness = context;
 	struct endings *all = &liveness->endings;
 
-	all->pacing |= all->fresh.count > BURST_MAX;
+	all->pacing = are_many(all);
 	if (all->fresh.count > 0)
 		serve(&all->fresh, all->pacing ? PACE : BURST_MAX, is_worth_waiting(all));
 	else
@@ -197,8 +204,8 @@ endings_awaited(const struct liveness *liveness)
 {
 	const struct endings *all = &liveness->endings;
 
-	return all->awaited > 0 ||
-	       (is_worth_waiting(all) && all->fresh.count > 0 && all->fresh.count <= BURST_MAX);
+	return !are_many(all) &&
+	       (all->awaited > 0 || (all->fresh.count > 0 && is_worth_waiting(all)));
 }
 
 /* The clock stands still in a turn of the loop, and the wait begins when the probe has left. */

@@ -181,6 +181,21 @@ a_crowd_of_new_sids_is_paced_and_not_waited_for(void **state)
 	assert_feats(last, FEAT_TRANSIT, FEAT_IPV6);
 }
 
+static void
+a_crowd_that_comes_in_parts_is_a_crowd_too(void **state)
+{
+	struct network *network = *state;
+	struct ending *first = start(network, END_A);
+
+	for (int part = 1; part <= 3; part++) {
+		for (int i = 0; i < 100; i++)
+			start(network, NOWHERE " " END_B);
+		run_for(network, 20);
+		assert_int_equal(endings_awaited(network->liveness), part < 3);
+	}
+	assert_feats(first, FEAT_TRANSIT, FEAT_IPV6);
+}
+
 int
 main(void)
 {
@@ -195,6 +210,7 @@ main(void)
 		NETWORK_TEST(a_verdict_outlasts_an_outage_and_follows_a_change_of_the_sid),
 		NETWORK_TEST(a_silent_sid_is_tried_again_along_a_new_list),
 		NETWORK_TEST(a_crowd_of_new_sids_is_paced_and_not_waited_for),
+		NETWORK_TEST(a_crowd_that_comes_in_parts_is_a_crowd_too),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
