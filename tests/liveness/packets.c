@@ -112,7 +112,9 @@ the_bytes_are_those_of_the_standards(void **state)
 	                    sizeof(outer) - 4);
 	cursor_take(&packet, 40 + 8);
 	assert_int_equal(cursor_u32(&packet), 0);
-	assert_true((uint32_t)(time(NULL) + 2208988800U - cursor_u32(&packet)) < 60);
+
+	/* time() may be a tick behind the probe's clock. */
+	assert_true((uint32_t)(time(NULL) + 1 + 2208988800U - cursor_u32(&packet)) < 60);
 	cursor_u32(&packet);
 	assert_int_equal(cursor_u16(&packet), 1);
 	assert_memory_equal(cursor_take(&packet, sizeof(zeros)).at, zeros, sizeof(zeros));
