@@ -42,19 +42,19 @@ int index_search(struct index *index, struct index_spot *spot, struct index_key 
 void **index_insert(struct index *index, struct index_spot *spot, int order);
 void index_delete(struct index *index, struct index_spot *spot);
 
+static inline void **
+index_place(const struct index *index, struct index_spot spot)
+{
+	return &index->leaves.at[spot.leaf]->records[spot.slot];
+}
+
 /* NULL beyond the end. */
 static inline void *
 index_at(const struct index *index, struct index_spot spot)
 {
 	if (spot.leaf >= index->leaves.count || spot.slot >= index->leaves.at[spot.leaf]->count)
 		return NULL;
-	return index->leaves.at[spot.leaf]->records[spot.slot];
-}
-
-static inline void **
-index_place(const struct index *index, struct index_spot spot)
-{
-	return &index->leaves.at[spot.leaf]->records[spot.slot];
+	return *index_place(index, spot);
 }
 
 static inline struct index_spot

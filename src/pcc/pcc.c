@@ -146,7 +146,10 @@ pcc_settled(const struct pcc *pcc)
 	return may_store(pcc) && STAILQ_EMPTY(&pcc->notices);
 }
 
-/* A request that reuses a binding SID must not overtake the report that frees it. */
+/*
+ * A batch that only waits for probes can take more requests meanwhile. Not if it frees a binding
+ * SID, since a request that reuses that must not overtake the report.
+ */
 static bool
 may_read(const struct pcc *pcc)
 {

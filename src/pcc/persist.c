@@ -85,6 +85,7 @@ get_name(struct cursor *in)
 	return (struct name){ bytes.at, bytes.left };
 }
 
+/* With its length a constant, the usual one is copied without a call. */
 static inline void
 put_address(struct buffer *out, const struct address *address)
 {

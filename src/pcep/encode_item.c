@@ -222,11 +222,9 @@ encode_segment(struct buffer *out, const struct segment *segment, bool explicit)
 static void
 encode_sid(struct buffer *out, const struct segment *segment)
 {
-	struct wire_segment *wire = buffer_extend(out, sizeof(*wire));
-
-	*wire =
-	    (struct wire_segment){ SUBOBJECT_SRV6, sizeof(*wire), htobe16(SEGMENT_NO_NAI),
-		                   .behavior = htobe16(segment->behavior), .sid = segment->sid };
+	BUFFER_ADD(out, struct wire_segment, SUBOBJECT_SRV6, sizeof(struct wire_segment),
+	           htobe16(SEGMENT_NO_NAI), .behavior = htobe16(segment->behavior),
+	           .sid = segment->sid);
 }
 
 static void

@@ -90,10 +90,8 @@ put_name_tlv(struct buffer *out, uint16_t type, struct name name)
 static inline void
 put_association_id(struct buffer *out, bool remove, uint16_t type, uint16_t id)
 {
-	struct wire_association *wire = buffer_extend(out, sizeof(*wire));
-
-	*wire = (struct wire_association){ htobe32(flag_if(remove, ASSOCIATION_REMOVE)),
-		                           htobe16(type), htobe16(id) };
+	BUFFER_ADD(out, struct wire_association, htobe32(flag_if(remove, ASSOCIATION_REMOVE)),
+	           htobe16(type), htobe16(id));
 }
 
 void encode_item(struct buffer *out, uint8_t message, const struct pcep_item *item);
