@@ -7,7 +7,7 @@
 
 #include "srhead/wire.h"
 
-#define STORE_FORMAT  1
+#define STORE_FORMAT  2
 #define STORE_KEY_MAX 511 /* and no key is empty */
 
 /* In the state directory. */

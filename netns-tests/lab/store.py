@@ -6,6 +6,7 @@ one, which holds the format record. Lines that begin with # are comments.
 
 import ctypes
 import os
+import struct
 import sys
 from contextlib import contextmanager
 from ctypes import byref, c_size_t, c_uint, c_void_p
@@ -72,6 +73,17 @@ def dump(file):
         return "".join(f"{name} {key.hex()} {value.hex()}\n"
                        for name in (_MAIN, *TABLES) for key, value in _records(transaction, name)
                        if name != _MAIN or key.decode() not in TABLES)
+
+
+def count(file, name):
+    """The records of a table, which format 2 packs into blocks that end with a checksum."""
+    records = 0
+    with _transaction(file, _RDONLY) as transaction:
+        for _, block in _records(transaction, name):
+            while len(block) > 4:
+                block = block[6 + sum(struct.unpack_from("<IH", block)):]
+                records += 1
+    return records
 
 
 def load(file, text):

@@ -1,7 +1,7 @@
 /*
  * LSPs and dynamic binding SIDs as records of the store. Each put_ function has its get_ beside
- * it, and together they are format 1: a change to them needs a new STORE_FORMAT and a migration,
- * unless it is an optional part behind a switch that was never set.
+ * it. They are the same in formats 1 and 2: a change to them needs a new STORE_FORMAT and a
+ * migration, unless it is an optional part behind a switch that was never set.
  */
 #include "internal.h"
 

@@ -1,22 +1,27 @@
-/* The changes that wait for a commit, in the order in which they were made. */
+/* The changes to a table that wait for a commit. */
 #ifndef STORE_CHANGES_H
 #define STORE_CHANGES_H
 
 #include "database.h"
 
-enum change_kind {
-	CHANGE_PUT,
-	CHANGE_DELETE,
-	CHANGE_CLEAR,
+/* All zero is none. */
+struct changes {
+	struct buffer records; /* in the order of their making */
+	size_t last;           /* where the last one is */
+	bool unsorted;         /* their keys do not simply rise */
+	bool clears;           /* the table, before all of them */
 };
 
-void changes_add(struct buffer *changes, enum change_kind kind, enum store_table table,
-                 const void *key, size_t key_length, const void *value, size_t value_length);
+/* `value_length` may be DELETION. */
+void changes_add(struct changes *changes, const void *key, size_t key_length, const void *value,
+                 uint32_t value_length);
+void changes_clear_table(struct changes *changes);
+void changes_forget(struct changes *changes);
 
-/* In one transaction. */
-int changes_apply(const struct buffer *changes, struct database *database);
+/* Puts them in the order of their keys, and drops those that later ones undo. */
+void changes_sort(struct changes *changes);
 
-/* Drops the changes that later ones undo. */
-void changes_compact(struct buffer *changes);
+/* Of every table, sorted, in one transaction. */
+int changes_apply(const struct changes all[TABLE_LAST + 1], struct database *database);
 
 #endif

@@ -5,6 +5,7 @@
 
 #include "srhead/log.h"
 
+#include "block.h"
 #include "database.h"
 
 /* The directory's lock stands in for LMDB's, and the page cache outlives a killed process. */
@@ -21,38 +22,6 @@ static const char table_names[TABLE_LAST + 1][12] = {
 	[STORE_STEERING] = "steering",
 	[STORE_SIDS] = "sids",
 };
-
-static uint64_t
-mix(uint64_t state, uint64_t word)
-{
-	state = (state ^ word) * 0x9e3779b97f4a7c15;
-	return state ^ (state >> 29);
-}
-
-static uint64_t
-mix_bytes(uint64_t state, const uint8_t *bytes, size_t length)
-{
-	uint64_t word;
-
-	state = mix(state, length);
-	for (; length >= sizeof(word); bytes += sizeof(word), length -= sizeof(word)) {
-		memcpy(&word, bytes, sizeof(word));
-		state = mix(state, word);
-	}
-	for (word = 0; length > 0; length--)
-		word = word << 8 | *bytes++;
-	return mix(state, word);
-}
-
-/* A word at a time, which no CRC manages portably. It guards against accidents only. */
-checksum_t
-record_checksum(enum store_table table, const void *key, size_t key_length, const void *value,
-                size_t value_length)
-{
-	uint64_t state = mix_bytes(mix_bytes(mix(0, table), key, key_length), value, value_length);
-
-	return (checksum_t)(mix(state, 0) >> 32);
-}
 
 /* A write through the map into a hole would raise SIGBUS on a full file system. */
 static int
@@ -88,8 +57,8 @@ map(struct database *database, size_t size, unsigned flags)
 	return error;
 }
 
-static int
-finish(MDB_txn *txn, int error)
+int
+database_finish(MDB_txn *txn, int error)
 {
 	if (error == 0)
 		return mdb_txn_commit(txn);
@@ -132,7 +101,7 @@ database_create(struct database *database, int fd, size_t room)
 	int error;
 
 	/* LMDB only sets up an empty file, and touches no page of the map while it does. */
-	*database = (struct database){ .fd = fd };
+	*database = (struct database){ .fd = fd, .format = STORE_FORMAT };
 	error = map(database, size, WRITE_FLAGS);
 	database->size = 0;
 	if (error != 0 || (error = allocate(database, size)) != 0)
@@ -141,7 +110,7 @@ database_create(struct database *database, int fd, size_t room)
 	if ((error = mdb_txn_begin(database->env, NULL, 0, &txn)) != 0)
 		return error;
 	error = open_tables(database, txn, MDB_CREATE);
-	return finish(txn, error != 0 ? error : write_format(txn));
+	return database_finish(txn, error != 0 ? error : write_format(txn));
 }
 
 int
@@ -175,11 +144,11 @@ database_open_tables(struct database *database)
 	MDB_txn *txn;
 	int error = mdb_txn_begin(database->env, NULL, MDB_RDONLY, &txn);
 
-	return error != 0 ? error : finish(txn, open_tables(database, txn, 0));
+	return error != 0 ? error : database_finish(txn, open_tables(database, txn, 0));
 }
 
 int
-database_read_format(struct database *database, uint32_t *format)
+database_read_format(struct database *database)
 {
 	MDB_val key = format_key(), value;
 	MDB_txn *txn;
@@ -192,11 +161,11 @@ database_read_format(struct database *database, uint32_t *format)
 	    (error = mdb_get(txn, root, &key, &value)) == 0) {
 		struct cursor record = cursor_over(value.mv_data, value.mv_size);
 
-		*format = cursor_u32(&record);
-		if (cursor_u32(&record) != ~*format || record.failed)
+		database->format = cursor_u32(&record);
+		if (cursor_u32(&record) != ~database->format || record.failed)
 			error = MDB_CORRUPTED;
 	}
-	return finish(txn, error);
+	return database_finish(txn, error);
 }
 
 size_t
@@ -232,7 +201,7 @@ database_grow(struct database *database, size_t room)
 }
 
 static int
-walk(MDB_cursor *cursor, size_t expected, database_visitor *visit, void *context)
+walk(MDB_cursor *cursor, size_t expected, block_visitor *visit, void *context)
 {
 	MDB_val key, value;
 	size_t seen = 0;
@@ -241,7 +210,7 @@ walk(MDB_cursor *cursor, size_t expected, database_visitor *visit, void *context
 	while ((error = mdb_cursor_get(cursor, &key, &value, MDB_NEXT)) == 0) {
 		if (++seen > expected)
 			return MDB_CORRUPTED;
-		if ((error = visit(context, &key, &value)) != 0)
+		if ((error = visit(context, key, value)) != 0)
 			return error;
 	}
 	if (error != MDB_NOTFOUND)
@@ -250,8 +219,8 @@ walk(MDB_cursor *cursor, size_t expected, database_visitor *visit, void *context
 }
 
 int
-database_walk(struct database *database, enum store_table table, database_visitor *visit,
-              void *context)
+database_walk_blocks(struct database *database, enum store_table table, block_visitor *visit,
+                     void *context)
 {
 	MDB_cursor *cursor;
 	MDB_txn *txn;
@@ -265,13 +234,35 @@ database_walk(struct database *database, enum store_table table, database_visito
 		error = walk(cursor, stat.ms_entries, visit, context);
 		mdb_cursor_close(cursor);
 	}
-	return finish(txn, error);
+	return database_finish(txn, error);
+}
+
+struct unpacking {
+	uint32_t format;
+	record_visitor *visit;
+	void *context;
+};
+
+static int
+unpack(void *context, MDB_val key, MDB_val block)
+{
+	const struct unpacking *unpacking = context;
+
+	return block_walk(unpacking->format, key, block, unpacking->visit, unpacking->context);
+}
+
+int
+database_walk(struct database *database, enum store_table table, record_visitor *visit,
+              void *context)
+{
+	return database_walk_blocks(database, table, unpack,
+	                            &(struct unpacking){ database->format, visit, context });
 }
 
 static int
-append(void *cursor, MDB_val *key, MDB_val *value)
+pack(void *packer, const struct record *record)
 {
-	return mdb_cursor_put(cursor, key, value, MDB_APPEND);
+	return packer_add(packer, record);
 }
 
 int
@@ -283,10 +274,12 @@ database_copy(struct database *from, struct database *to)
 	if (error != 0)
 		return error;
 	for (int table = TABLE_FIRST; table <= TABLE_LAST && error == 0; table++) {
-		MDB_cursor *cursor;
+		struct packer packer = { .table = table };
 
-		if ((error = mdb_cursor_open(txn, to->tables[table], &cursor)) == 0)
-			error = database_walk(from, table, append, cursor);
+		if ((error = mdb_cursor_open(txn, to->tables[table], &packer.cursor)) == 0 &&
+		    (error = database_walk(from, table, pack, &packer)) == 0)
+			error = packer_flush(&packer);
+		buffer_free(&packer.block);
 	}
-	return finish(txn, error);
+	return database_finish(txn, error);
 }

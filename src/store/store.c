@@ -11,16 +11,15 @@
 #include "directory.h"
 #include "verify.h"
 
-#define NEW_FILE     "store.new"
-#define CHANGES_KEPT ((size_t)256 << 10) /* a larger buffer is given back after its commit */
+#define NEW_FILE "store.new"
 
 struct store {
 	struct directory directory;
 	int fd;
 	struct database database;
-	struct buffer changes;
-	size_t compacted; /* the length of the changes when they were last compacted */
-	int failure;      /* of the last commit */
+	struct changes changes[TABLE_LAST + 1];
+	size_t bytes; /* of its records at the start */
+	int failure;  /* of the last commit */
 	bool damaged, copied_aside;
 };
 
@@ -56,29 +55,33 @@ fill(struct database *fresh, struct database *old, size_t bytes)
 	return error;
 }
 
-/* Puts a new file with the records of `old`, if any, in the store's place: whole or not at all. */
+/* Puts a new file with the records of the open one, if any, in its place: whole or not at all. */
 static int
-renew(struct store *store, struct database *old, size_t bytes)
+renew(struct store *store)
 {
 	int directory = store->directory.fd;
 	int fd = directory_create(&store->directory, NEW_FILE);
+	size_t bytes = store->bytes + store->bytes / 16; /* few blocks are full */
+	struct database fresh;
 	int error;
 
 	if (fd < 0)
 		return errno;
-	error = database_create(&store->database, fd, bytes);
-	if (error == 0 && old != NULL)
-		error = fill(&store->database, old, bytes);
+	error = database_create(&fresh, fd, bytes);
+	if (error == 0 && store->database.env != NULL)
+		error = fill(&fresh, &store->database, bytes);
 	if (error == 0 && renameat(directory, NEW_FILE, directory, STORE_FILE) != 0)
 		error = errno;
 	if (error != 0) {
-		database_close(&store->database);
+		database_close(&fresh);
 		unlinkat(directory, NEW_FILE, 0);
 		close(fd);
 		return error;
 	}
+	database_close(&store->database);
 	if (store->fd >= 0)
 		close(store->fd);
+	store->database = fresh;
 	store->fd = fd;
 	return 0;
 }
@@ -86,7 +89,7 @@ renew(struct store *store, struct database *old, size_t bytes)
 static char *
 start_empty(struct store *store)
 {
-	int error = renew(store, NULL, 0);
+	int error = renew(store);
 
 	if (error == 0)
 		return NULL;
@@ -94,22 +97,34 @@ start_empty(struct store *store)
 	                 mdb_strerror(error));
 }
 
+static int
+reopen(struct store *store, bool writable)
+{
+	struct database *database = &store->database;
+	int error;
+
+	database_close(database);
+	if ((error = database_open(database, store->fd, writable)) == 0 &&
+	    (error = database_read_format(database)) == 0)
+		error = database_open_tables(database);
+	return error;
+}
+
 /*
  * No checksum covers LMDB's list of free pages, and a write would trust it. A copy of the records
- * leaves it behind, and gives back the room of deleted ones. Without space, the file has to do.
+ * leaves it behind, gives back the room of deleted ones, and is of the present format. Without
+ * space, the file has to do; one of an older format is then only read, until a commit can copy it.
  */
 static char *
 take_over(struct store *store, size_t bytes)
 {
-	struct database old;
-	int error = database_open(&old, store->fd, false);
+	int error = reopen(store, false);
 
-	if (error == 0 && (error = database_open_tables(&old)) == 0)
-		error = renew(store, &old, bytes);
-	database_close(&old);
-	if ((error == ENOSPC || error == EDQUOT) &&
-	    (error = database_open(&store->database, store->fd, true)) == 0)
-		error = database_open_tables(&store->database);
+	store->bytes = bytes;
+	if (error == 0)
+		error = renew(store);
+	if (error == ENOSPC || error == EDQUOT)
+		error = reopen(store, store->database.format == STORE_FORMAT);
 	if (error == 0)
 		return NULL;
 	return xasprintf("cannot take over %s/%s: %s", store->directory.path, STORE_FILE,
@@ -184,7 +199,8 @@ store_close(struct store *store)
 	if (store->fd >= 0)
 		close(store->fd);
 	directory_close(&store->directory);
-	buffer_free(&store->changes);
+	for (int table = TABLE_FIRST; table <= TABLE_LAST; table++)
+		buffer_free(&store->changes[table].records);
 	free(store);
 }
 
@@ -255,72 +271,74 @@ store_put(struct store *store, enum store_table table, const void *key, size_t k
           const void *value, size_t value_length)
 {
 	require_key(key_length);
-	changes_add(&store->changes, CHANGE_PUT, table, key, key_length, value, value_length);
+	changes_add(&store->changes[table], key, key_length, value, value_length);
 }
 
 void
 store_delete(struct store *store, enum store_table table, const void *key, size_t key_length)
 {
 	require_key(key_length);
-	changes_add(&store->changes, CHANGE_DELETE, table, key, key_length, NULL, 0);
+	changes_add(&store->changes[table], key, key_length, NULL, DELETION);
 }
 
 void
 store_clear(struct store *store, enum store_table table)
 {
-	changes_add(&store->changes, CHANGE_CLEAR, table, NULL, 0, NULL, 0);
-}
-
-static void
-note_failure(struct store *store, int error)
-{
-	if (error != store->failure)
-		log_error("store", NULL, "cannot write %s/%s: %s; the changes wait in memory",
-		          store->directory.path, STORE_FILE, mdb_strerror(error));
-	store->failure = error;
-	/* However long this lasts, memory follows the number of keys and not of changes. */
-	if (store->changes.length > 2 * store->compacted) {
-		changes_compact(&store->changes);
-		store->compacted = store->changes.length;
-	}
-}
-
-bool
-store_commit(struct store *store)
-{
-	int error;
-
-	if (store->changes.length == 0)
-		return true;
-
-	/* Running out of room halfway would mean starting again. If this fails, so may that. */
-	if (database_used(&store->database) + 2 * store->changes.length > store->database.size &&
-	    store->failure == 0)
-		database_grow(&store->database, 2 * store->changes.length);
-	while ((error = changes_apply(&store->changes, &store->database)) == MDB_MAP_FULL)
-		if ((error = database_grow(&store->database, 2 * store->changes.length)) != 0)
-			break;
-	if (error != 0) {
-		note_failure(store, error);
-		return false;
-	}
-	if (store->failure != 0)
-		log_notice("store", NULL, "%s/%s is written again", store->directory.path,
-		           STORE_FILE);
-	store->failure = 0;
-	store->compacted = store->changes.length = 0;
-	if (store->changes.capacity > CHANGES_KEPT)
-		buffer_free(&store->changes);
-	return true;
+	changes_clear_table(&store->changes[table]);
 }
 
 static int
-visit_record(void *context, MDB_val *key, MDB_val *value)
+write_changes(struct store *store, size_t bytes)
+{
+	struct database *database = &store->database;
+	int error = database->format != STORE_FORMAT ? renew(store) : 0;
+
+	if (error != 0)
+		return error;
+
+	/* Running out of room halfway would mean starting again. If this fails, so may that. */
+	if (database_used(database) + 2 * bytes > database->size && store->failure == 0)
+		database_grow(database, 2 * bytes);
+	while ((error = changes_apply(store->changes, database)) == MDB_MAP_FULL)
+		if ((error = database_grow(database, 2 * bytes)) != 0)
+			break;
+	return error;
+}
+
+/* However long commits fail, memory follows the number of keys, since sorting drops the rest. */
+bool
+store_commit(struct store *store)
+{
+	size_t bytes = 0;
+
+	for (int table = TABLE_FIRST; table <= TABLE_LAST; table++) {
+		changes_sort(&store->changes[table]);
+		bytes += store->changes[table].records.length + store->changes[table].clears;
+	}
+	if (bytes == 0)
+		return true;
+
+	int error = write_changes(store, bytes);
+
+	if (error != 0 && error != store->failure)
+		log_error("store", NULL, "cannot write %s/%s: %s; the changes wait in memory",
+		          store->directory.path, STORE_FILE, mdb_strerror(error));
+	if (error == 0 && store->failure != 0)
+		log_notice("store", NULL, "%s/%s is written again", store->directory.path,
+		           STORE_FILE);
+	store->failure = error;
+	for (int table = TABLE_FIRST; table <= TABLE_LAST && error == 0; table++)
+		changes_forget(&store->changes[table]);
+	return error == 0;
+}
+
+static int
+visit_record(void *context, const struct record *record)
 {
 	const struct visit *visit = context;
+	MDB_val key = record_key(record);
 
-	visit->visit(visit->context, cursor_over(key->mv_data, key->mv_size),
-	             cursor_over(value->mv_data, value->mv_size - sizeof(checksum_t)));
+	visit->visit(visit->context, cursor_over(key.mv_data, key.mv_size), record_value(record));
 	return 0;
 }
 

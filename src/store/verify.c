@@ -6,12 +6,12 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "block.h"
 #include "database.h"
 #include "verify.h"
 
 #define CPU_SECONDS_MAX 30
 #define EXIT_CRASHED    3
-#define NODE_OVERHEAD   16 /* LMDB's for a record, with its share of page headers and branches */
 
 /* A meta page of LMDB's data version 1. Its interface shows only the newer of the two. */
 struct meta_page {
@@ -30,7 +30,7 @@ struct meta_page {
 struct check {
 	struct verification *result;
 	enum store_table table;
-	MDB_val previous;
+	struct buffer previous; /* the last key */
 	const char *flaw;
 };
 
@@ -49,23 +49,29 @@ flawed(struct check *check, const char *flaw)
 }
 
 static int
-check_record(void *context, MDB_val *key, MDB_val *value)
+check_record(void *context, const struct record *record)
 {
 	struct check *check = context;
-	size_t length = value->mv_size - sizeof(checksum_t);
-	checksum_t stored;
+	struct buffer *previous = &check->previous;
+	MDB_val key = record_key(record);
 
-	if (value->mv_size < sizeof(stored) || key->mv_size == 0 || key->mv_size > STORE_KEY_MAX)
-		return flawed(check, "a record has an impossible length");
-	memcpy(&stored, (const uint8_t *)value->mv_data + length, sizeof(stored));
-	if (stored !=
-	    record_checksum(check->table, key->mv_data, key->mv_size, value->mv_data, length))
-		return flawed(check, "a record fails its checksum");
-	if (key_compare(&check->previous, key) >= 0)
+	if (previous->length > 0 &&
+	    key_compare((MDB_val){ previous->length, previous->data }, key) >= 0)
 		return flawed(check, "its records are out of order");
-	check->previous = *key;
-	check->result->bytes += key->mv_size + value->mv_size + NODE_OVERHEAD;
+	previous->length = 0;
+	buffer_put(previous, key.mv_data, key.mv_size);
+	check->result->bytes += record_size(record);
 	return 0;
+}
+
+static int
+check_block(void *context, MDB_val key, MDB_val block)
+{
+	struct check *check = context;
+	const char *flaw = block_flaw(check->result->format, check->table, key, block);
+
+	return flaw != NULL ? flawed(check, flaw)
+	                    : block_walk(check->result->format, key, block, check_record, check);
 }
 
 /* Otherwise damage to a transaction number would quietly bring back the commit before the last. */
@@ -88,11 +94,12 @@ check_database(struct check *check, struct database *database)
 
 	if (database_used(database) > database->size)
 		return flawed(check, "it is cut short");
-	if ((error = database_read_format(database, &check->result->format)) != 0)
+	if ((error = database_read_format(database)) != 0)
 		return error == MDB_NOTFOUND ? flawed(check, "it has no format record") : error;
-	if (check->result->format > STORE_FORMAT)
+	check->result->format = database->format;
+	if (database->format > STORE_FORMAT)
 		return 0;
-	if (check->result->format != STORE_FORMAT)
+	if (database->format < FORMAT_UNPACKED)
 		return flawed(check, "its format never existed");
 	if (!commits_are_consecutive(database))
 		return flawed(check, "its last two commits do not follow each other");
@@ -100,8 +107,8 @@ check_database(struct check *check, struct database *database)
 		return error == MDB_NOTFOUND ? flawed(check, "a table is missing") : error;
 	for (int table = TABLE_FIRST; table <= TABLE_LAST && error == 0; table++) {
 		check->table = table;
-		check->previous.mv_size = 0;
-		error = database_walk(database, table, check_record, check);
+		check->previous.length = 0;
+		error = database_walk_blocks(database, table, check_block, check);
 	}
 	return error;
 }
@@ -126,6 +133,7 @@ check_file(int fd, struct verification *result)
 
 	if (error == 0)
 		error = check_database(&check, &database);
+	buffer_free(&check.previous);
 	if (error == 0)
 		conclude(result, result->format > STORE_FORMAT ? VERDICT_NEWER : VERDICT_SOUND, "");
 	else if (error == ENOENT)

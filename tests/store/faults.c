@@ -1,4 +1,4 @@
-/* Damage, a newer format, kill -9 and a full file system. */
+/* Damage, other formats, kill -9 and a full file system. */
 #include <fcntl.h>
 #include <sched.h>
 #include <signal.h>
@@ -9,6 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "../../src/store/block.h"
 #include "../../src/store/database.h"
 #include "fixture.h"
 
@@ -144,29 +145,78 @@ the_mark_stays_until_the_store_is_whole(void **state)
 	assert_true(holds(fixture->store, STORE_PATHS, 30, 1));
 }
 
+typedef void forgery(MDB_txn *txn, const MDB_dbi *tables);
+
+/* Changes the file behind the store's back. */
 static void
-a_newer_format_is_refused_untouched(void **state)
+forge(struct fixture *fixture, uint32_t format, forgery *change)
 {
-	struct fixture *fixture = *state;
-	uint32_t words[] = { htobe32(STORE_FORMAT + 1), ~htobe32(STORE_FORMAT + 1) };
+	uint32_t words[] = { htobe32(format), ~htobe32(format) };
 	MDB_val key = { strlen(FORMAT_KEY), (void *)FORMAT_KEY }, value = { sizeof(words), words };
 	int fd = open(file_name(fixture, STORE_FILE).s, O_RDWR);
-	struct buffer before, after;
-	struct database newer;
+	struct database database;
 	MDB_txn *txn;
 	MDB_dbi root;
 
 	shut(fixture);
-	assert_int_equal(database_open(&newer, fd, true), 0);
-	assert_int_equal(database_open_tables(&newer), 0);
-	assert_int_equal(mdb_txn_begin(newer.env, NULL, 0, &txn), 0);
-	assert_int_equal(mdb_dbi_open(txn, NULL, 0, &root), 0);
-	assert_int_equal(mdb_put(txn, root, &key, &value, 0), 0);
-	assert_int_equal(mdb_drop(txn, newer.tables[STORE_SIDS], 1), 0);
-	assert_int_equal(mdb_txn_commit(txn), 0);
-	database_close(&newer);
+	REQUIRE(database_open(&database, fd, true) == 0 && database_open_tables(&database) == 0);
+	REQUIRE(mdb_txn_begin(database.env, NULL, 0, &txn) == 0);
+	REQUIRE(mdb_dbi_open(txn, NULL, 0, &root) == 0 && mdb_put(txn, root, &key, &value, 0) == 0);
+	change(txn, database.tables);
+	REQUIRE(mdb_txn_commit(txn) == 0);
+	database_close(&database);
 	close(fd);
+}
 
+static void
+drop_a_table(MDB_txn *txn, const MDB_dbi *tables)
+{
+	REQUIRE(mdb_drop(txn, tables[STORE_SIDS], 1) == 0);
+}
+
+/* As format 1 has it, and with the right checksum. */
+static void
+put_unpacked(MDB_txn *txn, const MDB_dbi *tables)
+{
+	uint32_t number = 0;
+	uint8_t bytes[RECORD_SIZE + sizeof(checksum_t)];
+	MDB_val key = { sizeof(number), &number }, value = { sizeof(bytes), bytes };
+
+	fill_numbered(bytes, 0, 1);
+
+	checksum_t checksum = block_checksum(STORE_PATHS, key, bytes, RECORD_SIZE);
+
+	memcpy(bytes + RECORD_SIZE, &checksum, sizeof(checksum));
+	REQUIRE(mdb_put(txn, tables[STORE_PATHS], &key, &value, 0) == 0);
+}
+
+static void
+a_record_of_format_1_is_migrated_and_is_no_block(void **state)
+{
+	struct fixture *fixture = *state;
+
+	forge(fixture, FORMAT_UNPACKED, put_unpacked);
+	for (uint32_t count = 1; count < 4; count++) {
+		reopen(fixture);
+		assert_true(holds(fixture->store, STORE_PATHS, count, 1));
+		put_numbered(fixture->store, STORE_PATHS, count, 1, 1);
+		assert_true(store_commit(fixture->store));
+	}
+	assert_int_equal(fixture->log_lines, 0);
+
+	forge(fixture, STORE_FORMAT, put_unpacked);
+	reopen(fixture);
+	assert_true(store_was_damaged(fixture->store));
+	assert_non_null(strstr(fixture->last_log, "not made of records"));
+}
+
+static void
+a_newer_format_is_refused_untouched(void **state)
+{
+	struct fixture *fixture = *state;
+	struct buffer before, after;
+
+	forge(fixture, STORE_FORMAT + 1, drop_a_table);
 	before = read_file(fixture, STORE_FILE);
 	assert_refused(fixture, "newer version");
 	after = read_file(fixture, STORE_FILE);
@@ -339,19 +389,27 @@ mount_small_tmpfs(const char *directory)
 	       mount("tmpfs", directory, "tmpfs", 0, "size=3m") == 0;
 }
 
-static void
-meet_full_tmpfs(struct fixture *fixture)
+/* Leaves an empty store on a full file system. Gives the file that takes the room. */
+static int
+open_on_full_tmpfs(struct fixture *fixture)
 {
-	uint32_t count;
-	int ballast;
-
 	if (!mount_small_tmpfs(fixture->directory))
 		_exit(EXIT_CANNOT_TEST);
 	open_in_child(fixture);
-	ballast = open(file_name(fixture, "ballast").s, O_RDWR | O_CREAT, 0600);
+
+	int ballast = open(file_name(fixture, "ballast").s, O_RDWR | O_CREAT, 0600);
+
 	for (off_t size = 4096; posix_fallocate(ballast, 0, size) == 0; size += 4096)
 		continue;
-	count = fill_up(fixture);
+	return ballast;
+}
+
+static void
+meet_full_tmpfs(struct fixture *fixture)
+{
+	int ballast = open_on_full_tmpfs(fixture);
+	uint32_t count = fill_up(fixture);
+
 	REQUIRE(count > 0 && strstr(fixture->last_log, "No space left") != NULL);
 
 	open_in_child(fixture);
@@ -370,6 +428,29 @@ a_full_file_system_costs_no_record_and_no_start(void **state)
 	run_in_child(*state, meet_full_tmpfs);
 }
 
+static void
+migrate_on_full_tmpfs(struct fixture *fixture)
+{
+	int ballast = open_on_full_tmpfs(fixture);
+
+	forge(fixture, FORMAT_UNPACKED, put_unpacked);
+	for (int start = 0; start < 2; start++) {
+		open_in_child(fixture);
+		put_numbered(fixture->store, STORE_PATHS, 1, 1, 1);
+		REQUIRE(!store_commit(fixture->store) && holds(fixture->store, STORE_PATHS, 1, 1));
+		REQUIRE(strstr(fixture->last_log, "No space left") != NULL);
+	}
+	REQUIRE(ftruncate(ballast, 0) == 0 && store_commit(fixture->store));
+	open_in_child(fixture);
+	REQUIRE(holds(fixture->store, STORE_PATHS, 2, 1));
+}
+
+static void
+a_migration_waits_for_room(void **state)
+{
+	run_in_child(*state, migrate_on_full_tmpfs);
+}
+
 int
 main(void)
 {
@@ -377,10 +458,12 @@ main(void)
 		FIXTURE_TEST(garbage_and_truncated_files_are_set_aside),
 		FIXTURE_TEST(a_flipped_byte_is_noticed_or_harmless),
 		FIXTURE_TEST(the_mark_stays_until_the_store_is_whole),
+		FIXTURE_TEST(a_record_of_format_1_is_migrated_and_is_no_block),
 		FIXTURE_TEST(a_newer_format_is_refused_untouched),
 		FIXTURE_TEST(a_kill_at_any_instant_leaves_a_whole_commit),
 		FIXTURE_TEST(changes_wait_while_the_file_cannot_grow),
 		FIXTURE_TEST(a_full_file_system_costs_no_record_and_no_start),
+		FIXTURE_TEST(a_migration_waits_for_room),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -137,8 +137,8 @@ assert_files(const struct fixture *fixture, const char *names)
 	assert_string_equal(found, names);
 }
 
-static void
-fill(uint8_t record[RECORD_SIZE], uint32_t number, uint32_t generation)
+void
+fill_numbered(uint8_t record[RECORD_SIZE], uint32_t number, uint32_t generation)
 {
 	memset(record, (uint8_t)(number * 7 + generation), RECORD_SIZE);
 	memcpy(record, &generation, sizeof(generation));
@@ -152,7 +152,7 @@ put_numbered(struct store *store, enum store_table table, uint32_t first, uint32
 		uint32_t key = htobe32(number);
 		uint8_t record[RECORD_SIZE];
 
-		fill(record, number, generation);
+		fill_numbered(record, number, generation);
 		store_put(store, table, &key, sizeof(key), record, sizeof(record));
 	}
 }
@@ -170,7 +170,7 @@ compare(void *context, struct cursor key, struct cursor value)
 	struct expectation *expectation = context;
 	uint8_t record[RECORD_SIZE];
 
-	fill(record, expectation->seen, expectation->generation);
+	fill_numbered(record, expectation->seen, expectation->generation);
 	if (cursor_u32(&key) != expectation->seen++ || key.left != 0 || value.left != RECORD_SIZE ||
 	    memcmp(value.at, record, RECORD_SIZE) != 0)
 		expectation->wrong = true;

@@ -36,6 +36,7 @@ void write_file(const struct fixture *fixture, const char *name, const void *dat
 void assert_files(const struct fixture *fixture, const char *names); /* sorted, with spaces */
 
 /* Records whose every byte follows from their number and generation. */
+void fill_numbered(uint8_t record[RECORD_SIZE], uint32_t number, uint32_t generation);
 void put_numbered(struct store *store, enum store_table table, uint32_t first, uint32_t count,
                   uint32_t generation);
 void delete_numbered(struct store *store, enum store_table table, uint32_t first, uint32_t count);

@@ -148,27 +148,28 @@ any_order_of_changes_agrees_with_a_model(void **state)
 }
 
 static void
-compaction_keeps_the_last_word_on_each_key(void **state)
+sorting_keeps_the_last_word_on_each_key(void **state)
 {
-	struct buffer changes = { 0 }, expected = { 0 };
+	struct changes changes = { 0 }, expected = { 0 };
 
-	changes_add(&changes, CHANGE_PUT, STORE_SIDS, "a", 1, "cleared", 7);
-	changes_add(&changes, CHANGE_PUT, STORE_PATHS, "b", 1, "old", 3);
-	changes_add(&changes, CHANGE_PUT, STORE_PATHS, "a", 1, "deleted", 7);
-	changes_add(&changes, CHANGE_CLEAR, STORE_SIDS, NULL, 0, NULL, 0);
-	changes_add(&changes, CHANGE_PUT, STORE_SIDS, "b", 1, "kept", 4);
-	changes_add(&changes, CHANGE_DELETE, STORE_PATHS, "a", 1, NULL, 0);
-	changes_add(&changes, CHANGE_PUT, STORE_PATHS, "b", 1, "new", 3);
-	changes_compact(&changes);
+	changes_add(&changes, "c", 1, "cleared", 7);
+	changes_clear_table(&changes);
+	changes_add(&changes, "b", 1, "old", 3);
+	changes_add(&changes, "ab", 2, "longer", 6);
+	changes_add(&changes, "a", 1, "deleted", 7);
+	changes_add(&changes, "a", 1, NULL, DELETION);
+	changes_add(&changes, "b", 1, "new", 3);
+	changes_sort(&changes);
 
-	changes_add(&expected, CHANGE_DELETE, STORE_PATHS, "a", 1, NULL, 0);
-	changes_add(&expected, CHANGE_PUT, STORE_PATHS, "b", 1, "new", 3);
-	changes_add(&expected, CHANGE_CLEAR, STORE_SIDS, NULL, 0, NULL, 0);
-	changes_add(&expected, CHANGE_PUT, STORE_SIDS, "b", 1, "kept", 4);
-	assert_int_equal(changes.length, expected.length);
-	assert_memory_equal(changes.data, expected.data, expected.length);
-	buffer_free(&changes);
-	buffer_free(&expected);
+	changes_add(&expected, "a", 1, NULL, DELETION);
+	changes_add(&expected, "ab", 2, "longer", 6);
+	changes_add(&expected, "b", 1, "new", 3);
+	assert_true(changes.clears && !expected.unsorted);
+	assert_int_equal(changes.last, expected.last);
+	assert_int_equal(changes.records.length, expected.records.length);
+	assert_memory_equal(changes.records.data, expected.records.data, expected.records.length);
+	buffer_free(&changes.records);
+	buffer_free(&expected.records);
 }
 
 static void
@@ -306,7 +307,7 @@ main(void)
 		FIXTURE_TEST(an_empty_commit_writes_nothing),
 		FIXTURE_TEST(the_file_grows_with_full_pages_and_shrinks_at_a_start),
 		FIXTURE_TEST(any_order_of_changes_agrees_with_a_model),
-		cmocka_unit_test(compaction_keeps_the_last_word_on_each_key),
+		cmocka_unit_test(sorting_keeps_the_last_word_on_each_key),
 		FIXTURE_TEST(a_visitor_may_put_and_delete),
 		FIXTURE_TEST(a_second_daemon_is_told_the_pid_of_the_first),
 		FIXTURE_TEST(missing_directories_are_made),

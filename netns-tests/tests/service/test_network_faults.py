@@ -364,6 +364,7 @@ class Run(faults.Run):
         with self.witness.still:
             self.daemon.stop()
             self.daemon.run("--state-dir", self.daemon.state_directory, "flush")
+            (self.daemon.state_directory / "store").unlink()
             self.model.current = self.model.colors = False
             with mock.patch.dict(os.environ, SRHEAD_BUILD=PREVIOUS):
                 self.start()

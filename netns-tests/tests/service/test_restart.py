@@ -15,7 +15,7 @@ from lab.scenario import (
 from labpce import Behavior, MetricType, Report, State, build, refused
 from labpce.model import Affinities, Association, Metric, Segment
 
-FORMAT = 1
+FORMAT = 2
 STORES = Path(__file__).parents[2] / "stores"
 RUNTIME_PREFIX, RUNTIME_HOST = "2001:db8:901::/48", "2001:db8:901::1"
 STRUCTURE = (32, 16, 16, 0)
@@ -232,7 +232,7 @@ def test_nothing_is_reported_while_the_store_cannot_take_it(lab, daemon, pce):
                 for srp_id in srp_ids))
             daemon.wait_log("cannot write .*No space left")
             traffic.wait_for("north")
-        stored = store.dump(store_file(daemon)).count("\npaths ")
+        stored = store.count(store_file(daemon), "paths")
         reported = daemon.json("show", "pce")[0]["sent"]["PCRpt"] - 1
         assert reported == stored < 2 + len(srp_ids)
 
