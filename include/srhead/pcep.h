@@ -279,11 +279,9 @@ struct pcep_notification {
 };
 
 struct pcep_message {
-	uint8_t type;
-	struct pcep_fault fault; /* of an Open */
-	bool has_open;           /* an Open, or the proposal in a PCErr */
-	struct pcep_open open;
-	uint8_t close_reason;
+	uint8_t type, close_reason;
+	struct pcep_fault fault;      /* of an Open */
+	const struct pcep_open *open; /* of an Open, or the proposal in a PCErr; else NULL */
 	const struct pcep_item *items;
 	size_t item_count;
 	const struct pcep_notification *notifications;

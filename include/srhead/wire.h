@@ -124,11 +124,11 @@ void buffer_free(struct buffer *buffer);
 static inline void *
 buffer_extend(struct buffer *buffer, size_t length)
 {
-	size_t before = buffer->length;
+	size_t before = buffer->length, after = before + length;
 
-	if (length > buffer->capacity - before)
+	if (after > buffer->capacity)
 		*buffer = buffer_grown(*buffer, length);
-	buffer->length = before + length;
+	buffer->length = after;
 	return buffer->data + before;
 }
 

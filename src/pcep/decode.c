@@ -144,7 +144,7 @@ decode_open_message(struct pcep_decoder *decoder, struct cursor body)
 	while (next_object(decoder, &body, &object)) {
 		if (object.class != CLASS_OPEN || object.type != TYPE_ONLY)
 			continue;
-		if (decoder->message.has_open)
+		if (decoder->message.open != NULL)
 			decoder->message.fault = (struct pcep_fault){
 				.error = PCEP_ERR_INVALID_OPEN,
 				.why = "the Open has two OPEN objects",
@@ -152,7 +152,7 @@ decode_open_message(struct pcep_decoder *decoder, struct cursor body)
 		else
 			decode_open(decoder, &object);
 	}
-	if (!decoder->message.has_open)
+	if (decoder->message.open == NULL)
 		decoder_refuse(decoder, PCEP_ERR_INVALID_OPEN, "the Open has no OPEN object");
 }
 

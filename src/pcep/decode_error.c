@@ -73,7 +73,7 @@ decode_errors(struct pcep_decoder *decoder, struct cursor body)
 			add_request(decoder, &group, &object);
 		} else if (object.class == CLASS_ERROR) {
 			add_error(decoder, &group, &object);
-		} else if (object.class == CLASS_OPEN && !decoder->message.has_open) {
+		} else if (object.class == CLASS_OPEN && decoder->message.open == NULL) {
 			decoder->item = NULL;
 			decode_open(decoder, &object);
 		} else if (object.class == CLASS_LSP && decoder->item != NULL &&

@@ -181,12 +181,11 @@ static const struct reader {
 	[CLASS_PATH_ATTRIB] = { decode_path_attributes, TYPE_ONLY, TYPE_ONLY },
 };
 
+/* One for an unknown class supports no type. */
 static const struct reader *
 reader_of(const struct object *object)
 {
-	bool known = object->class < COUNT_OF(readers) && readers[object->class].decode != NULL;
-
-	return known ? &readers[object->class] : NULL;
+	return &readers[object->class < COUNT_OF(readers) ? object->class : 0];
 }
 
 static enum pcep_error
@@ -223,13 +222,13 @@ error_for_class(const struct pcep_decoder *decoder, uint8_t class)
 }
 
 /* RFC 5440 §7.2, for an object that cannot be read and has the P flag. */
-static void
+static RARE void
 refuse_object(struct pcep_decoder *decoder, const struct object *object)
 {
 	const struct reader *reader = reader_of(object);
 	enum pcep_error error = PCEP_ERR_UNKNOWN_TYPE;
 
-	if (reader == NULL)
+	if (reader->decode == NULL)
 		error = error_for_class(decoder, object->class);
 	else if (object->type > 0 && object->type <= reader->last_assigned)
 		error = PCEP_ERR_UNSUPPORTED_TYPE;
@@ -245,27 +244,31 @@ is_stateless(const struct pcep_decoder *decoder)
 	return decoder->message.type == PCEP_PCREQ || decoder->message.type == PCEP_PCREP;
 }
 
-static bool
-starts_item(const struct pcep_decoder *decoder, uint8_t class)
+/* The object that begins an item, and has its ID. */
+static enum object_class
+leading_class(const struct pcep_decoder *decoder)
 {
-	const struct pcep_item *item = decoder->item;
+	return is_stateless(decoder) ? CLASS_RP : CLASS_SRP;
+}
 
-	if (is_stateless(decoder))
-		return class == CLASS_RP;
-	return class == CLASS_SRP || (class == CLASS_LSP && item->lsp.present);
+static bool
+starts_item(const struct pcep_decoder *decoder, uint8_t class, enum object_class leader)
+{
+	return class == leader ||
+	       (class == CLASS_LSP && leader == CLASS_SRP && decoder->item->lsp.present);
 }
 
 /* Objects that have no bearing on their item cannot spoil it. */
 static bool
-is_irrelevant(const struct pcep_decoder *decoder, uint8_t class)
+is_irrelevant(const struct pcep_decoder *decoder, uint8_t class, enum object_class leader)
 {
 	if (class == CLASS_SRP || class == CLASS_RP)
-		return is_stateless(decoder) != (class == CLASS_RP);
+		return class != leader;
 	if (class == CLASS_LSP)
 		return decoder->item->lsp.present;
 
 	/* Deletions arrive with whatever the PCE sent to create the path. */
-	return decoder->message.type == PCEP_PCINITIATE && decoder->item->srp.remove;
+	return decoder->item->srp.remove && decoder->message.type == PCEP_PCINITIATE;
 }
 
 static void
@@ -313,6 +316,7 @@ end_item(struct pcep_decoder *decoder)
 void
 decode_items(struct pcep_decoder *decoder, struct cursor body)
 {
+	enum object_class leader = leading_class(decoder);
 	struct object object;
 	bool empty = true;
 
@@ -320,16 +324,16 @@ decode_items(struct pcep_decoder *decoder, struct cursor body)
 	while (next_object(decoder, &body, &object)) {
 		const struct reader *reader = reader_of(&object);
 
-		if (reader == NULL || object.type == 0 || object.type > reader->last_supported) {
+		if (object.type - 1U >= reader->last_supported) {
 			if (object.mandatory)
 				refuse_object(decoder, &object);
 			continue;
 		}
-		if (!empty && starts_item(decoder, object.class)) {
+		if (!empty && starts_item(decoder, object.class, leader)) {
 			end_item(decoder);
 			begin_item(decoder);
 		}
-		if (is_irrelevant(decoder, object.class))
+		if (is_irrelevant(decoder, object.class, leader))
 			continue;
 		empty = false;
 		reader->decode(decoder, &object);

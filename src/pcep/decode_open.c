@@ -72,7 +72,7 @@ read_association_types(struct pcep_open *open, struct cursor value)
 static void
 read_capability(struct pcep_decoder *decoder, struct tlv *tlv)
 {
-	struct pcep_open *open = &decoder->message.open;
+	struct pcep_open *open = &decoder->open;
 	uint32_t flags;
 
 	switch (tlv->type) {
@@ -116,7 +116,7 @@ read_capability(struct pcep_decoder *decoder, struct tlv *tlv)
 static void
 judge_setup_types(struct pcep_decoder *decoder, const struct setup_types *types)
 {
-	struct pcep_open *open = &decoder->message.open;
+	struct pcep_open *open = &decoder->open;
 
 	open->srv6 = types->srv6_capability;
 	open->pcecc = types->pcecc_capability;
@@ -134,14 +134,15 @@ judge_setup_types(struct pcep_decoder *decoder, const struct setup_types *types)
 void
 decode_open(struct pcep_decoder *decoder, struct object *object)
 {
-	struct pcep_open *open = &decoder->message.open;
+	struct pcep_open *open = &decoder->open;
 	unsigned version = cursor_u8(&object->body) >> VERSION_SHIFT;
 	struct setup_types types = { 0 };
 	struct cursor loose_srv6 = { 0 };
 	struct tlv_set seen = { 0 };
 	struct tlv tlv;
 
-	decoder->message.has_open = true;
+	decoder->message.open = open;
+	*open = (struct pcep_open){ 0 };
 	open->keepalive = cursor_u8(&object->body);
 	open->dead_timer = cursor_u8(&object->body);
 	open->session_id = cursor_u8(&object->body);

@@ -1,4 +1,6 @@
 /* EROs and RROs of SRv6 subobjects (RFC 9603), and the PATH-ATTRIB object (RFC 10066). */
+#include <assert.h>
+
 #include "framing.h"
 
 enum {
@@ -105,14 +107,6 @@ read_description(struct pcep_decoder *decoder, struct segment *segment, struct c
 		               sid_text(&segment->sid).s, sid_structure_bits(&segment->structure));
 }
 
-/* The usual form, which needs no closer look. */
-static bool
-is_sid_alone(uint16_t bits, size_t length)
-{
-	return length == sizeof(struct wire_segment) &&
-	       (bits & ~(SEGMENT_VERIFY | SEGMENT_ALGORITHM)) == SEGMENT_NO_NAI;
-}
-
 /* The subobject has as many bytes as its length says, which may be fewer than the struct. */
 static bool
 add_segment(struct pcep_decoder *decoder, const struct route_kind *kind, struct path *path,
@@ -121,13 +115,10 @@ add_segment(struct pcep_decoder *decoder, const struct route_kind *kind, struct 
 	size_t length = wire->length;
 	uint16_t given =
 	    length >= offsetof(struct wire_segment, reserved) ? be16toh(wire->bits) : 0;
-	uint16_t bits = given;
+	uint16_t bits = decoder->lenient ? bits_by_length(given, length) : given;
 
-	if (!is_sid_alone(given, length)) {
-		bits = decoder->lenient ? bits_by_length(given, length) : given;
-		if (!is_consistent(decoder, kind, path->count + 1, bits, length))
-			return false;
-	}
+	if (!is_consistent(decoder, kind, path->count + 1, bits, length))
+		return false;
 	if (path->count == SEGMENTS_MAX) {
 		decoder_refuse(decoder, PCEP_ERR_TOO_MANY_SEGMENTS,
 		               "the %s has more than the %d segments that an SRH can hold",
@@ -143,10 +134,8 @@ add_segment(struct pcep_decoder *decoder, const struct route_kind *kind, struct 
 	segment->has_sid = (bits & SEGMENT_NO_SID) == 0;
 	if (segment->has_sid)
 		segment->sid = wire->sid;
-	if (loose)
-		segment->loose = true;
-	if (bits & SEGMENT_VERIFY)
-		segment->verify = true;
+	segment->loose = loose;
+	segment->verify = (bits & SEGMENT_VERIFY) != 0;
 	if (bits & SEGMENT_ALGORITHM) {
 		segment->has_algorithm = true;
 		segment->algorithm = wire->algorithm;
@@ -179,12 +168,37 @@ refuse_foreign(struct pcep_decoder *decoder, const struct route_kind *kind, unsi
 		    kind->name, type, known_as);
 }
 
+/* The usual form, a SID and its behavior, needs no closer look. A path begins with any number. */
+static void
+take_bare_segments(struct pcep_decoder *decoder, struct cursor *body, struct path *path)
+{
+	const struct wire_segment usual = { SUBOBJECT_SRV6, sizeof(usual),
+		                            htobe16(SEGMENT_NO_NAI) };
+	const struct wire_segment *wire = (const void *)body->at;
+	struct segment *segments = &decoder->segments.at[decoder->segments.count];
+	size_t count = 0, most = MIN(body->left / sizeof(*wire), SEGMENTS_MAX);
+
+	assert(most <= decoder->segments.capacity - decoder->segments.count);
+	for (; count < most && memcmp(wire, &usual, offsetof(struct wire_segment, reserved)) == 0;
+	     wire++)
+		segments[count++] = (struct segment){ .sid = wire->sid,
+			                              .behavior = be16toh(wire->behavior),
+			                              .has_sid = true };
+	if (count > 0)
+		path->segments = segments;
+	path->count = count;
+	decoder->segments.count += count;
+	cursor_skip(body, count * sizeof(*wire));
+}
+
 /* A path with a fault keeps the segments before it. */
 static void
 read_subobjects(struct pcep_decoder *decoder, const struct route_kind *kind, struct cursor body,
                 struct path *path)
 {
-	bool explicit = kind == &explicit_route, srv6 = false, sound = true;
+	take_bare_segments(decoder, &body, path);
+
+	bool explicit = kind == &explicit_route, srv6 = path->count > 0, sound = true;
 	int foreign = -1;
 
 	while (body.left > 0) {

@@ -37,6 +37,7 @@ struct path_attributes {
 
 struct pcep_decoder {
 	struct pcep_message message;
+	struct pcep_open open;
 	bool lenient;
 	const char *malformed;
 	VEC(struct pcep_item) items;

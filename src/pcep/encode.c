@@ -129,13 +129,13 @@ encode_body(struct buffer *out, const struct pcep_message *message)
 {
 	switch (message->type) {
 	case PCEP_OPEN:
-		encode_open(out, &message->open);
+		encode_open(out, message->open);
 		break;
 	case PCEP_PCERR:
 		for (size_t i = 0; i < message->item_count; i++)
 			encode_error(out, &message->items[i]);
-		if (message->has_open)
-			encode_open(out, &message->open);
+		if (message->open != NULL)
+			encode_open(out, message->open);
 		break;
 	case PCEP_PCNTF:
 		for (size_t i = 0; i < message->notification_count; i++)

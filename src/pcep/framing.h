@@ -10,10 +10,10 @@ next_object(struct pcep_decoder *decoder, struct cursor *body, struct object *ob
 	if (body->left == 0 || decoder->malformed != NULL)
 		return false;
 
-	const struct wire_header *header = cursor_view(body, sizeof(*header));
-	size_t length = header != NULL ? be16toh(header->length) : 0;
+	const struct wire_header *header = (const void *)body->at;
+	size_t length = body->left >= sizeof(*header) ? be16toh(header->length) : SIZE_MAX;
 
-	if (header == NULL || length > sizeof(*header) + body->left) {
+	if (length > body->left) {
 		decoder_malformed(decoder, "an object runs past the end of its message");
 		return false;
 	}
@@ -21,13 +21,14 @@ next_object(struct pcep_decoder *decoder, struct cursor *body, struct object *ob
 		decoder_malformed(decoder, "an object's length is not a positive multiple of 4");
 		return false;
 	}
+	cursor_skip(body, length);
 
 	uint16_t kind = be16toh(header->kind);
 
 	object->class = kind >> 8;
 	object->type = (uint8_t)kind >> OBJECT_TYPE_SHIFT;
 	object->mandatory = kind & OBJECT_PROCESS;
-	object->body = cursor_take(body, length - sizeof(*header));
+	object->body = cursor_over(header + 1, length - sizeof(*header));
 	return true;
 }
 
@@ -44,22 +45,18 @@ object_is_whole(struct pcep_decoder *decoder, const struct object *object)
 static inline bool
 take_tlv(struct cursor *from, struct tlv *tlv)
 {
-	const struct wire_header *header =
-	    from->left > 0 ? cursor_view(from, sizeof(*header)) : NULL;
+	const struct wire_header *header = (const void *)from->at;
 
-	if (header == NULL)
+	if (from->left == 0)
 		return false;
 
-	size_t length = be16toh(header->length);
-
-	tlv->type = be16toh(header->kind);
-	tlv->value = cursor_over(from->at, length);
-	if (!cursor_skip(from, length))
-		return false;
+	size_t length = from->left >= sizeof(*header) ? be16toh(header->length) : 0;
+	size_t size = sizeof(*header) + length;
 
 	/* The last sub-TLV's padding may lie outside its parent (RFC 8408 §3). */
-	if (PADDING(length) != 0)
-		cursor_skip(from, MIN(PADDING(length), from->left));
+	if (!cursor_skip(from, PADDED(size) <= from->left ? PADDED(size) : MAX(size, from->left)))
+		return false;
+	*tlv = (struct tlv){ be16toh(header->kind), cursor_over(header + 1, length) };
 	return true;
 }
 

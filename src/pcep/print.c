@@ -281,8 +281,8 @@ pcep_print(const struct pcep_message *message, FILE *out)
 		print_item(out, message->type, &message->items[i]);
 	for (size_t i = 0; i < message->notification_count; i++)
 		print_notification(out, &message->notifications[i]);
-	if (message->has_open)
-		print_open(out, &message->open);
+	if (message->open != NULL)
+		print_open(out, message->open);
 	if (message->type == PCEP_CLOSE)
 		fprintf(out, "\n  CLOSE reason %u (%s)", message->close_reason,
 		        pcep_close_meaning(message->close_reason));

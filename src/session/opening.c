@@ -4,9 +4,8 @@
 static void
 send_open(struct session *session)
 {
-	output_message(session, &(struct pcep_message){ .type = PCEP_OPEN,
-	                                                .has_open = true,
-	                                                .open = session->status.local });
+	output_message(session,
+	               &(struct pcep_message){ .type = PCEP_OPEN, .open = &session->status.local });
 }
 
 void
@@ -90,8 +89,8 @@ receive_open(struct session *session, const struct pcep_message *message)
 		output_refusal(session, PCEP_ERR_INVALID_OPEN, "the PCE sent a second Open");
 		return;
 	}
-	status->remote = message->open;
-	status->has_remote = message->has_open;
+	status->has_remote = message->open != NULL;
+	status->remote = status->has_remote ? *message->open : (struct pcep_open){ 0 };
 	session->attempt.remote_ok = false;
 	if (fault_matters(&status->local, message->fault.error)) {
 		output_refusal(session, message->fault.error, message->fault.why);
@@ -112,10 +111,10 @@ static void
 receive_proposal(struct session *session, const struct pcep_message *message)
 {
 	struct pcep_open *local = &session->status.local;
-	const struct pcep_open *proposal = &message->open;
+	const struct pcep_open *proposal = message->open;
 	const char *flaw = NULL;
 
-	if (!message->has_open)
+	if (proposal == NULL)
 		flaw = "the PCE refused our Open and proposed nothing";
 	else if (session->attempt.accepted_proposal)
 		flaw = "the PCE refused the timers that it had proposed";

@@ -80,7 +80,7 @@ output_proposal(struct session *session, const struct pcep_open *open, const cha
 {
 	struct pcep_item item = { .error = PCEP_ERR_NEGOTIABLE };
 	struct pcep_message message = {
-		.type = PCEP_PCERR, .items = &item, .item_count = 1, .has_open = true, .open = *open
+		.type = PCEP_PCERR, .items = &item, .item_count = 1, .open = open
 	};
 
 	output_message(session, &message);

@@ -344,8 +344,7 @@ rig_connect(struct rig *rig, const struct pcep_open *open)
 	struct buffer out = { 0 };
 
 	rig_accept(rig);
-	pcep_encode(&out,
-	            &(struct pcep_message){ .type = PCEP_OPEN, .has_open = true, .open = *open });
+	pcep_encode(&out, &(struct pcep_message){ .type = PCEP_OPEN, .open = open });
 	pcep_encode(&out, &(struct pcep_message){ .type = PCEP_KEEPALIVE });
 	rig_write(rig, out.data, out.length);
 	buffer_free(&out);

@@ -411,11 +411,11 @@ the_habits_of_real_pces_are_accepted(void **state)
 	check_text("{0c [21 10 00000001 00000008] [20 10 00005000]" ERO(SR_MPLS_HOP) SRPA("") "}",
 	           "PCInitiate\n  SRP id 8 remove\n  LSP plsp-id 5 state down\n");
 
-	assert_true(decode(OPEN("(001b 00000000)"))->open.srv6);
-	assert_false(decode(OPEN("(001a 0000000a)"))->open.srv6);
-	assert_false(decode(OPEN("(0022 00000001 01000000 (001b 00000000))"))->open.srv6);
-	assert_int_equal(decode(OPEN("(0022 00000001 03ffffff 001b 0006 00000000 2c0a)"))->open.msd,
-	                 10);
+	assert_true(decode(OPEN("(001b 00000000)"))->open->srv6);
+	assert_false(decode(OPEN("(001a 0000000a)"))->open->srv6);
+	assert_false(decode(OPEN("(0022 00000001 01000000 (001b 00000000))"))->open->srv6);
+	assert_int_equal(
+	    decode(OPEN("(0022 00000001 03ffffff 001b 0006 00000000 2c0a)"))->open->msd, 10);
 }
 
 static void

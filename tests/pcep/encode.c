@@ -49,13 +49,11 @@ check_canonical(const char *spelling)
 static void
 an_open_lists_what_is_on_and_an_even_number_of_msds(void **state)
 {
-	struct pcep_message message = { .type = PCEP_OPEN };
+	struct pcep_open *open =
+	    &(struct pcep_open){ .keepalive = 30, .dead_timer = 120, .session_id = 1 };
+	struct pcep_message message = { .type = PCEP_OPEN, .open = open };
 
-	message.open = (struct pcep_open){ .keepalive = 30, .dead_timer = 120, .session_id = 1 };
 	check_bytes(&message, OPEN(""));
-
-	struct pcep_open *open = &message.open;
-
 	open->stateful = open->update = open->instantiation = open->color = true;
 	open->srv6 = open->nai_resolution = open->has_msd = open->pcecc = true;
 	open->association = open->policy_capability = open->weights = true;
@@ -110,6 +108,7 @@ what_is_too_long_is_left_out(void **state)
 struct sample {
 	uint64_t seed;
 	struct pcep_message message;
+	struct pcep_open open;
 	struct pcep_item items[ITEMS_MAX];
 	struct pcep_notification notifications[ITEMS_MAX];
 	size_t used;
@@ -375,8 +374,9 @@ make_message(struct sample *sample)
 	message->items = sample->items;
 	message->notifications = sample->notifications;
 	message->close_reason = (uint8_t)any(sample);
-	message->has_open = type == PCEP_OPEN || (type == PCEP_PCERR && maybe(sample));
-	make_open(sample, &message->open);
+	if (type == PCEP_OPEN || (type == PCEP_PCERR && maybe(sample)))
+		message->open = &sample->open;
+	make_open(sample, &sample->open);
 	if (type == PCEP_OPEN || type == PCEP_KEEPALIVE || type == PCEP_CLOSE ||
 	    type == PCEP_STARTTLS)
 		return;

@@ -62,7 +62,7 @@ each_bad_opening_has_its_error(void **state)
 
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {
 		rig_accept(rig);
-		assert_int_equal(pce_expect(rig, PCEP_OPEN)->open.session_id, i);
+		assert_int_equal(pce_expect(rig, PCEP_OPEN)->open->session_id, i);
 		pce_send(rig, cases[i].sent);
 		pce_expect_error(rig, cases[i].type, cases[i].value);
 		pce_expect_end(rig);
@@ -117,7 +117,7 @@ timers_that_cannot_work_get_one_proposal(void **state)
 	rig_accept(rig);
 	pce_expect(rig, PCEP_OPEN);
 	pce_send(rig, OPEN_WITH_TIMERS("1e 0a"));
-	assert_int_equal(pce_expect_error(rig, 1, 4)->open.dead_timer, 120);
+	assert_int_equal(pce_expect_error(rig, 1, 4)->open->dead_timer, 120);
 	pce_send(rig, OPEN_WITH_TIMERS("1e 0b"));
 	pce_expect_error(rig, 1, 5);
 	pce_expect_end(rig);
@@ -156,7 +156,7 @@ the_pce_may_propose_timers_once(void **state)
 	pce_expect(rig, PCEP_OPEN);
 	pce_send(rig, PCE_OPEN PROPOSAL("05 14"));
 	pce_expect(rig, PCEP_KEEPALIVE);
-	assert_int_equal(pce_expect(rig, PCEP_OPEN)->open.keepalive, 5);
+	assert_int_equal(pce_expect(rig, PCEP_OPEN)->open->keepalive, 5);
 	pce_send(rig, KEEPALIVE);
 	AWAIT(rig, rig->status->state == SESSION_UP);
 	assert_int_equal(session_timers(rig->session).keepalive, SECONDS(5));
@@ -336,7 +336,7 @@ only_a_change_of_the_connection_reconnects(void **state)
 	session_configure(rig->session, &rig->config);
 	pce_expect_close(rig, PCEP_CLOSE_NO_EXPLANATION);
 	rig_accept(rig);
-	assert_int_equal(pce_expect(rig, PCEP_OPEN)->open.keepalive, 7);
+	assert_int_equal(pce_expect(rig, PCEP_OPEN)->open->keepalive, 7);
 }
 
 static void
