@@ -72,6 +72,7 @@ struct policy {
 	bool shuns_default : 1;  /* it has a list by a default route, and a valid one without */
 	bool reenters : 1;       /* its routes lead to the re-entry SID first */
 	bool undelivered : 1;    /* no list delivers what enters by a binding SID */
+	bool nested : 1;         /* a list has led to one of its binding SIDs, now or earlier */
 	bool backed : 1;         /* it drops when invalid, so its routes have backstops */
 };
 

@@ -18,9 +18,13 @@
 #define PRINTF(format_at, arguments_at)     __attribute__((format(printf, format_at, arguments_at)))
 #define ALLOCATES                           __attribute__((returns_nonnull, warn_unused_result))
 
-/* A HOT function has all that it calls compiled into it, except what is RARE. */
+/*
+ * A HOT function has all that it calls compiled into it, except what is RARE. NOINLINE spares a
+ * caller that often returns early the registers and the stack guard of the rest.
+ */
 #define HOT           __attribute__((flatten))
 #define RARE          __attribute__((cold, noinline))
+#define NOINLINE      __attribute__((noinline))
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 
 ALLOCATES void *xmalloc(size_t size);

@@ -29,7 +29,8 @@ struct slab {
 	struct hole {
 		struct hole *next;
 	} * holes;
-	uint16_t used, touched, room; /* records */
+	uint64_t *untouched;
+	uint32_t left, room; /* records */
 	uint64_t records[];
 };
 
@@ -49,7 +50,8 @@ slab_new(size_t grains)
 
 	if (slab == NULL)
 		fatal("out of memory");
-	*slab = (struct slab){ .room = (SLAB_SIZE - sizeof(*slab)) / GRAIN / grains };
+	*slab = (struct slab){ .untouched = slab->records };
+	slab->left = slab->room = (SLAB_SIZE - sizeof(*slab)) / GRAIN / grains;
 	LIST_INSERT_HEAD(&shelves[grains], slab, link);
 	return slab;
 }
@@ -63,14 +65,17 @@ pool_alloc(size_t size)
 	size_t grains = grains_of(size);
 	struct slab *slab =
 	    LIST_EMPTY(&shelves[grains]) ? slab_new(grains) : LIST_FIRST(&shelves[grains]);
-	struct hole *hole = slab->holes;
+	void *record = slab->holes;
 
-	if (++slab->used == slab->room)
+	if (record != NULL) {
+		slab->holes = slab->holes->next;
+	} else {
+		record = slab->untouched;
+		slab->untouched += grains;
+	}
+	if (--slab->left == 0)
 		LIST_REMOVE(slab, link);
-	if (hole == NULL)
-		return &slab->records[slab->touched++ * grains];
-	slab->holes = hole->next;
-	return hole;
+	return record;
 }
 
 /* An empty slab goes, unless the next record of its size would need a new one. */
@@ -89,9 +94,9 @@ pool_free(void *record, size_t size)
 
 	hole->next = slab->holes;
 	slab->holes = hole;
-	if (slab->used-- == slab->room) {
+	if (slab->left++ == 0) {
 		LIST_INSERT_HEAD(shelf, slab, link);
-	} else if (slab->used == 0 &&
+	} else if (slab->left == slab->room &&
 	           (LIST_FIRST(shelf) != slab || LIST_NEXT(slab, link) != NULL)) {
 		LIST_REMOVE(slab, link);
 		free(slab);

@@ -5,8 +5,6 @@
 
 #include "state.h"
 
-#define OWNER_KINDS 8
-
 static_assert(sizeof(struct route) <= 56, "every policy has two routes");
 
 static inline int
@@ -264,21 +262,31 @@ forget_wanted(struct route *route)
 }
 
 /* The same wish again leaves a route to its timer, unless it must get onto an object or off one. */
-static void
+static bool
+stays_as_it_is(struct route *route)
+{
+	if (!route_is_right(route))
+		return route->state != ROUTE_INSTALLED && route->state != ROUTE_SHADOWED;
+	if (!route->on_object)
+		route_hold_wanted(route, route->slot); /* shares the caller's copy */
+	return true;
+}
+
+static RARE void
+forget_attempts(struct kernel *kernel, struct route *route)
+{
+	struct note *note = note_find(kernel, route);
+
+	note->attempts = note->failures = 0;
+}
+
+static ALWAYS_INLINE void
 take_wish(struct kernel *kernel, struct route *route, bool same)
 {
-	if (same && route_is_right(route)) {
-		if (!route->on_object)
-			route_hold_wanted(route, route->slot); /* shares the caller's copy */
+	if (same && stays_as_it_is(route))
 		return;
-	}
-	if (same && route->state != ROUTE_INSTALLED && route->state != ROUTE_SHADOWED)
-		return;
-	if (route->noted) {
-		struct note *note = note_find(kernel, route);
-
-		note->attempts = note->failures = 0;
-	}
+	if (route->noted)
+		forget_attempts(kernel, route);
 	route_set_stale(kernel, route, false);
 	route_set_pending(kernel, route);
 	route_enqueue(kernel, route);
@@ -302,7 +310,7 @@ route_want(struct kernel *kernel, struct route *route, enum route_action action,
 {
 	bool tunnel = action != ROUTE_DROP && action != ROUTE_THROW && action != ROUTE_REENTRY;
 
-	assert(owner_kind < OWNER_KINDS && (encap != NULL || !tunnel));
+	assert(encap != NULL || !tunnel);
 	route->owner = owner;
 	route->owner_kind = owner_kind;
 	set_wanted(kernel, route, action, tunnel ? encap : NULL);
@@ -314,7 +322,6 @@ route_want_bundled(struct kernel *kernel, struct route *route, struct bundle *bu
 {
 	bool same = wants_already(route, bundle->action, bundle->encap);
 
-	assert(owner_kind < OWNER_KINDS);
 	route->owner = owner;
 	route->owner_kind = owner_kind;
 	forget_wanted(route);
@@ -326,18 +333,22 @@ route_want_bundled(struct kernel *kernel, struct route *route, struct bundle *bu
 	take_wish(kernel, route, same);
 }
 
-void
-route_set_backstop(struct kernel *kernel, struct route *route, bool wanted)
+static NOINLINE void
+state_backstop(struct kernel *kernel, struct route *route, bool wanted)
 {
-	if (!wanted && !route->backed)
-		return;
-
 	struct place place = route_place(route, SLOTS);
 	struct route *backstop = wanted ? route_get_at(kernel, &place) : route_at(kernel, &place);
 
 	route->backed = wanted;
 	if (backstop != NULL)
 		set_wanted(kernel, backstop, wanted ? ROUTE_DROP : NO_ACTION, NULL);
+}
+
+void
+route_set_backstop(struct kernel *kernel, struct route *route, bool wanted)
+{
+	if (wanted || route->backed)
+		state_backstop(kernel, route, wanted);
 }
 
 /* The backstop goes first, so that it never comes into use. */
@@ -367,16 +378,9 @@ log_outcome(const struct route *route, const char *before, const char *trouble)
 		log_warning(TOPIC, place_text(&place).s, "conflict: %s", trouble);
 }
 
-/* Takes the kernel's answer. `trouble` is allocated, or NULL for an installed route. */
-void
-route_settle(struct kernel *kernel, struct route *route, enum route_state state, char *trouble)
+static RARE void
+note_outcome(struct kernel *kernel, struct route *route, bool moved, char *trouble)
 {
-	bool moved = route->state != state;
-
-	set_state(kernel, route, state);
-	if (trouble == NULL && !route->noted)
-		return;
-
 	struct note *note = note_get(kernel, route);
 	bool news = !string_equal(note->trouble, trouble) || (moved && trouble != NULL);
 
@@ -386,6 +390,17 @@ route_settle(struct kernel *kernel, struct route *route, enum route_state state,
 	note_plan(note);
 	if (news && route->owner != NULL && kernel->hooks.route_changed != NULL)
 		kernel->hooks.route_changed(kernel->context, route);
+}
+
+/* Takes the kernel's answer. `trouble` is allocated, or NULL for an installed route. */
+void
+route_settle(struct kernel *kernel, struct route *route, enum route_state state, char *trouble)
+{
+	bool moved = route->state != state;
+
+	set_state(kernel, route, state);
+	if (trouble != NULL || route->noted)
+		note_outcome(kernel, route, moved, trouble);
 }
 
 void

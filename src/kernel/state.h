@@ -59,21 +59,20 @@ struct route {
 	uint32_t table;
 	uint8_t length;
 	bool ipv6;
-	unsigned owner_kind : 3;
-	unsigned state : 3;
-	unsigned wanted_action : 3; /* NO_ACTION: it should go */
-	unsigned held_action : 3;   /* NO_ACTION: no slot is known to hold anything of use */
-	unsigned slot : 1;          /* of what is held */
-	unsigned present : 2;       /* the slots that may have a route of ours */
-	unsigned seen : 2;          /* the slots that the running scan has found */
-	unsigned written : 1;       /* since that scan began, which then knows less than we do */
-	unsigned queued : 1;
-	unsigned stale : 1;    /* left by an earlier run, and kept until the sweep */
-	unsigned surveyed : 1; /* for rivals that were there before it */
-	unsigned outdated : 1; /* what is held has another protocol than we write now */
+	uint8_t owner_kind, state;
+	uint8_t wanted_action; /* NO_ACTION: it should go */
+	uint8_t held_action;   /* NO_ACTION: no slot is known to hold anything of use */
+	bool queued;
+	bool stale;              /* left by an earlier run, and kept until the sweep */
+	bool bundled, on_object; /* then the action only tells that there is one */
+	unsigned slot : 1;       /* of what is held */
+	unsigned present : 2;    /* the slots that may have a route of ours */
+	unsigned seen : 2;       /* the slots that the running scan has found */
+	unsigned written : 1;    /* since that scan began, which then knows less than we do */
+	unsigned surveyed : 1;   /* for rivals that were there before it */
+	unsigned outdated : 1;   /* what is held has another protocol than we write now */
 	unsigned noted : 1;
-	unsigned backstop : 1, backed : 1;   /* it is one, which is part of its key; it has one */
-	unsigned bundled : 1, on_object : 1; /* then the action only tells that there is one */
+	unsigned backstop : 1, backed : 1; /* it is one, which is part of its key; it has one */
 };
 
 struct bundle {

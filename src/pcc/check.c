@@ -155,7 +155,8 @@ check_segments(struct request *request)
 			return refuse(request, PCEP_ERR_TOO_MANY_SEGMENTS,
 			              "%zu segments, and the MSD is %u", paths->at[i].count, msd);
 		for (size_t j = 0; j < paths->at[i].count; j++)
-			if (!check_segment(request, &paths->at[i].segments[j]))
+			if (!segment_is_bare(&paths->at[i].segments[j]) &&
+			    !check_segment(request, &paths->at[i].segments[j]))
 				return false;
 	}
 	return true;

@@ -341,7 +341,7 @@ describe_paths(const struct peer *peer, const struct lsp *lsp, struct report *re
 	actual->attributes = intended->attributes || actual->count > 1;
 }
 
-static __attribute__((noinline)) bool
+static NOINLINE bool
 send_item(struct peer *peer, const struct pcep_item *item)
 {
 	return session_send(

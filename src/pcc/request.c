@@ -35,9 +35,10 @@ take_identity(const struct request *request, struct lsp *lsp)
 	else if (request->item->has_vendor_preference)
 		candidate->preference = request->item->vendor_preference;
 	lsp_set_constraints(lsp, &request->item->constraints);
-	candidate_set_names(candidate,
-	                    name_or(association->candidate_name, candidate_name(candidate)),
-	                    name_or(association->policy_name, candidate_policy_name(candidate)));
+	if (association->candidate_name.length > 0 || association->policy_name.length > 0)
+		candidate_set_names(
+		    candidate, name_or(association->candidate_name, candidate_name(candidate)),
+		    name_or(association->policy_name, candidate_policy_name(candidate)));
 }
 
 static void

@@ -430,7 +430,8 @@ touch_users(struct policy *policy, unsigned depth)
 void
 bindings_touch_users(struct policy *policy)
 {
-	touch_users(policy, 0);
+	if (policy->nested)
+		touch_users(policy, 0);
 }
 
 void

@@ -45,18 +45,21 @@ on_ending_changed(void *owner)
 	subject_touch_users(owner);
 }
 
+static NOINLINE bool
+stops_at_neighbor(struct policy *policy, const struct segment_list *list)
+{
+	struct in6_addr sids[SEGMENTS_MAX];
+	struct probe_path path = list_probe_path(policy->db, policy, list, sids);
+
+	return path.via_adjacency && !path.shifted;
+}
+
 /* The list ends on this router, as a lone End.X does. No probe is needed for that. */
 static bool
 ends_locally(struct policy *policy, const struct segment_list *list)
 {
-	struct in6_addr sids[SEGMENTS_MAX];
-
-	if (!list->begins_locally || list->skipped + 1 < list->count)
-		return false;
-
-	struct probe_path path = list_probe_path(policy->db, policy, list, sids);
-
-	return path.via_adjacency && !path.shifted;
+	return list->begins_locally && list->skipped + 1 >= list->count &&
+	       stops_at_neighbor(policy, list);
 }
 
 /* Probes follow the list that was judged last, so those in use come last. */
@@ -135,27 +138,23 @@ judge(struct policy *policy, const struct segment_list *list)
 }
 
 static bool
-review_lists(struct policy *policy, bool carrying)
+review_lists(struct candidate *candidate)
 {
+	struct policy *policy = candidate->policy;
 	struct segment_list *list;
-	struct candidate *candidate;
 	bool changed = false;
 
-	SLIST_FOREACH (candidate, &policy->candidates, link) {
-		if (candidate->carries != carrying)
+	SLIST_FOREACH (list, &candidate->lists, link) {
+		if (list->cause != CAUSE_NONE && list->cause != CAUSE_UNPROVEN)
 			continue;
-		SLIST_FOREACH (list, &candidate->lists, link) {
-			if (list->cause != CAUSE_NONE && list->cause != CAUSE_UNPROVEN)
-				continue;
 
-			unsigned quirks = (list->quirks & ~QUIRKS_OF_ENDING) | judge(policy, list);
+		unsigned quirks = (list->quirks & ~QUIRKS_OF_ENDING) | judge(policy, list);
 
-			changed |= quirks != list->quirks;
-			list->quirks = quirks;
-			if (carrying && list->probe == NULL &&
-			    !policy_options(policy->db, policy)->unchecked)
-				adjacencies_probe(policy, list);
-		}
+		changed |= quirks != list->quirks;
+		list->quirks = quirks;
+		if (candidate->carries && list->probe == NULL &&
+		    !policy_options(policy->db, policy)->unchecked)
+			adjacencies_probe(policy, list);
 	}
 	return changed;
 }
@@ -164,8 +163,16 @@ review_lists(struct policy *policy, bool carrying)
 bool
 endings_review(struct policy *policy)
 {
-	review_lists(policy, false);
-	return review_lists(policy, true);
+	struct candidate *candidate;
+	bool changed = false;
+
+	SLIST_FOREACH (candidate, &policy->candidates, link)
+		if (!candidate->carries)
+			review_lists(candidate);
+	SLIST_FOREACH (candidate, &policy->candidates, link)
+		if (candidate->carries)
+			changed |= review_lists(candidate);
+	return changed;
 }
 
 /* An IPv4 or null endpoint names no node, but the list's last SID may. */

@@ -65,12 +65,17 @@ subject_get(struct policy_db *db, uint32_t table, const struct address *address)
 	return subject;
 }
 
+static RARE void
+start_watching(struct policy_db *db, struct subject *subject)
+{
+	subject->watch = watch_start(db->kernel, subject->table, &subject->address, subject);
+}
+
 const struct reach *
 subject_reach(struct policy_db *db, struct subject *subject)
 {
 	if (subject->watch == NULL)
-		subject->watch =
-		    watch_start(db->kernel, subject->table, &subject->address, subject);
+		start_watching(db, subject);
 	return watch_reach(subject->watch);
 }
 
@@ -96,7 +101,7 @@ captors_touch(struct policy_db *db, uint32_t table, const struct prefix *prefix)
 		policy_touch(policy);
 }
 
-static void
+static NOINLINE void
 touch_captors(struct policy_db *db, const struct subject *subject)
 {
 	struct prefix host = prefix_of_host(&subject->address);
@@ -112,7 +117,7 @@ subject_changed(struct policy_db *db, struct subject *subject)
 		touch_captors(db, subject);
 }
 
-static void
+static NOINLINE void
 subject_free(struct policy_db *db, struct subject *subject)
 {
 	db->endings -= subject->ending != NULL;
@@ -132,7 +137,7 @@ subject_review(struct policy_db *db, struct subject *subject)
 	if (subject->guarded != guarded)
 		touch_captors(db, subject);
 	subject->guarded = guarded;
-	if (subject->exits == 0) {
+	if (subject->exit != NULL && subject->exits == 0) {
 		route_release(db->kernel, subject->exit);
 		subject->exit = NULL;
 	}
@@ -278,9 +283,12 @@ policy_depend(struct policy *policy, const struct in6_addr *sid)
 void
 dependency_is_first(struct policy_db *db, struct dependency *dependency)
 {
+	struct subject *subject = dependency->subject;
+
 	LIST_REMOVE(dependency, by_subject);
-	LIST_INSERT_HEAD(&dependency->subject->users[USE_FIRST], dependency, by_subject);
-	subject_review(db, dependency->subject);
+	LIST_INSERT_HEAD(&subject->users[USE_FIRST], dependency, by_subject);
+	if (!subject->guarded)
+		subject_review(db, subject);
 }
 
 /*

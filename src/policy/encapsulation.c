@@ -88,24 +88,16 @@ is_plain(const struct policy *policy, const struct traffic *traffic)
 }
 
 /* Of several lists, those that can carry the traffic share it. */
-struct encapsulation
-policy_encapsulation(const struct policy *policy, const struct traffic *traffic)
+static NOINLINE struct encapsulation
+shape_lists(const struct policy *policy, const struct traffic *traffic, enum route_action action)
 {
 	struct policy_db *db = policy->db;
-	bool reduced = traffic->reenters || policy_options(db, policy)->reduced;
-	struct encapsulation wanted = { .action = reduced ? ROUTE_ENCAP_REDUCED : ROUTE_ENCAP };
 	struct encap_list lists[LISTS_MAX];
 	const struct candidate *candidate;
 	const struct segment_list *list;
 	enum withheld why = WITHHELD_NO_POLICY;
 	size_t count = 0;
 
-	if (policy->encap == NULL)
-		return (struct encapsulation){ .action = ROUTE_DROP };
-	if (is_plain(policy, traffic)) {
-		wanted.encap = encap_hold(policy->encap);
-		return wanted;
-	}
 	SLIST_FOREACH (candidate, &policy->candidates, link) {
 		SLIST_FOREACH (list, &candidate->lists, link) {
 			if (!candidate->carries || list->cause != CAUSE_NONE || count == LISTS_MAX)
@@ -119,8 +111,20 @@ policy_encapsulation(const struct policy *policy, const struct traffic *traffic)
 	}
 	if (count == 0)
 		return (struct encapsulation){ .action = ROUTE_DROP, .withheld = why };
-	wanted.encap = share(db, encap_new(lists, count));
-	return wanted;
+	return (struct encapsulation){ share(db, encap_new(lists, count)), action };
+}
+
+inline struct encapsulation
+policy_encapsulation(const struct policy *policy, const struct traffic *traffic)
+{
+	bool reduced = traffic->reenters || policy_options(policy->db, policy)->reduced;
+	enum route_action action = reduced ? ROUTE_ENCAP_REDUCED : ROUTE_ENCAP;
+
+	if (policy->encap == NULL)
+		return (struct encapsulation){ .action = ROUTE_DROP };
+	if (is_plain(policy, traffic))
+		return (struct encapsulation){ encap_hold(policy->encap), action };
+	return shape_lists(policy, traffic, action);
 }
 
 /*

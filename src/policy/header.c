@@ -16,14 +16,18 @@ list_may_replace(const struct policy_db *db, const struct segment_list *list)
 	return list->has_replacing || db->replacing_sids > 0;
 }
 
-size_t
-list_unpackable(struct policy_db *db, const struct segment_list *list)
+static NOINLINE size_t
+find_unpackable(struct policy_db *db, const struct segment_list *list)
 {
 	struct segment whole[SEGMENTS_MAX];
 
-	if (!list_may_replace(db, list))
-		return list->count;
 	return list->skipped + segments_unpackable(whole, list_described(db, list, whole));
+}
+
+size_t
+list_unpackable(struct policy_db *db, const struct segment_list *list)
+{
+	return list_may_replace(db, list) ? find_unpackable(db, list) : list->count;
 }
 
 size_t
@@ -66,19 +70,43 @@ segments_header_with(const struct policy *policy, const struct segment *segments
 	           : 0;
 }
 
+static bool
+may_pack(const struct policy *policy, const struct segment_list *list)
+{
+	return policy_options(policy->db, policy)->compress || list_may_replace(policy->db, list);
+}
+
+static NOINLINE size_t
+pack(const struct policy *policy, const struct segment_list *list, size_t count,
+     struct in6_addr *sids)
+{
+	struct segment segments[SEGMENTS_MAX];
+
+	return segments_header(policy, list_segments(list, segments) + list->skipped, count, sids);
+}
+
 /* Of the segments before `end`. */
 static size_t
 header_to(const struct policy *policy, const struct segment_list *list, size_t end,
           struct in6_addr *sids)
 {
 	size_t count = end - list->skipped;
-	struct segment segments[SEGMENTS_MAX];
 
-	if (policy_options(policy->db, policy)->compress || list_may_replace(policy->db, list))
-		return segments_header(policy, list_segments(list, segments) + list->skipped, count,
-		                       sids);
+	if (may_pack(policy, list))
+		return pack(policy, list, count, sids);
 	memcpy(sids, list_sids(list) + list->skipped, count * sizeof(*sids));
 	return count;
+}
+
+struct encap_list
+list_header_view(const struct policy *policy, const struct segment_list *list,
+                 struct in6_addr *room)
+{
+	size_t count = list->count - list->skipped;
+
+	if (may_pack(policy, list))
+		return (struct encap_list){ room, pack(policy, list, count, room), list->weight };
+	return (struct encap_list){ list_sids(list) + list->skipped, count, list->weight };
 }
 
 size_t

@@ -217,6 +217,8 @@ size_t segments_header(const struct policy *policy, const struct segment *segmen
 size_t segments_header_with(const struct policy *policy, const struct segment *segments,
                             size_t count, const struct in6_addr *last,
                             struct in6_addr *sids); /* 0 if it cannot follow */
+struct encap_list list_header_view(const struct policy *policy, const struct segment_list *list,
+                                   struct in6_addr *room); /* which it may not need */
 struct probe_path list_probe_path_to(const struct policy *policy, const struct segment_list *list,
                                      size_t count, struct in6_addr *sids);
 size_t list_unpackable(struct policy_db *db, const struct segment_list *list); /* or its count */

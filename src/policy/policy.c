@@ -188,7 +188,8 @@ is_as_kept(const struct segment_list *list, struct encap_list header)
 	struct encap_list kept = encap_list(list->sids, 0);
 
 	return kept.count == header.count && kept.weight == header.weight &&
-	       memcmp(kept.sids, header.sids, kept.count * sizeof(*kept.sids)) == 0;
+	       (kept.sids == header.sids ||
+	        memcmp(kept.sids, header.sids, kept.count * sizeof(*kept.sids)) == 0);
 }
 
 /* Gives whether the lists differ from those before. */
@@ -209,11 +210,7 @@ update_encap(struct policy *policy)
 		SLIST_FOREACH (list, &candidate->lists, link) {
 			if (list->cause != CAUSE_NONE || count == LISTS_MAX)
 				continue;
-			lists[count] = (struct encap_list){
-				.sids = db->scratch[count],
-				.count = list_header(db, policy, list, db->scratch[count]),
-				.weight = list->weight,
-			};
+			lists[count] = list_header_view(policy, list, db->scratch[count]);
 			policy->begins_locally |= list->begins_locally;
 			policy->quirks |= list->quirks;
 			last = list;

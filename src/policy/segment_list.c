@@ -95,8 +95,13 @@ list_segment(const struct segment_list *list, size_t index)
 struct segment *
 list_segments(const struct segment_list *list, struct segment *room)
 {
-	for (size_t i = 0; i < list->count; i++)
-		room[i] = list_segment(list, i);
+	const struct in6_addr *sids = list_sids(list);
+	size_t count = list->count;
+
+	for (size_t i = 0; i < count; i++)
+		room[i] = (struct segment){ sids[i], .traits = list->traits[i] };
+	for (size_t i = 0; list->has_nais && i < count; i++)
+		room[i].nai = list_nai(list, i);
 	return room;
 }
 

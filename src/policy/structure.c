@@ -79,8 +79,14 @@ correct_node_csid(struct segment *segment)
 		    (struct sid_structure){ bits->block, bits->node, 0, (uint8_t)(128 - locator) };
 }
 
+static bool
+knows_no_sids(const struct policy_db *db)
+{
+	return RB_EMPTY(&db->sids) && RB_EMPTY(&db->igp.entries);
+}
+
 /* What the SID database and the IGP know of it. */
-static void
+static NOINLINE void
 look_up(struct policy_db *db, struct segment *segment)
 {
 	const struct sid_entry *given = sid_find(db, &segment->sid);
@@ -100,21 +106,30 @@ segment_described(struct policy_db *db, const struct segment *segment)
 {
 	struct segment whole = *segment;
 
-	look_up(db, &whole);
+	if (!knows_no_sids(db))
+		look_up(db, &whole);
 	if (!whole.has_structure || behavior_name(whole.behavior) == NULL)
 		read_as_usid(&whole, usid_block_bits(db, &segment->sid));
 	correct_node_csid(&whole);
 	return whole;
 }
 
-/* Its place in a uSID block could only make it a uN. */
-bool
-list_has_adjacency_at(struct policy_db *db, const struct segment_list *list, size_t index)
+static NOINLINE uint16_t
+known_behavior(struct policy_db *db, const struct segment_list *list, size_t index)
 {
 	struct segment segment = list_segment(list, index);
 
 	look_up(db, &segment);
-	return behavior_has(segment.behavior, TRAIT_ADJACENCY);
+	return segment.behavior;
+}
+
+/* Its place in a uSID block could only make it a uN. */
+bool
+list_has_adjacency_at(struct policy_db *db, const struct segment_list *list, size_t index)
+{
+	return behavior_has(knows_no_sids(db) ? list->traits[index].behavior
+	                                      : known_behavior(db, list, index),
+	                    TRAIT_ADJACENCY);
 }
 
 /* NULL if nothing about the segment itself keeps it from being packed. */

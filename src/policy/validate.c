@@ -68,7 +68,7 @@ leads_to(struct trail *trail, const struct policy *from, const struct policy *go
  * Only a loop through lists in use counts, so a backup cannot spoil a working path. The limit is
  * on all lists: if it depended on which are in use, a ring of policies would never come to rest.
  */
-static enum cause
+static NOINLINE enum cause
 judge_binding(const struct policy *policy, const struct binding *binding, bool last)
 {
 	struct trail all = { .active_only = false }, active = { .active_only = true };
@@ -171,7 +171,7 @@ judge_first(struct policy *policy, struct segment_list *list, struct dependency 
 	return behavior_has(reach->behavior, TRAIT_DECAPSULATES) ? CAUSE_ALL_LOCAL : CAUSE_NONE;
 }
 
-static enum cause
+static NOINLINE enum cause
 verify(struct policy *policy, struct subject *subject, const struct nai *nai)
 {
 	const struct in6_addr *sid = &subject->address.v6;
@@ -193,7 +193,7 @@ verify(struct policy *policy, struct subject *subject, const struct nai *nai)
 	return CAUSE_UNKNOWN_SID;
 }
 
-static bool
+static NOINLINE bool
 resolve(struct candidate *candidate, struct segment_list *list, size_t index)
 {
 	struct sid_config found = { .sid = IN6ADDR_ANY_INIT };
@@ -201,6 +201,13 @@ resolve(struct candidate *candidate, struct segment_list *list, size_t index)
 
 	candidate->changed |= list_resolve(list, index, &found.sid);
 	return resolved;
+}
+
+/* How SIDs are packed depends on what is known of each. */
+static bool
+depends_on_all(const struct policy_db *db, const struct policy_options *options)
+{
+	return options->compress || db->replacing_sids > 0;
 }
 
 static enum cause
@@ -224,13 +231,14 @@ judge_segment(struct candidate *candidate, struct segment_list *list, size_t ind
 	const struct in6_addr *sid = &list_sids(list)[index];
 	bool ours = locator_contains(db, sid);
 
-	if (!first && !verified && !ours && !options->compress && db->replacing_sids == 0)
+	if (!first && !verified && !ours && !depends_on_all(db, options))
 		return CAUSE_NONE;
 
 	struct dependency *dependency = policy_depend(policy, sid);
 	const struct binding *binding = ours ? binding_find(db, sid) : NULL;
 
 	if (binding != NULL) {
+		binding->policy->nested = true;
 		list->begins_locally |= first;
 		return judge_binding(policy, binding, index + 1 == list->count);
 	}
@@ -238,6 +246,22 @@ judge_segment(struct candidate *candidate, struct segment_list *list, size_t ind
 	enum cause cause = verified ? verify(policy, dependency->subject, nai) : CAUSE_NONE;
 
 	return cause == CAUSE_NONE && first ? judge_first(policy, list, dependency) : cause;
+}
+
+/* The first segment from `index` on that something could speak against, or the list's count. */
+static size_t
+next_to_judge(const struct policy *policy, const struct segment_list *list, size_t index)
+{
+	const struct policy_db *db = policy->db;
+	const struct policy_options *options = policy_options(db, policy);
+	const struct in6_addr *sids = list_sids(list);
+
+	if (index == list->skipped || options->verify_all || depends_on_all(db, options))
+		return index;
+	while (index < list->count && list->traits[index].has_sid && !list->traits[index].verify &&
+	       !locator_contains(db, &sids[index]))
+		index++;
+	return index;
 }
 
 static enum cause
@@ -251,9 +275,10 @@ judge_list(struct candidate *candidate, struct segment_list *list)
 	list->quirks &= QUIRKS_OF_ENDING;
 	if (list->weight == 0)
 		return CAUSE_ZERO_WEIGHT;
-	for (list->culprit = 0; list->culprit < list->count; list->culprit++) {
-		enum cause cause = judge_segment(candidate, list, list->culprit);
+	for (size_t i = 0; i < list->count; i = next_to_judge(candidate->policy, list, i + 1)) {
+		enum cause cause = judge_segment(candidate, list, i);
 
+		list->culprit = (uint8_t)i;
 		if (cause != CAUSE_NONE)
 			return cause;
 	}
