@@ -125,7 +125,7 @@ prefix_contains_sid(const struct prefix *prefix, const struct in6_addr *sid)
 uint64_t
 sid_bits(const struct in6_addr *sid, unsigned offset, unsigned width)
 {
-	return width == 0 ? 0 : (uint64_t)(number_of(sid) << offset >> (128 - width));
+	return width == 0 ? 0 : (uint64_t)(number_of(sid) << offset >> 64) >> (64 - width);
 }
 
 void
@@ -134,25 +134,29 @@ sid_set_bits(struct in6_addr *sid, unsigned offset, unsigned width, uint64_t val
 	if (width == 0)
 		return;
 
-	uint128_t field = leading_bits(width) >> offset;
-	uint128_t placed = (uint128_t)value << (128 - width) >> offset;
+	uint64_t change = (sid_bits(sid, offset, width) ^ value) << (64 - width);
 
-	*sid = sid_of((number_of(sid) & ~field) | placed);
+	*sid = sid_of(number_of(sid) ^ (uint128_t)change << 64 >> offset);
 }
 
 bool
 sid_is_zero_from(const struct in6_addr *sid, unsigned offset)
 {
-	return (number_of(sid) & ~leading_bits(offset)) == 0;
+	return offset >= 128 || number_of(sid) << offset == 0;
 }
 
 static char *
 put_group(char *at, unsigned group)
 {
-	int shift = group > 0xfff ? 12 : group > 0xff ? 8 : group > 0xf ? 4 : 0;
+	static const char digits[] = "0123456789abcdef";
 
-	for (; shift >= 0; shift -= 4)
-		*at++ = "0123456789abcdef"[group >> shift & 0xf];
+	if (group > 0xfff)
+		*at++ = digits[group >> 12];
+	if (group > 0xff)
+		*at++ = digits[group >> 8 & 0xf];
+	if (group > 0xf)
+		*at++ = digits[group >> 4 & 0xf];
+	*at++ = digits[group & 0xf];
 	return at;
 }
 

@@ -7,7 +7,9 @@
 const struct locator_config *
 locator_of_sid(const struct locators *locators, const struct in6_addr *sid)
 {
-	VEC_FOREACH (locator, locators)
+	const struct locator_config *locator = locators->at;
+
+	for (size_t left = locators->count; left > 0; left--, locator++)
 		if (prefix_contains_sid(&locator->prefix, sid))
 			return locator;
 	return NULL;

@@ -242,15 +242,13 @@ plan_any(struct request *request, const struct binding_set *before,
 }
 
 /* Leaving a binding SID out withdraws nothing, so a dynamic one that the path has is kept. */
-bool
-plan_bindings(struct request *request)
+static NOINLINE bool
+plan_binding_set(struct request *request)
 {
 	const struct pcep_lsp *lsp = &request->item->lsp;
 	const struct pcep_binding *any = NULL;
 	bool anew = request->kind == REQUEST_CREATE;
 
-	if (lsp->binding_count == 0 && !(anew && request->draft.lsp != NULL))
-		return true;
 	if (lsp->binding_count > 0 && lsp->pce_allocation && !peer_has_pcecc(request->peer))
 		return refuse_binding(
 		    request, &lsp->bindings[0], PCEP_ERR_PCECC_NOT_ADVERTISED,
@@ -274,4 +272,12 @@ plan_bindings(struct request *request)
 			return false;
 	}
 	return any == NULL || plan_any(request, &before, any);
+}
+
+bool
+plan_bindings(struct request *request)
+{
+	bool recreates = request->kind == REQUEST_CREATE && request->draft.lsp != NULL;
+
+	return (request->item->lsp.binding_count == 0 && !recreates) || plan_binding_set(request);
 }

@@ -72,8 +72,12 @@ size_t
 plan_siblings(const struct request *request, struct draft siblings[SIBLINGS_MAX])
 {
 	struct plan *plan = request->plan;
+	const struct policy *policy = policy_find(plan->peer->pcc->policies, &request->draft.key);
+
+	if (policy == NULL && RB_EMPTY(&plan->drafts))
+		return 0;
+
 	struct draft first = { .key = request->draft.key };
-	const struct policy *policy = policy_find(plan->peer->pcc->policies, &first.key);
 	size_t count = 0;
 
 	for (const struct candidate *each = policy != NULL ? SLIST_FIRST(&policy->candidates)

@@ -98,6 +98,7 @@ enum tlv_type {
 	TLV_INVALIDATION = 70,
 	TLV_POLICY_CAPABILITY = 71,
 	TLV_MULTIPATH_FORWARD_CLASS = 76,
+	TLV_TYPES /* we know none from here on */
 };
 
 /* Inside TLV_PST_CAPABILITY. */

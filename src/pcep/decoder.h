@@ -20,7 +20,7 @@ struct tlv {
 
 /* The types met so far in an object, for the many TLVs of which only the first counts. */
 struct tlv_set {
-	uint64_t bits[2];
+	bool has[TLV_TYPES];
 };
 
 struct path_pool {

@@ -243,11 +243,14 @@ encode_paths(struct buffer *out, enum object_class class, const struct pcep_path
 			end_object(out, mark);
 		}
 		mark = begin_object(out, class, TYPE_ONLY, false);
-		for (size_t j = 0; j < path->count; j++) {
-			if (segment_is_bare(&path->segments[j]))
-				encode_sid(out, &path->segments[j]);
+
+		const struct segment *segment = path->segments;
+
+		for (size_t left = path->count; left > 0; left--, segment++) {
+			if (segment_is_bare(segment))
+				encode_sid(out, segment);
 			else
-				encode_segment(out, &path->segments[j], class == CLASS_ERO);
+				encode_segment(out, segment, class == CLASS_ERO);
 		}
 		end_object(out, mark);
 	}

@@ -92,12 +92,9 @@ next_tlv(struct pcep_decoder *decoder, struct object *object, struct tlv *tlv)
 static inline bool
 tlv_is_first(struct tlv_set *seen, const struct tlv *tlv)
 {
-	size_t word = tlv->type / 64;
-	uint64_t bit = UINT64_C(1) << tlv->type % 64;
-
-	if (word >= COUNT_OF(seen->bits) || (seen->bits[word] & bit) != 0)
+	if (tlv->type >= COUNT_OF(seen->has) || seen->has[tlv->type])
 		return false;
-	seen->bits[word] |= bit;
+	seen->has[tlv->type] = true;
 	return true;
 }
 

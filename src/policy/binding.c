@@ -133,7 +133,8 @@ allocate_dynamic(struct policy *policy)
 	struct policy_db *db = policy->db;
 	struct in6_addr sid;
 
-	policy->starved &= db->locators.count > 0;
+	if (db->locators.count == 0)
+		policy->starved = false;
 	if (policy->has_dynamic || db->locators.count == 0)
 		return;
 	if (binding_next_free(db, &policy->key, NULL, &sid)) {
@@ -292,7 +293,8 @@ give_dynamic(struct candidate *candidate, bool has)
 
 	if (before != NULL && !has && !holds(candidate, &before->sid))
 		db->hooks->binding_withdrawn(db->context, candidate);
-	candidate->changed |= candidate->has_dynamic != has;
+	if (candidate->has_dynamic != has)
+		candidate->changed = true;
 	candidate->has_dynamic = has;
 }
 
@@ -318,9 +320,12 @@ review_dynamic(struct policy *policy)
 	SLIST_FOREACH (candidate, &policy->candidates, link) {
 		if (candidate->withdrawn)
 			continue;
+
+		bool wants = wants_dynamic(candidate);
+
 		populated = true;
-		wanted |= wants_dynamic(candidate);
-		if (lost || !wants_dynamic(candidate))
+		wanted |= wants;
+		if (lost || !wants)
 			give_dynamic(candidate, false);
 	}
 	if (lost)
@@ -331,9 +336,10 @@ review_dynamic(struct policy *policy)
 	if (lost ||
 	    (dynamic != NULL && populated && !wanted && !is_specified(policy, &dynamic->sid)))
 		release(policy, dynamic);
-	policy->starved &= wanted;
-	if (!wanted)
+	if (!wanted) {
+		policy->starved = false;
 		return;
+	}
 	allocate_dynamic(policy);
 	SLIST_FOREACH (candidate, &policy->candidates, link)
 		if (!candidate->withdrawn && wants_dynamic(candidate))

@@ -53,14 +53,11 @@ next_wide(const struct policy *policy, struct steer_group *group)
 	return NULL;
 }
 
-/* The groups that might enter a policy, one after another; NULL starts. */
-static struct steer_group *
-next_of_policy(const struct policy *policy, struct steer_group *group)
+static NOINLINE struct steer_group *
+search_after(const struct policy *policy, struct steer_group *group)
 {
 	bool any_endpoint = address_is_null(&policy->key.endpoint);
 
-	if (RB_EMPTY(&policy->db->groups))
-		return NULL;
 	if ((group == NULL || colors_are_wide(&group->colors)) &&
 	    (group = next_wide(policy, group)) != NULL)
 		return group;
@@ -77,6 +74,13 @@ next_of_policy(const struct policy *policy, struct steer_group *group)
 	    (!any_endpoint && address_compare(&group->key.endpoint, &policy->key.endpoint) != 0))
 		return NULL;
 	return group;
+}
+
+/* The groups that might enter a policy, one after another; NULL starts. */
+static struct steer_group *
+next_of_policy(const struct policy *policy, struct steer_group *group)
+{
+	return RB_EMPTY(&policy->db->groups) ? NULL : search_after(policy, group);
 }
 
 void

@@ -385,7 +385,7 @@ static void
 candidate_validate(struct candidate *candidate)
 {
 	enum cause cause = CAUSE_NONE;
-	bool awaited = false, succeeded = false;
+	bool awaited = false, succeeded = false, retiring = false;
 	struct segment_list *list;
 
 	if (candidate->withdrawn || candidate->shutdown)
@@ -399,20 +399,23 @@ candidate_validate(struct candidate *candidate)
 		list->cause =
 		    judge_liveness(candidate->policy, list,
 		                   cause != CAUSE_NONE ? cause : judge_list(candidate, list));
-		candidate->changed |= list->cause != before;
-		if (!list->retiring) {
+		if (list->cause != before)
+			candidate->changed = true;
+		if (list->retiring) {
+			retiring = true;
+		} else {
 			succeeded |= list->cause == CAUSE_NONE;
 			awaited |= list->unproven && list->probe != NULL;
 		}
 	}
-	if (succeeded || !awaited)
+	if (retiring && (succeeded || !awaited))
 		candidate_drop_retiring(candidate);
 	if (cause == CAUSE_NONE)
 		cause = cause_of_lists(candidate);
 
 	/* The kernel's verdict is passed later, and shows in the state. */
-	candidate->changed |=
-	    cause != (candidate->cause == CAUSE_KERNEL ? CAUSE_NONE : candidate->cause);
+	if (cause != (candidate->cause == CAUSE_KERNEL ? CAUSE_NONE : candidate->cause))
+		candidate->changed = true;
 	candidate->cause = cause;
 }
 
