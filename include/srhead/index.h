@@ -116,7 +116,15 @@ index_from(struct index *index, struct index_key key)
 	return index_at(index, order > 0 ? index_next(index, *spot) : *spot);
 }
 
-void *index_after(struct index *index, struct index_key key);
+static ALWAYS_INLINE void *
+index_after(struct index *index, struct index_key key)
+{
+	struct index_spot *spot = index_lane(index, key);
+	int order = index_seek(index, spot, key);
+
+	return index_at(index, order < 0 ? *spot : index_next(index, *spot));
+}
+
 void *index_before(struct index *index, struct index_key key);
 void *index_first(const struct index *index);
 

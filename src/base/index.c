@@ -36,15 +36,6 @@ index_search(struct index *index, struct index_spot *spot, struct index_key key)
 }
 
 void *
-index_after(struct index *index, struct index_key key)
-{
-	struct index_spot *spot = index_lane(index, key);
-	int order = index_seek(index, spot, key);
-
-	return index_at(index, order < 0 ? *spot : index_next(index, *spot));
-}
-
-void *
 index_before(struct index *index, struct index_key key)
 {
 	int order = index_seek(index, index_lane(index, key), key);
@@ -171,34 +162,50 @@ index_insert(struct index *index, struct index_spot *spot, int order)
 
 /* Neighbors become one leaf once that would still have room to spare. */
 static bool
-join(struct index *index, size_t at)
+can_join(const struct index *index, size_t at)
 {
-	if (at == 0 || room_in(index, at - 1) + room_in(index, at) < LEAF_RECORDS * 3 / 2)
-		return false;
-	pass_back(index, at, index->leaves.at[at]->count);
+	return at > 0 && room_in(index, at - 1) + room_in(index, at) >= LEAF_RECORDS * 3 / 2;
+}
+
+static RARE void
+tidy_leaf(struct index *index, size_t at)
+{
+	if (index->leaves.at[at]->count > 0) {
+		at += !can_join(index, at);
+		pass_back(index, at, index->leaves.at[at]->count);
+	}
 	drop_leaf(index, at);
-	return true;
 }
 
 /* The shorter side of the leaf closes the gap. */
-void
-index_delete(struct index *index, struct index_spot *spot)
+static NOINLINE void
+close_gap(struct index_leaf *leaf, size_t earlier)
 {
-	struct index_leaf *leaf = index->leaves.at[spot->leaf];
-	size_t earlier = spot->slot, later = --leaf->count - earlier;
+	size_t later = leaf->count - earlier;
 	void **place = &leaf->records[earlier];
 
 	if (later < earlier) {
 		memmove(place, place + 1, later * sizeof(*place));
 	} else {
-		if (earlier > 0)
-			memmove(leaf->records + 1, leaf->records, earlier * sizeof(*place));
+		memmove(leaf->records + 1, leaf->records, earlier * sizeof(*place));
 		leaf->records++;
 	}
-	if (leaf->count == 0)
-		drop_leaf(index, spot->leaf);
-	else if (leaf->count <= LEAF_RECORDS / 2 && !join(index, spot->leaf))
-		join(index, spot->leaf + 1);
+}
+
+void
+index_delete(struct index *index, struct index_spot *spot)
+{
+	size_t at = spot->leaf;
+	struct index_leaf *leaf = index->leaves.at[at];
+
+	leaf->count--;
+	if (spot->slot == 0)
+		leaf->records++;
+	else
+		close_gap(leaf, spot->slot);
+	if (leaf->count <= LEAF_RECORDS / 2 &&
+	    (leaf->count == 0 || can_join(index, at) || can_join(index, at + 1)))
+		tidy_leaf(index, at);
 }
 
 void

@@ -100,16 +100,22 @@ encap_list(const struct encap *encap, size_t index)
 	return (struct encap_list){ sids_of(encap) + slice->first, slice->count, slice->weight };
 }
 
-static bool
-same_lists(const struct encap *a, const struct encap *b)
+static NOINLINE bool
+same_sids(const struct encap *a, const struct encap *b)
 {
-	if (a == NULL || b == NULL || a->count != b->count)
-		return false;
 	for (size_t i = 0; i < a->count; i++) {
 		if (a->slices[i].count != b->slices[i].count)
 			return false;
 	}
 	return memcmp(sids_of(a), sids_of(b), a->sid_count * sizeof(struct in6_addr)) == 0;
+}
+
+/* Most that differ do so in their first SID. */
+static bool
+same_lists(const struct encap *a, const struct encap *b)
+{
+	return a != NULL && b != NULL && a->count == b->count &&
+	       sid_equal(sids_of(a), sids_of(b)) && same_sids(a, b);
 }
 
 bool
@@ -157,18 +163,18 @@ encap_weights(const struct encap *encap, unsigned weights[LISTS_MAX])
 	reduce(weights, count);
 }
 
-bool
-encap_same_effect(const struct encap *a, const struct encap *b)
+static NOINLINE bool
+same_shares(const struct encap *a, const struct encap *b)
 {
 	unsigned ours[LISTS_MAX], theirs[LISTS_MAX];
 
-	if (a == b)
-		return true;
-	if (!same_lists(a, b))
-		return false;
-	if (a->count == 1)
-		return true;
 	encap_weights(a, ours);
 	encap_weights(b, theirs);
 	return memcmp(ours, theirs, a->count * sizeof(*ours)) == 0;
+}
+
+bool
+encap_same_effect(const struct encap *a, const struct encap *b)
+{
+	return a == b || (same_lists(a, b) && (a->count == 1 || same_shares(a, b)));
 }

@@ -37,7 +37,9 @@ plan_view(struct plan *plan, struct lsp *lsp)
 
 	draft.gone =
 	    lsp->candidate.withdrawn || (plan->deleted_all && is_deleted_with_all(plan, &draft));
-	return later != NULL ? *later : draft;
+	if (later != NULL)
+		draft = *later;
+	return draft;
 }
 
 bool

@@ -6,7 +6,7 @@
 
 #include "internal.h"
 
-#define NOTICES_PER_RUN 2048
+#define NOTICES_PER_RUN 1024
 #define SWEEP_PER_RUN   1024
 #define STORE_RETRY     1000
 

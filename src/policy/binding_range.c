@@ -14,10 +14,10 @@ is_in_use_elsewhere(struct policy_db *db, const struct in6_addr *sid)
 	        route_find(db->kernel, RT_TABLE_MAIN, &prefix) != NULL);
 }
 
-static struct allocator *
-allocator_of(struct policy_db *db, const struct locator_config *locator)
+static size_t
+number_of(const struct policy_db *db, const struct locator_config *locator)
 {
-	return &db->allocators[locator - db->locators.at];
+	return (size_t)(locator - db->locators.at);
 }
 
 void
@@ -26,7 +26,7 @@ binding_range_note(struct policy_db *db, const struct in6_addr *sid)
 	const struct locator_config *locator = locator_of_sid(&db->locators, sid);
 
 	if (locator != NULL)
-		allocator_of(db, locator)->last_function = locator_function(locator, sid);
+		db->last_functions[number_of(db, locator)] = locator_function(locator, sid);
 }
 
 /*
@@ -40,7 +40,7 @@ find_free(struct policy_db *db, const struct locator_config *locator, uint32_t *
 	const struct function_range *range = &locator->dynamic;
 	size_t skips = 0;
 
-	if (range->last == 0 || allocator_of(db, locator)->exhausted)
+	if (range->last == 0 || (db->exhausted & 1U << number_of(db, locator)))
 		return false;
 	for (uint64_t step = 0; step <= range->last - range->first; step++) {
 		bool wraps = *function < range->first || *function >= range->last;
@@ -68,7 +68,7 @@ binding_next_free(struct policy_db *db, const struct policy_key *key, const stru
 		return false;
 
 	uint32_t function = after != NULL ? locator_function(locator, after)
-	                                  : allocator_of(db, locator)->last_function;
+	                                  : db->last_functions[number_of(db, locator)];
 
 	return find_free(db, locator, &function, sid);
 }
@@ -76,14 +76,12 @@ binding_next_free(struct policy_db *db, const struct policy_key *key, const stru
 void
 binding_range_is_full(struct policy_db *db, const struct policy_key *key)
 {
-	allocator_of(db, policy_locator(db, key))->exhausted = true;
+	db->exhausted |= 1U << number_of(db, policy_locator(db, key));
 }
 
 void
 bindings_have_room(struct policy_db *db)
 {
-	for (size_t i = 0; i < LOCATORS_MAX; i++) {
-		db->feed_starved |= db->allocators[i].exhausted;
-		db->allocators[i].exhausted = false;
-	}
+	db->feed_starved |= db->exhausted != 0;
+	db->exhausted = 0;
 }

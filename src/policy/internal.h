@@ -73,12 +73,6 @@ struct reentry {
 	int ifindex;
 };
 
-/* Of dynamic binding SIDs. */
-struct allocator {
-	uint32_t last_function;
-	bool exhausted; /* the range was full, and nothing has left it since */
-};
-
 struct igp {
 	RB_HEAD(learned_tree, learned) entries;
 	RB_HEAD(alias_tree, alias) aliases; /* by NAI */
@@ -142,10 +136,11 @@ struct policy_db {
 	VEC(struct subject *) old_exits; /* kept until the entries that used them have moved */
 	size_t steer_lengths[129];       /* how many prefixes of each length are steered */
 	size_t replacing_sids;           /* entries of the SID database that are REPLACE-CSIDs */
-	struct allocator allocators[LOCATORS_MAX]; /* one for each locator */
-	bool feed_starved;                         /* an exhausted range may have room again */
-	bool has_local_sid;                        /* an End or End.X */
-	bool has_resolved; /* the kernel or the IGP has had SIDs, now or earlier */
+	uint32_t last_functions[LOCATORS_MAX]; /* of dynamic binding SIDs, for each locator */
+	unsigned exhausted; /* a bit for each: its range was full, and nothing has left it since */
+	bool feed_starved;  /* an exhausted range may have room again */
+	bool has_local_sid; /* an End or End.X */
+	bool has_resolved;  /* the kernel or the IGP has had SIDs, now or earlier */
 	struct policy_totals totals;
 	struct history *history;
 	time_t now;
