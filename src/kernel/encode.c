@@ -60,7 +60,7 @@ end_nest(struct nlmsghdr *message, struct nlattr *nest)
 	nest->nla_len = (char *)message + message->nlmsg_len - (char *)nest;
 }
 
-struct nlmsghdr *
+inline struct nlmsghdr *
 message_route(void *buffer, uint16_t type, uint16_t flags, const struct place *place)
 {
 	struct nlmsghdr *message = buffer;
@@ -73,9 +73,9 @@ message_route(void *buffer, uint16_t type, uint16_t flags, const struct place *p
 		.rtm_protocol = ROUTE_PROTOCOL,
 		.rtm_scope = type == RTM_DELROUTE ? RT_SCOPE_NOWHERE : RT_SCOPE_UNIVERSE,
 	};
-	put_address(message, RTA_DST, &place->prefix.address);
 	put_u32(message, RTA_TABLE, place->table);
 	put_u32(message, RTA_PRIORITY, place->metric);
+	put_address(message, RTA_DST, &place->prefix.address);
 	return message;
 }
 
@@ -155,7 +155,7 @@ put_end(struct nlmsghdr *message, uint32_t table)
 	end_tunnel(message, nest, LWTUNNEL_ENCAP_SEG6_LOCAL);
 }
 
-static void
+static NOINLINE void
 put_neighbor(struct nlmsghdr *message, const struct place *place, const struct encap *encap)
 {
 	struct address gateway = { .family = AF_INET6 };
@@ -185,7 +185,7 @@ end_hop(struct nlmsghdr *message, struct rtnexthop *hop)
 	hop->rtnh_len = (char *)message + message->nlmsg_len - (char *)hop;
 }
 
-static void
+static NOINLINE void
 put_multipath(struct nlmsghdr *message, int family, enum route_action action,
               const struct encap *encap, int device)
 {
@@ -235,7 +235,7 @@ spread_scope(const struct encap *encap)
 	return hash % RT_SCOPE_SITE;
 }
 
-struct nlmsghdr *
+HOT struct nlmsghdr *
 message_add(void *buffer, const struct place *place, enum route_action action,
             const struct encap *encap, int device)
 {
@@ -271,18 +271,23 @@ message_add(void *buffer, const struct place *place, enum route_action action,
 	return message;
 }
 
+static NOINLINE void
+put_gateways(struct nlmsghdr *message, size_t hops)
+{
+	struct nlattr *nest = begin_nest(message, RTA_MULTIPATH);
+
+	for (size_t i = 0; i < hops; i++)
+		end_hop(message, begin_hop(message, AF_INET6, i));
+	end_nest(message, nest);
+}
+
 struct nlmsghdr *
 message_delete(void *buffer, const struct place *place, size_t hops)
 {
 	struct nlmsghdr *message = message_route(buffer, RTM_DELROUTE, 0, place);
 
-	if (hops > 0) {
-		struct nlattr *nest = begin_nest(message, RTA_MULTIPATH);
-
-		for (size_t i = 0; i < hops; i++)
-			end_hop(message, begin_hop(message, AF_INET6, i));
-		end_nest(message, nest);
-	}
+	if (hops > 0)
+		put_gateways(message, hops);
 	return message;
 }
 

@@ -50,7 +50,7 @@ batch_new(void)
 	return batch;
 }
 
-static void
+static RARE void
 fail(struct change *change, int error, const char *words)
 {
 	if (change->error != 0)
@@ -90,7 +90,7 @@ take_error(void *context, const struct nlmsghdr *message)
 		blame(batch, message->nlmsg_seq, error);
 }
 
-static void
+static NOINLINE void
 flush(struct batch *batch)
 {
 	struct netlink *writer = batch->kernel->writer;
@@ -159,7 +159,7 @@ put_one_delete(struct batch *batch, struct change *change, unsigned slot, size_t
 	commit(batch, message_set_protocol(message, protocol, device), change, slot);
 }
 
-static void
+static NOINLINE void
 put_delete_on_object(struct batch *batch, struct change *change, unsigned slot, uint8_t protocol)
 {
 	struct place place = route_place(change->route, slot);
@@ -173,7 +173,7 @@ put_delete_on_object(struct batch *batch, struct change *change, unsigned slot, 
  * Every form that a route of ours can have. An IPv6 delete takes no heed of the mark, nor of the
  * device if the route is on an object.
  */
-static void
+static NOINLINE void
 put_blind_deletes(struct batch *batch, struct change *change, unsigned slot, uint8_t protocol)
 {
 	struct kernel *kernel = batch->kernel;
@@ -191,7 +191,7 @@ put_blind_deletes(struct batch *batch, struct change *change, unsigned slot, uin
 		put_delete_on_object(batch, change, slot, protocol);
 }
 
-static void
+static HOT NOINLINE void
 put_delete(struct batch *batch, struct change *change, unsigned slot)
 {
 	struct kernel *kernel = batch->kernel;
@@ -218,9 +218,11 @@ put_delete(struct batch *batch, struct change *change, unsigned slot)
 static void
 put_deletes(struct batch *batch, struct change *change, unsigned slots)
 {
+	slots &= change->route->present & ~change->emptied;
+
 	/* The spare one first, so that it never comes into use. */
 	for (unsigned slot = SLOTS; slot-- > 0;) {
-		if (slots & change->route->present & ~change->emptied & SLOT_BIT(slot))
+		if (slots & SLOT_BIT(slot))
 			put_delete(batch, change, slot);
 	}
 }
@@ -310,7 +312,7 @@ put_add(struct batch *batch, struct change *change)
 }
 
 /* An earlier run was killed in the middle of a change, and may have got as far as we want. */
-static void
+static RARE void
 consider_twin(struct kernel *kernel, struct route *route)
 {
 	struct note *note = note_find(kernel, route);
@@ -359,7 +361,7 @@ second_step(struct batch *batch, struct change *change)
 		put_deletes(batch, change, ~SLOT_BIT(change->target));
 }
 
-static void
+static RARE void
 warn_of_rp_filter(struct kernel *kernel)
 {
 	const char *interface = links_strict_rp_filter(&kernel->inspector->links);
@@ -411,7 +413,7 @@ record(struct kernel *kernel, const struct change *change)
 	}
 }
 
-static void
+static RARE void
 meet_occupant(struct kernel *kernel, const struct change *change)
 {
 	struct route *route = change->route;
@@ -439,7 +441,7 @@ is_passing(int error)
 	return error == ENOMEM || error == ENOBUFS || error == ENODEV || error == ENETDOWN;
 }
 
-static bool
+static RARE bool
 try_again(struct kernel *kernel, struct route *route)
 {
 	struct note *note = note_get(kernel, route);
@@ -528,7 +530,8 @@ write_routes(struct kernel *kernel)
 		surprised |= change->error != 0 && change->error != ENOMEM;
 		change->route->queued = false;
 		conclude(kernel, change);
-		free(change->words);
+		if (change->error != 0)
+			free(change->words);
 	}
 
 	/* The reason is probably waiting to be read, and the next attempt should know it. */

@@ -187,7 +187,7 @@ lsp_exists(struct request *request)
 
 	if (lsp == NULL || !peer_sees(request->peer, lsp))
 		return false;
-	request->draft = plan_view(request->plan, lsp);
+	plan_view(request->plan, lsp, &request->draft);
 	request->plain_dynamic = lsp->plain_dynamic;
 	return !request->draft.gone;
 }

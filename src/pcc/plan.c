@@ -17,10 +17,10 @@ is_deleted_with_all(const struct plan *plan, const struct draft *draft)
 	return draft->initiated && draft->delegate == plan->peer->slot;
 }
 
-struct draft
-plan_view(struct plan *plan, struct lsp *lsp)
+void
+plan_view(struct plan *plan, struct lsp *lsp, struct draft *draft)
 {
-	struct draft draft = {
+	*draft = (struct draft){
 		.lsp = lsp,
 		.key = lsp->candidate.policy->key,
 		.plsp_id = lsp->plsp_id,
@@ -33,13 +33,13 @@ plan_view(struct plan *plan, struct lsp *lsp)
 		.shares_load = lsp->candidate.shares_load,
 		.counted = (lsp->counted & peer_bit(plan->peer)) != 0,
 	};
-	const struct draft *later = RB_FIND(draft_tree, &plan->drafts, &draft);
 
-	draft.gone =
-	    lsp->candidate.withdrawn || (plan->deleted_all && is_deleted_with_all(plan, &draft));
+	const struct draft *later = RB_FIND(draft_tree, &plan->drafts, draft);
+
+	draft->gone =
+	    lsp->candidate.withdrawn || (plan->deleted_all && is_deleted_with_all(plan, draft));
 	if (later != NULL)
-		draft = *later;
-	return draft;
+		*draft = *later;
 }
 
 bool
@@ -58,7 +58,7 @@ plan_find_name(struct plan *plan, struct name name, struct draft *found)
 	struct lsp *lsp = lsp_find_name(plan->peer->pcc, name);
 
 	if (lsp != NULL)
-		*found = plan_view(plan, lsp);
+		plan_view(plan, lsp, found);
 	return lsp != NULL && !found->gone;
 }
 
@@ -85,7 +85,7 @@ plan_siblings(const struct request *request, struct draft siblings[SIBLINGS_MAX]
 	for (const struct candidate *each = policy != NULL ? SLIST_FIRST(&policy->candidates)
 	                                                   : NULL;
 	     each != NULL && count < SIBLINGS_MAX; each = SLIST_NEXT(each, link)) {
-		siblings[count] = plan_view(plan, lsp_of(each));
+		plan_view(plan, lsp_of(each), &siblings[count]);
 		count += is_sibling(request, &siblings[count]);
 	}
 	for (struct draft *each = RB_NFIND(draft_tree, &plan->drafts, &first);
@@ -119,8 +119,9 @@ static void
 enter(struct plan *plan, struct draft *draft)
 {
 	if (draft->lsp != NULL) {
-		struct draft before = plan_view(plan, draft->lsp);
+		struct draft before;
 
+		plan_view(plan, draft->lsp, &before);
 		tally(plan, &before, -1);
 	} else {
 		plan->lsp_count++;

@@ -78,7 +78,7 @@ struct plan {
 
 /* plan.c */
 void plan_make(struct plan *plan, enum pcep_message_type type);
-struct draft plan_view(struct plan *plan, struct lsp *lsp);
+void plan_view(struct plan *plan, struct lsp *lsp, struct draft *draft);
 bool plan_find_name(struct plan *plan, struct name name, struct draft *found);
 size_t plan_siblings(const struct request *request, struct draft siblings[SIBLINGS_MAX]);
 struct binding_set draft_bindings(const struct draft *draft);

@@ -363,7 +363,8 @@ bindings_allocate(struct policy *policy)
 		if (binding != policy_dynamic_binding(policy) &&
 		    !is_specified(policy, &binding->sid))
 			release(policy, binding);
-	review_dynamic(policy);
+	if (!policy_is_abandoned(policy))
+		review_dynamic(policy);
 }
 
 /*

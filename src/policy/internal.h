@@ -153,7 +153,8 @@ struct policy *policy_after(struct policy *policy);
 void policy_touch(struct policy *policy);
 void policy_evaluate(struct policy *policy);
 bool policy_forwards(const struct policy *policy); /* or drops: it attracts traffic */
-bool policy_drops(const struct policy *policy);    /* when invalid */
+bool policy_is_abandoned(const struct policy *policy);
+bool policy_drops(const struct policy *policy); /* when invalid */
 const struct route *policy_failed_route(const struct policy *policy, struct prefix *prefix);
 void policy_free_all(struct policy_db *db);
 

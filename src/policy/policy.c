@@ -102,6 +102,18 @@ policy_forwards(const struct policy *policy)
 	return policy->encap != NULL || policy->state == POLICY_DROPPING;
 }
 
+/* Its last paths are on their way out, and it goes with them. */
+bool
+policy_is_abandoned(const struct policy *policy)
+{
+	const struct candidate *candidate;
+
+	SLIST_FOREACH (candidate, &policy->candidates, link)
+		if (!candidate->withdrawn)
+			return false;
+	return policy->config == NULL && !SLIST_EMPTY(&policy->candidates);
+}
+
 /* RFC 9862 §5.2.3.1: one candidate path enables it for the whole policy. */
 bool
 policy_drops(const struct policy *policy)
