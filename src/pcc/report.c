@@ -410,8 +410,10 @@ report_lsp(struct peer *peer, struct lsp *lsp, const struct answer *answer)
 	/* RFC 8231 §5.8.3. A more telling cause of the path's being down is not hidden. */
 	if (answer != NULL && !answer->granted && report.item.lsp.error <= LSP_ERROR_UNKNOWN)
 		report.item.lsp.error = LSP_ERROR_UNACCEPTABLE;
-	lsp->id_reported |= report.item.association.present;
-	peer->refusals.associations += report.item.association.present;
+	if (report.item.association.present) {
+		lsp->id_reported = true;
+		peer->refusals.associations++;
+	}
 	send_report(peer, &report.item);
 }
 

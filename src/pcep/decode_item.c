@@ -41,7 +41,7 @@ pass_over(struct pcep_decoder *decoder, const struct object *object, enum pcep_e
 		               object->class, object->type);
 }
 
-static void
+static HOT void
 decode_srp(struct pcep_decoder *decoder, struct object *object)
 {
 	decoder->item->srp = decode_request_id(decoder, object);

@@ -139,7 +139,7 @@ route_failed(const struct route *route)
 }
 
 /* A steered prefix that another program holds is that entry's trouble, not the policy's. */
-const struct route *
+inline const struct route *
 policy_failed_route(const struct policy *policy, struct prefix *prefix)
 {
 	const struct binding *binding;
@@ -223,7 +223,8 @@ update_encap(struct policy *policy)
 			if (list->cause != CAUSE_NONE || count == LISTS_MAX)
 				continue;
 			lists[count] = list_header_view(policy, list, db->scratch[count]);
-			policy->begins_locally |= list->begins_locally;
+			if (list->begins_locally)
+				policy->begins_locally = true;
 			policy->quirks |= list->quirks;
 			last = list;
 			count++;
@@ -276,7 +277,8 @@ announce_candidates(struct policy *policy, bool new_lists)
 		if (candidate->carries) {
 			state = policy->failing ? CANDIDATE_DOWN : CANDIDATE_ACTIVE;
 			candidate->cause = policy->failing ? CAUSE_KERNEL : CAUSE_NONE;
-			candidate->changed |= new_lists;
+			if (new_lists)
+				candidate->changed = true;
 		} else if (candidate->cause == CAUSE_NONE) {
 			state = CANDIDATE_STANDBY;
 		} else if (candidate == dropping) {

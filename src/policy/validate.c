@@ -307,8 +307,10 @@ judge_liveness(struct policy *policy, struct segment_list *list, enum cause caus
 		/*
 		 * What was broken once has to prove itself before traffic leaves a backup for it.
 		 */
-		list->unproven = config != NULL && (list->unproven || list->probe != NULL);
-		list->dead &= config != NULL;
+		if (config == NULL)
+			list->unproven = list->dead = false;
+		else if (list->probe != NULL)
+			list->unproven = true;
 		probe_stop(list->probe);
 		list->probe = NULL;
 		return cause;

@@ -183,27 +183,33 @@ meet_end(struct session *session)
 		note_closed_by_pce(session);
 }
 
+static NOINLINE void
+take_own(struct session *session, size_t length)
+{
+	const struct pcep_message *message;
+	const char *flaw;
+
+	take_message(session, length, &session->own_bytes);
+	if (session->decoder == NULL)
+		session->decoder = pcep_decoder_new();
+	message = pcep_decode(session->decoder, session->own_bytes.data, length, &flaw);
+	if (message != NULL)
+		receive_own(session, message);
+	else
+		refuse_malformed(session, flaw);
+}
+
 /* Acts on the session's own messages. Gives the length of the owner's that is then first, or 0. */
-static size_t
+static ALWAYS_INLINE size_t
 advance(struct session *session)
 {
 	while (session->attempt.framed > 0) {
-		const struct pcep_message *message;
 		struct pcep_header header;
-		const char *flaw;
 
 		pcep_read_header(queue_front(&session->input), &header);
 		if (is_for_owner(session, header.type))
 			return header.length;
-		take_message(session, header.length, &session->own_bytes);
-		if (session->decoder == NULL)
-			session->decoder = pcep_decoder_new();
-		message =
-		    pcep_decode(session->decoder, session->own_bytes.data, header.length, &flaw);
-		if (message != NULL)
-			receive_own(session, message);
-		else
-			refuse_malformed(session, flaw);
+		take_own(session, header.length);
 	}
 	if (session->attempt.garbled)
 		refuse_garbled(session);
