@@ -65,6 +65,8 @@ def parse_options():
     add("--repeat", type=_positive(int), metavar="N",
         help="take medians of N runs, and of N/3 at the largest sizes (3)")
     add("--kernel", choices=("6.1", "6.12"), help="run in a guest with this kernel")
+    add("--icount", action="store_true",
+        help="run in a guest whose clock counts instructions, which the host's load cannot sway")
     add("--build-dir", metavar="DIR", help="build here (build-bench)")
     add("--smoke", action="store_true", help="only show that it all works, at a tiny scale")
     add("--instructions", action="store_true", help="count instructions natively instead")
@@ -93,6 +95,8 @@ def heading(run):
     if run.options.native:
         machine = (f"a QEMU guest ({machine}) on {os.environ['SRHEAD_BENCH_HOST']}. Fixed work "
                    f"takes {run.factor:.1f} times as long there; native times are divided by that")
+    if run.options.icount:
+        machine += ". Its clock counts instructions"
     return f"Linux {platform.release()} on {machine}. Scale {run.options.scale:g}."
 
 
@@ -122,7 +126,7 @@ def measure_in_guest(options):
     return subprocess.call([
         TOP / "scripts/vm", "--kernel", options.kernel or "6.12", "--timeout", "7200",
         "--memory", "10G" if "million" in options.only and options.scale > 0.1 else "3G",
-        "--writable", options.output,
+        "--writable", options.output, *(["--icount"] if options.icount else []),
         "--env", f"SRHEAD_BENCH_HOST={describe_machine()}",
         sys.executable, "-m", "bench", *sys.argv[1:], f"--native={yardstick()}"])
 
@@ -167,7 +171,8 @@ def main():
             raise Failure("there is no perf; Debian's package is linux-perf")
         for file in (*options.output.glob("perf-*"), *options.output.glob("kallsyms")):
             file.unlink()
-    status = (measure_in_guest if options.kernel or missing_support() else measure_all)(options)
+    in_guest = options.kernel or options.icount or missing_support()
+    status = (measure_in_guest if in_guest else measure_all)(options)
     if options.perf:
         report_profiles(options.output)
     return status
