@@ -287,11 +287,35 @@ store_clear(struct store *store, enum store_table table)
 	changes_clear_table(&store->changes[table]);
 }
 
+static bool
+clears_all(const struct store *store)
+{
+	for (int table = TABLE_FIRST; table <= TABLE_LAST; table++)
+		if (!store->changes[table].clears)
+			return false;
+	return true;
+}
+
+/* A file of which nothing is to stay gives up its room first. */
+static int
+migrate(struct store *store)
+{
+	if (store->fd >= 0 && clears_all(store)) {
+		if (unlinkat(store->directory.fd, STORE_FILE, 0) != 0)
+			return errno;
+		database_close(&store->database);
+		close(store->fd);
+		store->fd = -1;
+		store->bytes = 0;
+	}
+	return renew(store);
+}
+
 static int
 write_changes(struct store *store, size_t bytes)
 {
 	struct database *database = &store->database;
-	int error = database->format != STORE_FORMAT ? renew(store) : 0;
+	int error = database->format != STORE_FORMAT ? migrate(store) : 0;
 
 	if (error != 0)
 		return error;

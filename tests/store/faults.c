@@ -451,6 +451,26 @@ a_migration_waits_for_room(void **state)
 	run_in_child(*state, migrate_on_full_tmpfs);
 }
 
+static void
+clear_format_1_on_full_tmpfs(struct fixture *fixture)
+{
+	open_on_full_tmpfs(fixture);
+	forge(fixture, FORMAT_UNPACKED, put_unpacked);
+	open_in_child(fixture);
+	REQUIRE(holds(fixture->store, STORE_PATHS, 1, 1));
+	for (enum store_table table = STORE_PATHS; table <= STORE_SIDS; table++)
+		store_clear(fixture->store, table);
+	REQUIRE(store_commit(fixture->store));
+	open_in_child(fixture);
+	REQUIRE(holds(fixture->store, STORE_PATHS, 0, 1));
+}
+
+static void
+clearing_an_older_format_needs_no_room(void **state)
+{
+	run_in_child(*state, clear_format_1_on_full_tmpfs);
+}
+
 int
 main(void)
 {
@@ -464,6 +484,7 @@ main(void)
 		FIXTURE_TEST(changes_wait_while_the_file_cannot_grow),
 		FIXTURE_TEST(a_full_file_system_costs_no_record_and_no_start),
 		FIXTURE_TEST(a_migration_waits_for_room),
+		FIXTURE_TEST(clearing_an_older_format_needs_no_room),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
