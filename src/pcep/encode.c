@@ -129,8 +129,6 @@ encode_body(struct buffer *out, const struct pcep_message *message)
 {
 	switch (message->type) {
 	case PCEP_OPEN:
-		encode_open(out, message->open);
-		break;
 	case PCEP_PCERR:
 		for (size_t i = 0; i < message->item_count; i++)
 			encode_error(out, &message->items[i]);

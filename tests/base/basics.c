@@ -65,6 +65,36 @@ a_bit_field_may_straddle_the_middle_of_a_sid(void **state)
 	assert_false(sid_is_zero_from(&sid, 79));
 }
 
+static bool
+bit_of(const struct in6_addr *sid, unsigned number)
+{
+	return sid->s6_addr[number / 8] >> (7 - number % 8) & 1;
+}
+
+static void
+every_bit_field_is_set_and_read_without_its_neighbors(void **state)
+{
+	const struct in6_addr before = parsed("123:4567:89ab:cdef:fedc:ba98:7654:3211").v6;
+	const uint64_t value = 0xa5c3f00f9669e187;
+
+	for (unsigned offset = 0; offset < 128; offset++) {
+		for (unsigned width = 1; width <= MIN(64, 128 - offset); width++) {
+			struct in6_addr sid = before;
+
+			sid_set_bits(&sid, offset, width, value);
+			assert_int_equal(sid_bits(&sid, offset, width),
+			                 value & UINT64_MAX >> (64 - width));
+			for (unsigned i = 0; i < 128; i++)
+				assert_int_equal(bit_of(&sid, i),
+				                 i < offset || i >= offset + width
+				                     ? bit_of(&before, i)
+				                     : value >> (offset + width - 1 - i) & 1);
+		}
+		assert_false(sid_is_zero_from(&before, offset));
+	}
+	assert_true(sid_is_zero_from(&before, 128));
+}
+
 static void
 an_escaped_name_is_printable_and_unambiguous(void **state)
 {
@@ -151,6 +181,7 @@ main(void)
 		cmocka_unit_test(a_prefix_holds_only_addresses_of_its_family_and_bits),
 		cmocka_unit_test(an_address_is_spelt_as_inet_ntop_spells_it_wherever_its_zeros_are),
 		cmocka_unit_test(a_bit_field_may_straddle_the_middle_of_a_sid),
+		cmocka_unit_test(every_bit_field_is_set_and_read_without_its_neighbors),
 		cmocka_unit_test(an_escaped_name_is_printable_and_unambiguous),
 		cmocka_unit_test(a_cursor_that_ran_out_stays_failed_and_reads_zeros),
 		cmocka_unit_test(a_timer_that_restarts_itself_fires_once_an_advance),
