@@ -114,6 +114,9 @@ int policy_key_compare(const struct policy_key *a, const struct policy_key *b);
 struct policy *policy_find(struct policy_db *db, const struct policy_key *key);
 struct policy *policy_next(struct policy_db *db, const struct policy_key *after);
 
+/* One that is not in the file, and has only withdrawn paths, just waits for their last reports. */
+bool policy_exists(const struct policy *policy);
+
 /*
  * For a policy that is not in the file. `config` is borrowed until NULL or a reload takes it away.
  */

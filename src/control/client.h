@@ -150,7 +150,6 @@ struct policy_walk {
 };
 
 struct policy *policy_walk(struct policy_walk *walk, struct policy_db *policies); /* the next */
-bool policy_is_shown(const struct policy *policy);
 
 /* igp.c */
 void igp_feed_init(struct control *control);

@@ -248,7 +248,7 @@ note_endpoints(struct client *client, json_t *notes)
 	for (int i = 0; i < NOTES_MAX / 2 && policy != NULL &&
 	                address_compare(&policy->key.endpoint, address) == 0;
 	     i++, policy = policy_next(policies, &policy->key)) {
-		if (policy->endpoint_route == NULL && policy_is_shown(policy))
+		if (policy->endpoint_route == NULL && policy_exists(policy))
 			append_text(notes, "policy %s has this endpoint, but no route to it: %s",
 			            name_escape(policy_shown_name(policy)).s,
 			            policy->state == POLICY_DOWN

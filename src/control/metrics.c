@@ -387,7 +387,7 @@ metrics(struct client *client)
 			progress->walk.started = false;
 			return ++progress->figure < FIGURES ? STEP_MORE : STEP_DONE;
 		}
-		if (policy_is_shown(policy))
+		if (policy_exists(policy))
 			emit_policy(client, policy, progress->figure);
 	}
 	return STEP_MORE;

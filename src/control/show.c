@@ -22,18 +22,6 @@ policy_walk(struct policy_walk *walk, struct policy_db *policies)
 	return policy;
 }
 
-/* One whose paths are all withdrawn is only waiting for their last reports. */
-bool
-policy_is_shown(const struct policy *policy)
-{
-	const struct candidate *candidate;
-
-	SLIST_FOREACH (candidate, &policy->candidates, link)
-		if (!candidate->withdrawn)
-			return true;
-	return policy->config != NULL;
-}
-
 static bool
 policy_is_named(const struct request *request, const struct policy *policy)
 {
@@ -72,7 +60,7 @@ show_policy(struct client *client)
 			                   request->name);
 		if (policy == NULL)
 			return STEP_DONE;
-		if (!policy_is_shown(policy) || !policy_is_named(request, policy))
+		if (!policy_exists(policy) || !policy_is_named(request, policy))
 			continue;
 		progress->found = true;
 		if (key_wanted(request, policy->key.color, &policy->key.endpoint) &&

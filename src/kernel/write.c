@@ -530,8 +530,7 @@ write_routes(struct kernel *kernel)
 		surprised |= change->error != 0 && change->error != ENOMEM;
 		change->route->queued = false;
 		conclude(kernel, change);
-		if (change->error != 0)
-			free(change->words);
+		free(change->words);
 	}
 
 	/* The reason is probably waiting to be read, and the next attempt should know it. */

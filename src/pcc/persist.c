@@ -190,11 +190,8 @@ put_list(struct buffer *out, const struct segment_list *list)
 	BUFFER_ADD(out, struct stored_list, list->count,
 	           SWITCHES(list->retiring, list->unproven, list->dead), htobe32(list->weight),
 	           htobe32(list->id));
-
-	const struct in6_addr *sids = list_sids(list);
-
-	for (size_t i = 0, count = list->count; i < count; i++) {
-		struct segment segment = { sids[i], list_nai(list, i), .traits = list->traits[i] };
+	for (size_t i = 0; i < list->count; i++) {
+		struct segment segment = list_segment(list, i);
 
 		put_segment(out, &segment);
 	}

@@ -12,7 +12,6 @@ enum {
 };
 
 #define PADDING(length) ((4 - (length) % 4) % 4)
-#define PADDED(length)  (((length) + 3) / 4 * 4)
 
 enum object_class {
 	CLASS_OPEN = 1,

@@ -168,7 +168,7 @@ refuse_foreign(struct pcep_decoder *decoder, const struct route_kind *kind, unsi
 		    kind->name, type, known_as);
 }
 
-/* The usual form, a SID and its behavior, needs no closer look. A path begins with any number. */
+/* Takes a path's leading segments of the usual form, which needs no closer look. */
 static void
 take_bare_segments(struct pcep_decoder *decoder, struct cursor *body, struct path *path)
 {

@@ -51,10 +51,10 @@ take_tlv(struct cursor *from, struct tlv *tlv)
 		return false;
 
 	size_t length = from->left >= sizeof(*header) ? be16toh(header->length) : 0;
-	size_t size = sizeof(*header) + length;
+	size_t size = sizeof(*header) + length, padded = roundup(size, 4);
 
 	/* The last sub-TLV's padding may lie outside its parent (RFC 8408 §3). */
-	if (!cursor_skip(from, PADDED(size) <= from->left ? PADDED(size) : MAX(size, from->left)))
+	if (!cursor_skip(from, padded <= from->left ? padded : MAX(size, from->left)))
 		return false;
 	*tlv = (struct tlv){ be16toh(header->kind), cursor_over(header + 1, length) };
 	return true;

@@ -363,7 +363,9 @@ bindings_allocate(struct policy *policy)
 		if (binding != policy_dynamic_binding(policy) &&
 		    !is_specified(policy, &binding->sid))
 			release(policy, binding);
-	if (!policy_is_abandoned(policy))
+
+	/* One that goes with its last paths takes its dynamic SID along. */
+	if (policy_exists(policy) || SLIST_EMPTY(&policy->candidates))
 		review_dynamic(policy);
 }
 

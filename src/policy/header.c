@@ -70,12 +70,6 @@ segments_header_with(const struct policy *policy, const struct segment *segments
 	           : 0;
 }
 
-static bool
-may_pack(const struct policy *policy, const struct segment_list *list)
-{
-	return policy_options(policy->db, policy)->compress || list_may_replace(policy->db, list);
-}
-
 static NOINLINE size_t
 pack(const struct policy *policy, const struct segment_list *list, size_t count,
      struct in6_addr *sids)
@@ -85,28 +79,26 @@ pack(const struct policy *policy, const struct segment_list *list, size_t count,
 	return segments_header(policy, list_segments(list, segments) + list->skipped, count, sids);
 }
 
-/* Of the segments before `end`. */
+struct encap_list
+list_header_view(const struct policy *policy, const struct segment_list *list, size_t end,
+                 struct in6_addr *room)
+{
+	size_t count = end - list->skipped;
+
+	if (policy_options(policy->db, policy)->compress || list_may_replace(policy->db, list))
+		return (struct encap_list){ room, pack(policy, list, count, room), list->weight };
+	return (struct encap_list){ list_sids(list) + list->skipped, count, list->weight };
+}
+
 static size_t
 header_to(const struct policy *policy, const struct segment_list *list, size_t end,
           struct in6_addr *sids)
 {
-	size_t count = end - list->skipped;
+	struct encap_list header = list_header_view(policy, list, end, sids);
 
-	if (may_pack(policy, list))
-		return pack(policy, list, count, sids);
-	memcpy(sids, list_sids(list) + list->skipped, count * sizeof(*sids));
-	return count;
-}
-
-struct encap_list
-list_header_view(const struct policy *policy, const struct segment_list *list,
-                 struct in6_addr *room)
-{
-	size_t count = list->count - list->skipped;
-
-	if (may_pack(policy, list))
-		return (struct encap_list){ room, pack(policy, list, count, room), list->weight };
-	return (struct encap_list){ list_sids(list) + list->skipped, count, list->weight };
+	if (header.sids != sids)
+		memcpy(sids, header.sids, header.count * sizeof(*sids));
+	return header.count;
 }
 
 size_t

@@ -153,8 +153,7 @@ struct policy *policy_after(struct policy *policy);
 void policy_touch(struct policy *policy);
 void policy_evaluate(struct policy *policy);
 bool policy_forwards(const struct policy *policy); /* or drops: it attracts traffic */
-bool policy_is_abandoned(const struct policy *policy);
-bool policy_drops(const struct policy *policy); /* when invalid */
+bool policy_drops(const struct policy *policy);    /* when invalid */
 const struct route *policy_failed_route(const struct policy *policy, struct prefix *prefix);
 void policy_free_all(struct policy_db *db);
 
@@ -213,11 +212,13 @@ size_t segments_header(const struct policy *policy, const struct segment *segmen
 size_t segments_header_with(const struct policy *policy, const struct segment *segments,
                             size_t count, const struct in6_addr *last,
                             struct in6_addr *sids); /* 0 if it cannot follow */
-struct encap_list list_header_view(const struct policy *policy, const struct segment_list *list,
-                                   struct in6_addr *room); /* which it may not need */
 struct probe_path list_probe_path_to(const struct policy *policy, const struct segment_list *list,
                                      size_t count, struct in6_addr *sids);
 size_t list_unpackable(struct policy_db *db, const struct segment_list *list); /* or its count */
+
+/* The header of the segments before `end`: the list's own SIDs, or packed ones in `room`. */
+struct encap_list list_header_view(const struct policy *policy, const struct segment_list *list,
+                                   size_t end, struct in6_addr *room);
 
 /* binding.c */
 void bindings_allocate(struct policy *policy);

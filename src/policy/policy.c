@@ -102,16 +102,15 @@ policy_forwards(const struct policy *policy)
 	return policy->encap != NULL || policy->state == POLICY_DROPPING;
 }
 
-/* Its last paths are on their way out, and it goes with them. */
 bool
-policy_is_abandoned(const struct policy *policy)
+policy_exists(const struct policy *policy)
 {
 	const struct candidate *candidate;
 
 	SLIST_FOREACH (candidate, &policy->candidates, link)
 		if (!candidate->withdrawn)
-			return false;
-	return policy->config == NULL && !SLIST_EMPTY(&policy->candidates);
+			return true;
+	return policy->config != NULL;
 }
 
 /* RFC 9862 §5.2.3.1: one candidate path enables it for the whole policy. */
@@ -222,7 +221,8 @@ update_encap(struct policy *policy)
 		SLIST_FOREACH (list, &candidate->lists, link) {
 			if (list->cause != CAUSE_NONE || count == LISTS_MAX)
 				continue;
-			lists[count] = list_header_view(policy, list, db->scratch[count]);
+			lists[count] =
+			    list_header_view(policy, list, list->count, db->scratch[count]);
 			if (list->begins_locally)
 				policy->begins_locally = true;
 			policy->quirks |= list->quirks;

@@ -183,20 +183,29 @@ meet_end(struct session *session)
 		note_closed_by_pce(session);
 }
 
-static NOINLINE void
-take_own(struct session *session, size_t length)
+/* The next message, whose bytes move to `bytes`. NULL if it was refused as malformed. */
+static const struct pcep_message *
+decode_next(struct session *session, size_t length, struct pcep_decoder *decoder,
+            struct buffer *bytes)
 {
 	const struct pcep_message *message;
 	const char *flaw;
 
-	take_message(session, length, &session->own_bytes);
+	take_message(session, length, bytes);
+	if ((message = pcep_decode(decoder, bytes->data, length, &flaw)) == NULL)
+		refuse_malformed(session, flaw);
+	return message;
+}
+
+static NOINLINE void
+take_own(struct session *session, size_t length)
+{
+	const struct pcep_message *message;
+
 	if (session->decoder == NULL)
 		session->decoder = pcep_decoder_new();
-	message = pcep_decode(session->decoder, session->own_bytes.data, length, &flaw);
-	if (message != NULL)
+	if ((message = decode_next(session, length, session->decoder, &session->own_bytes)) != NULL)
 		receive_own(session, message);
-	else
-		refuse_malformed(session, flaw);
 }
 
 /* Acts on the session's own messages. Gives the length of the owner's that is then first, or 0. */
@@ -312,17 +321,13 @@ static const struct pcep_message *
 lend_message(struct session *session, size_t length)
 {
 	const struct pcep_message *message;
-	const char *flaw;
 
-	take_message(session, length, &session->lent_bytes);
 	if (session->lent_decoder == NULL)
 		session->lent_decoder = pcep_decoder_new();
 	pcep_decoder_set_lenient(session->lent_decoder, !session->config->strict);
-	message = pcep_decode(session->lent_decoder, session->lent_bytes.data, length, &flaw);
-	if (message == NULL) {
-		refuse_malformed(session, flaw);
+	message = decode_next(session, length, session->lent_decoder, &session->lent_bytes);
+	if (message == NULL)
 		return NULL;
-	}
 	if (message->type == PCEP_PCERR)
 		input_note_errors(session, message);
 	for (size_t i = 0; i < message->notification_count; i++)
