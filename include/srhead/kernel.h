@@ -168,6 +168,10 @@ struct local_sid {
 /* In address order; NULL starts. `after` need not exist any longer. */
 const struct local_sid *kernel_next_local_sid(struct kernel *kernel, const struct prefix *after);
 
+/* The longest that covers the SID, of those up to a length; or NULL. */
+const struct local_sid *kernel_local_sid_over(struct kernel *kernel, const struct in6_addr *sid,
+                                              int longest);
+
 /* Whether an address, or another program's route longer than the locator, holds this SID. */
 bool kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid);
 bool kernel_is_own_address(struct kernel *kernel, const struct address *address);

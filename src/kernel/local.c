@@ -48,7 +48,7 @@ local_at(struct kernel *kernel, const struct place *place)
 static void
 local_free(struct kernel *kernel, struct local *local)
 {
-	kernel->local_lengths[local->sid.prefix.length]--;
+	lengths_remove(&kernel->local_lengths, local->sid.prefix.length);
 	kernel->status.local_sids -= local->sid.behavior != 0;
 	RB_REMOVE(local_tree, &kernel->locals, local);
 	free(local);
@@ -151,7 +151,7 @@ local_seen(struct kernel *kernel, const struct route_info *info)
 		.hidden = hidden,
 	};
 	RB_INSERT(local_tree, &kernel->locals, local);
-	kernel->local_lengths[sid.prefix.length]++;
+	lengths_add(&kernel->local_lengths, sid.prefix.length);
 	kernel->status.local_sids += sid.behavior != 0;
 	if (changed)
 		announce(kernel, &sid.prefix);
@@ -283,6 +283,31 @@ kernel_next_local_sid(struct kernel *kernel, const struct prefix *after)
 	return NULL;
 }
 
+/* The route in use for these leading bits of the SID, or NULL. */
+static const struct local *
+local_of(struct kernel *kernel, const struct in6_addr *sid, unsigned length)
+{
+	struct address address = address_of_sid(sid);
+	struct local key = { .sid.prefix = prefix_make(&address, length) };
+	const struct local *local = RB_NFIND(local_tree, &kernel->locals, &key);
+
+	return local != NULL && prefix_compare(&local->sid.prefix, &key.sid.prefix) == 0 ? local
+	                                                                                 : NULL;
+}
+
+const struct local_sid *
+kernel_local_sid_over(struct kernel *kernel, const struct in6_addr *sid, int longest)
+{
+	VEC_FOREACH (length, &kernel->local_lengths) {
+		const struct local *local =
+		    *length <= longest ? local_of(kernel, sid, *length) : NULL;
+
+		if (local != NULL && local->sid.behavior != 0)
+			return &local->sid;
+	}
+	return NULL;
+}
+
 bool
 kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid)
 {
@@ -297,18 +322,8 @@ kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid)
 	    kernel_lookup(kernel, RT_TABLE_MAIN, &address, 0, &info) == 0 && !info.ours &&
 	    info.prefix.length > locator_length)
 		return true;
-	if (RB_EMPTY(&kernel->locals))
-		return false;
-	for (size_t length = locator_length + 1; length < COUNT_OF(kernel->local_lengths);
-	     length++) {
-		if (kernel->local_lengths[length] == 0)
-			continue;
-
-		struct local key = { .sid.prefix = prefix_make(&address, length) };
-		const struct local *local = RB_NFIND(local_tree, &kernel->locals, &key);
-
-		if (local != NULL && prefix_compare(&local->sid.prefix, &key.sid.prefix) == 0)
+	VEC_FOREACH (length, &kernel->local_lengths)
+		if (*length > locator_length && local_of(kernel, sid, *length) != NULL)
 			return true;
-	}
 	return false;
 }

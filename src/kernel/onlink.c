@@ -35,16 +35,10 @@ announce(struct kernel *kernel, const struct onlink *entry)
 		kernel->hooks.on_link_changed(kernel->context, entry->table, &entry->prefix);
 }
 
-static void
-note_length(struct onlinks *onlinks, const struct prefix *prefix)
+static struct lengths *
+lengths_for(struct kernel *kernel, const struct prefix *prefix)
 {
-	__typeof__(*onlinks->lengths) *lengths =
-	    &onlinks->lengths[prefix->address.family == AF_INET6];
-
-	VEC_FOREACH (length, lengths)
-		if (*length == prefix->length)
-			return;
-	*VEC_ADD(lengths) = prefix->length;
+	return &kernel->onlinks.lengths[prefix->address.family == AF_INET6];
 }
 
 static void
@@ -60,7 +54,7 @@ note(struct kernel *kernel, uint32_t table, struct prefix prefix, bool gateway)
 	entry = xmemdup(&key, sizeof(key));
 	RB_INSERT(onlink_tree, &kernel->onlinks.entries, entry);
 	if (!gateway)
-		note_length(&kernel->onlinks, &prefix);
+		lengths_add(lengths_for(kernel, &prefix), prefix.length);
 	announce(kernel, entry);
 }
 
@@ -145,6 +139,8 @@ onlink_free(struct kernel *kernel, struct onlink *entry)
 {
 	if (entry->consulted)
 		LIST_REMOVE(entry, link);
+	if (!entry->gateway)
+		lengths_remove(lengths_for(kernel, &entry->prefix), entry->prefix.length);
 	RB_REMOVE(onlink_tree, &kernel->onlinks.entries, entry);
 	free(entry);
 }
@@ -179,28 +175,23 @@ onlinks_free(struct kernel *kernel)
 
 	RB_FOREACH_SAFE (entry, onlink_tree, &kernel->onlinks.entries, next)
 		onlink_free(kernel, entry);
-	VEC_FREE(&kernel->onlinks.lengths[0]);
-	VEC_FREE(&kernel->onlinks.lengths[1]);
 }
 
 /* The longest subnet that holds the whole prefix, or NULL. */
 static struct onlink *
 subnet_of(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 {
-	struct onlink *longest = NULL, key = { .table = table };
+	const struct lengths *lengths = lengths_for(kernel, prefix);
+	struct onlink *subnet, key = { .table = table };
 
-	VEC_FOREACH (length, &kernel->onlinks.lengths[prefix->address.family == AF_INET6]) {
-		if (*length > prefix->length ||
-		    (longest != NULL && *length < longest->prefix.length))
+	VEC_FOREACH (length, lengths) {
+		if (*length > prefix->length)
 			continue;
 		key.prefix = prefix_make(&prefix->address, *length);
-
-		struct onlink *subnet = RB_FIND(onlink_tree, &kernel->onlinks.entries, &key);
-
-		if (subnet != NULL)
-			longest = subnet;
+		if ((subnet = RB_FIND(onlink_tree, &kernel->onlinks.entries, &key)) != NULL)
+			return subnet;
 	}
-	return longest;
+	return NULL;
 }
 
 /* The length of the foreign route to an address. The entry that raised the question may be old. */

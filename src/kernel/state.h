@@ -27,6 +27,7 @@
 #include "srhead/fifo.h"
 #include "srhead/foreign.h"
 #include "srhead/index.h"
+#include "srhead/lengths.h"
 #include "srhead/log.h"
 
 #define TOPIC "kernel"
@@ -146,7 +147,7 @@ struct protocols {
 struct onlinks {
 	RB_HEAD(onlink_tree, onlink) entries;
 	LIST_HEAD(, onlink) consulted;
-	VEC(uint8_t) lengths[2]; /* of the subnets so far: IPv4, IPv6 */
+	struct lengths lengths[2]; /* of the subnets: IPv4, IPv6 */
 };
 
 struct audit {
@@ -241,7 +242,7 @@ struct kernel {
 	struct rival_family rival_families[2]; /* IPv4, IPv6 */
 
 	RB_HEAD(local_tree, local) locals;
-	size_t local_lengths[129];
+	struct lengths local_lengths;
 	struct locators locators;
 	bool locator_unscanned;
 

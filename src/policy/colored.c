@@ -82,11 +82,11 @@ colored_touch_overlapping(struct policy_db *db, uint32_t table, const struct pre
 	     steer = colored_following(steer))
 		if (steer->basis.table == table)
 			steer_touch(db, steer);
-	for (unsigned length = 0; length < prefix->length; length++) {
-		if (db->steer_lengths[length] == 0)
+	VEC_FOREACH (length, &db->steer_lengths) {
+		if (*length >= prefix->length)
 			continue;
 
-		struct prefix covering = prefix_make(&prefix->address, length);
+		struct prefix covering = prefix_make(&prefix->address, *length);
 
 		if ((steer = colored_find(db, &covering, table)) != NULL)
 			steer_touch(db, steer);
@@ -131,7 +131,7 @@ colored_set(struct policy_db *db, const struct colored_route *route)
 		if (says_the_same(steer, route))
 			return steer;
 	} else {
-		db->steer_lengths[route->prefix.length]++;
+		lengths_add(&db->steer_lengths, route->prefix.length);
 		db->totals.colored++;
 	}
 

@@ -40,6 +40,7 @@ on_local_changed(void *context, const struct prefix *prefix)
 	struct policy *policy = policy_first_at(db, &prefix->address);
 
 	db->locals_changed = true;
+	db->transit_sids.current = false;
 	bindings_touch_range(db, prefix);
 	subjects_touch_range(db, prefix);
 	for (; policy != NULL && address_compare(&policy->key.endpoint, &prefix->address) == 0;
@@ -151,6 +152,7 @@ policy_db_free(struct policy_db *db)
 	policy_free_all(db);
 	reentries_free(db);
 	encap_release(db->last_encap);
+	VEC_FREE(&db->transit_sids.copy);
 	free(db->history);
 	free(db->scratch);
 	free(db);

@@ -71,11 +71,11 @@ igp_locator(struct policy_db *db, const struct in6_addr *sid)
 {
 	struct address address = address_of_sid(sid);
 
-	for (unsigned length = 127; length > 0 && !RB_EMPTY(&db->igp.entries); length--) {
-		if (db->igp.lengths[length] == 0)
+	VEC_FOREACH (length, &db->igp.lengths) {
+		if (*length == 128 || *length == 0)
 			continue;
 
-		struct prefix prefix = prefix_make(&address, length);
+		struct prefix prefix = prefix_make(&address, *length);
 		const struct learned *learned = lookup(db, &prefix);
 
 		if (learned != NULL)
@@ -139,7 +139,7 @@ forget(struct policy_db *db, struct learned *learned)
 	for (size_t i = 0; i < learned->alias_count; i++)
 		RB_REMOVE(alias_tree, &db->igp.aliases, &learned->aliases[i]);
 	RB_REMOVE(learned_tree, &db->igp.entries, learned);
-	db->igp.lengths[learned->entry.prefix.length]--;
+	lengths_remove(&db->igp.lengths, learned->entry.prefix.length);
 	db->igp.totals.kinds[learned->entry.kind]--;
 	db->igp.totals.entries--;
 	free(learned);
@@ -177,7 +177,7 @@ igp_learn(struct policy_db *db, const struct igp_entry *entry)
 		RB_INSERT(alias_tree, &db->igp.aliases, &learned->aliases[i]);
 	}
 	RB_INSERT(learned_tree, &db->igp.entries, learned);
-	db->igp.lengths[entry->prefix.length]++;
+	lengths_add(&db->igp.lengths, entry->prefix.length);
 	db->igp.totals.kinds[entry->kind]++;
 	db->igp.totals.entries++;
 	db->has_resolved = true;

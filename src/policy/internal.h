@@ -5,6 +5,7 @@
 #include "srhead/colored.h"
 #include "srhead/fifo.h"
 #include "srhead/index.h"
+#include "srhead/lengths.h"
 #include "srhead/log.h"
 #include "srhead/policy_status.h"
 #include "srhead/pool.h"
@@ -76,8 +77,14 @@ struct reentry {
 struct igp {
 	RB_HEAD(learned_tree, learned) entries;
 	RB_HEAD(alias_tree, alias) aliases; /* by NAI */
-	size_t lengths[129];                /* how many prefixes there are of each */
+	struct lengths lengths;
 	struct igp_totals totals;
+};
+
+/* A copy of the kernel's Ends and End.Xs. A router may have thousands of other SIDs. */
+struct transit_sids {
+	VEC(struct local_sid) copy;
+	bool current;
 };
 
 /* What a route brings into a policy. */
@@ -134,12 +141,12 @@ struct policy_db {
 	struct subject *pces[PCES_MAX];
 	VEC(struct subject *) next_hops;
 	VEC(struct subject *) old_exits; /* kept until the entries that used them have moved */
-	size_t steer_lengths[129];       /* how many prefixes of each length are steered */
-	size_t replacing_sids;           /* entries of the SID database that are REPLACE-CSIDs */
+	struct lengths steer_lengths;
+	struct transit_sids transit_sids;
+	size_t replacing_sids; /* entries of the SID database that are REPLACE-CSIDs */
 	uint32_t last_functions[LOCATORS_MAX]; /* of dynamic binding SIDs, for each locator */
 	unsigned exhausted; /* a bit for each: its range was full, and nothing has left it since */
 	bool feed_starved;  /* an exhausted range may have room again */
-	bool has_local_sid; /* an End or End.X */
 	bool has_resolved;  /* the kernel or the IGP has had SIDs, now or earlier */
 	struct policy_totals totals;
 	struct history *history;
@@ -337,6 +344,7 @@ const struct steer *groups_refused_steer(const struct policy *policy);
 
 /* siddb.c */
 const struct local_sid *local_sid_covering(struct policy_db *db, const struct in6_addr *sid);
+const struct local_sid *local_sid_around(struct policy_db *db, const struct local_sid *inner);
 bool sid_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct nai *nai);
 const struct sid_entry *sid_next_of(struct policy_db *db, const struct nai *nai,
                                     const struct sid_entry *after); /* NULL starts */

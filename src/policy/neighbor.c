@@ -22,18 +22,17 @@ neighbor_of(struct policy_db *db, struct in6_addr *container)
 bool
 neighbor_shift(struct policy_db *db, const struct local_sid *neighbor, struct in6_addr *container)
 {
-	for (const struct local_sid *local = kernel_next_local_sid(db->kernel, NULL); local != NULL;
-	     local = kernel_next_local_sid(db->kernel, &local->prefix)) {
-		struct local_sid mended = {
-			.block_bits = local->block_bits,
-			.csid_bits =
-			    MAX(neighbor->prefix.length - local->block_bits, local->csid_bits),
-		};
+	struct local_sid mended = { 0 };
 
-		if (local->csid_bits != 0 && prefix_contains_sid(&local->prefix, container))
-			return csid_shift(&mended, container);
+	for (const struct local_sid *local = local_sid_covering(db, container); local != NULL;
+	     local = local_sid_around(db, local)) {
+		if (local->csid_bits == 0)
+			continue;
+		mended.block_bits = local->block_bits;
+		mended.csid_bits =
+		    MAX(neighbor->prefix.length - local->block_bits, local->csid_bits);
 	}
-	return false;
+	return csid_shift(&mended, container);
 }
 
 size_t

@@ -59,20 +59,35 @@ is_ours(struct policy_db *db, const struct in6_addr *address)
 const struct local_sid *
 local_sid_covering(struct policy_db *db, const struct in6_addr *sid)
 {
-	const struct local_sid *best = NULL;
+	return kernel_local_sid_over(db->kernel, sid, 128);
+}
 
+const struct local_sid *
+local_sid_around(struct policy_db *db, const struct local_sid *inner)
+{
+	return kernel_local_sid_over(db->kernel, &inner->prefix.address.v6,
+	                             inner->prefix.length - 1);
+}
+
+static void
+copy_transit_sids(struct policy_db *db)
+{
+	struct transit_sids *transit = &db->transit_sids;
+
+	if (transit->current)
+		return;
+	transit->copy.count = 0;
 	for (const struct local_sid *local = kernel_next_local_sid(db->kernel, NULL); local != NULL;
 	     local = kernel_next_local_sid(db->kernel, &local->prefix))
-		if (prefix_contains_sid(&local->prefix, sid))
-			best = local;
-	return best;
+		if (behavior_has(local->behavior, TRAIT_NODE | TRAIT_ADJACENCY))
+			*VEC_ADD(&transit->copy) = *local;
+	transit->current = true;
 }
 
 static bool
 is_sole_neighbor(struct policy_db *db, const struct local_sid *adjacency)
 {
-	for (const struct local_sid *other = kernel_next_local_sid(db->kernel, NULL); other != NULL;
-	     other = kernel_next_local_sid(db->kernel, &other->prefix))
+	VEC_FOREACH (other, &db->transit_sids.copy)
 		if (behavior_has(other->behavior, TRAIT_ADJACENCY) &&
 		    other->ifindex == adjacency->ifindex &&
 		    !sid_equal(&other->next_hop, &adjacency->next_hop))
@@ -105,16 +120,14 @@ local_sid_is(struct policy_db *db, const struct local_sid *local, const struct n
 static const struct local_sid *
 find_local(struct policy_db *db, const struct nai *nai, const struct in6_addr *sid)
 {
-	const struct local_sid *local = NULL;
-
-	if (!db->has_local_sid || !is_ours(db, &nai->local))
+	if (!is_ours(db, &nai->local))
 		return NULL;
-	while ((local = kernel_next_local_sid(db->kernel, local != NULL ? &local->prefix : NULL)) !=
-	       NULL)
-		if (local_sid_is(db, local, nai) &&
-		    (sid == NULL || prefix_contains_sid(&local->prefix, sid)))
-			break;
-	return local;
+	copy_transit_sids(db);
+	VEC_FOREACH (local, &db->transit_sids.copy)
+		if ((sid == NULL || prefix_contains_sid(&local->prefix, sid)) &&
+		    local_sid_is(db, local, nai))
+			return local;
+	return NULL;
 }
 
 const struct sid_entry *
@@ -213,12 +226,8 @@ sid_can_resolve(struct policy_db *db)
 void
 sids_review_locals(struct policy_db *db)
 {
-	const struct local_sid *local = kernel_next_local_sid(db->kernel, NULL);
-
-	while (local != NULL && !behavior_has(local->behavior, TRAIT_NODE | TRAIT_ADJACENCY))
-		local = kernel_next_local_sid(db->kernel, &local->prefix);
-	db->has_local_sid = local != NULL;
-	db->has_resolved |= db->has_local_sid;
+	copy_transit_sids(db);
+	db->has_resolved |= db->transit_sids.copy.count > 0;
 	subjects_touch_nais(db);
 	subjects_guard_next_hops(db);
 }

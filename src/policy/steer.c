@@ -73,10 +73,10 @@ touch_overlapping(struct policy_db *db, const struct steer_config *key)
 	for (steer = RB_NFIND(steer_tree, &db->steers, &wanted); is_inside(steer, key);
 	     steer = RB_NEXT(steer_tree, NULL, steer))
 		steer_touch(db, steer);
-	for (unsigned length = 0; length < key->prefix.length; length++) {
-		if (db->steer_lengths[length] == 0)
+	VEC_FOREACH (length, &db->steer_lengths) {
+		if (*length >= key->prefix.length)
 			continue;
-		wanted.config.prefix = prefix_make(&key->prefix.address, length);
+		wanted.config.prefix = prefix_make(&key->prefix.address, *length);
 		if ((steer = RB_FIND(steer_tree, &db->steers, &wanted)) != NULL)
 			steer_touch(db, steer);
 	}
@@ -278,7 +278,7 @@ steer_set(struct policy_db *db, const struct steer_config *config, bool runtime)
 		steer->config = *config;
 		steer->withheld = WITHHELD_NO_POLICY;
 		RB_INSERT(steer_tree, &db->steers, steer);
-		db->steer_lengths[config->prefix.length]++;
+		lengths_add(&db->steer_lengths, config->prefix.length);
 		db->totals.steers++;
 	}
 	steer->runtime = runtime;
@@ -294,7 +294,7 @@ steer_free(struct policy_db *db, struct steer *steer)
 	group_leave(db, steer);
 	if (steer->queued)
 		TAILQ_REMOVE(&db->steer_queue, steer, queue);
-	db->steer_lengths[steer->config.prefix.length]--;
+	lengths_remove(&db->steer_lengths, steer->config.prefix.length);
 	free(steer);
 	groups_close_exits(db);
 }

@@ -77,7 +77,7 @@ match_in_table(struct policy_db *db, uint32_t table, const struct tunnel_header 
 	unsigned host = 8 * address_size(destination->family);
 
 	for (unsigned length = host + 1; length-- > 0;) {
-		if (length < host && db->steer_lengths[length] == 0)
+		if (length < host && db->steer_lengths.prefixes[length] == 0)
 			continue;
 
 		struct prefix prefix = prefix_make(destination, length);

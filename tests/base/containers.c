@@ -1,8 +1,9 @@
-/* The index, the queue and the pool, each against a plain array. */
+/* The index, the queue and the pool, each against a plain array; and a set's prefix lengths. */
 #include <string.h>
 
 #include "srhead/fifo.h"
 #include "srhead/index.h"
+#include "srhead/lengths.h"
 #include "srhead/pool.h"
 
 #include "../unit.h"
@@ -171,6 +172,23 @@ a_pool_packs_its_records_and_fills_its_holes(void **state)
 	pool_free(second, 72);
 }
 
+static void
+a_length_is_listed_while_any_prefix_has_it(void **state)
+{
+	struct lengths lengths = { 0 };
+
+	lengths_add(&lengths, 48);
+	lengths_add(&lengths, 0);
+	lengths_add(&lengths, 128);
+	lengths_add(&lengths, 48);
+	lengths_remove(&lengths, 48);
+	assert_int_equal(lengths.count, 3);
+	assert_memory_equal(lengths.at, ((uint8_t[]){ 128, 48, 0 }), 3);
+	lengths_remove(&lengths, 48);
+	assert_int_equal(lengths.count, 2);
+	assert_memory_equal(lengths.at, ((uint8_t[]){ 128, 0 }), 2);
+}
+
 int
 main(void)
 {
@@ -180,6 +198,7 @@ main(void)
 		cmocka_unit_test(a_queue_gives_back_what_it_got_in_order),
 		cmocka_unit_test(records_of_a_pool_never_overlap),
 		cmocka_unit_test(a_pool_packs_its_records_and_fills_its_holes),
+		cmocka_unit_test(a_length_is_listed_while_any_prefix_has_it),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -166,6 +166,40 @@ local_sids_are_listed_with_their_links(void **state)
 	assert_int_equal(kernel_status(lab->kernel)->local_sids, 2);
 }
 
+static uint16_t
+behavior_over(struct lab *lab, const char *text, int longest)
+{
+	struct address address = make_address(text);
+	const struct local_sid *sid = kernel_local_sid_over(lab->kernel, &address.v6, longest);
+
+	return sid != NULL ? sid->behavior : BEHAVIOR_UNSPECIFIED;
+}
+
+static void
+the_longest_local_sid_in_use_covers_an_address(void **state)
+{
+	struct lab *lab = *state;
+
+	ip("route add fc00:0:1::/48 encap seg6local action End dev out\n"
+	   "route add fc00:0:1:e0::/64 encap seg6local action End.X nh6 2001:db8:b::2 dev out\n"
+	   "route add fc00:0:1:e1::/64 encap seg6local action End.X nh6 2001:db8:b::2 dev out\n"
+	   "route add blackhole fc00:0:1:e1::/64 metric 100\n"
+	   "route add fc00:0:1:e0::6 encap seg6local action End.DT6 table 254 dev out");
+	lab_run(lab);
+	assert_int_equal(behavior_over(lab, "fc00:0:1:e0::6", 128), BEHAVIOR_END_DT6);
+	assert_int_equal(behavior_over(lab, "fc00:0:1:e0::6", 127), BEHAVIOR_END_X);
+	assert_int_equal(behavior_over(lab, "fc00:0:1:e0::6", 63), BEHAVIOR_END);
+	assert_int_equal(behavior_over(lab, "fc00:0:1:e0::6", 47), BEHAVIOR_UNSPECIFIED);
+	assert_int_equal(behavior_over(lab, "fc00:0:1:e0::7", 128), BEHAVIOR_END_X);
+	assert_int_equal(behavior_over(lab, "fc00:0:1:e1::", 128), BEHAVIOR_END);
+	assert_int_equal(behavior_over(lab, "fc00:0:2::", 128), BEHAVIOR_UNSPECIFIED);
+
+	ip("route delete fc00:0:1:e0::/64\nroute delete blackhole fc00:0:1:e1::/64 metric 100");
+	lab_run(lab);
+	assert_int_equal(behavior_over(lab, "fc00:0:1:e0::7", 128), BEHAVIOR_END);
+	assert_int_equal(behavior_over(lab, "fc00:0:1:e1::", 128), BEHAVIOR_END_X);
+}
+
 static bool
 taken(struct lab *lab, const char *text)
 {
@@ -206,6 +240,7 @@ static const struct CMUnitTest tests[] = {
 	LAB_TEST(a_watch_sees_through_our_routes),
 	LAB_TEST(a_watch_in_a_vrf_leaves_its_table_as_a_packet_does),
 	LAB_TEST(local_sids_are_listed_with_their_links),
+	LAB_TEST(the_longest_local_sid_in_use_covers_an_address),
 	LAB_TEST(what_others_hold_in_the_locator_is_taken),
 };
 

@@ -107,6 +107,19 @@ kernel_next_local_sid(struct kernel *kernel, const struct prefix *after)
 	return next;
 }
 
+const struct local_sid *
+kernel_local_sid_over(struct kernel *kernel, const struct in6_addr *sid, int longest)
+{
+	const struct local_sid *best = NULL;
+
+	VEC_FOREACH (route, &fake_of(kernel)->foreign)
+		if (route->behavior != 0 && route->prefix.length <= longest &&
+		    prefix_contains_sid(&route->prefix, sid) &&
+		    (best == NULL || route->prefix.length > best->prefix.length))
+			best = route;
+	return best;
+}
+
 bool
 kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid)
 {
