@@ -224,22 +224,31 @@ check_support(struct kernel *kernel)
 	return NULL;
 }
 
+/*
+ * Before the support check's trial routes. Behind them, the filter's 4 bytes of per-CPU memory
+ * would be stranded, and the kernel's allocator would search from there for every route that is
+ * added.
+ */
 static int
 open_sockets(struct kernel *kernel)
 {
-	static const int groups[] = {
-		RTNLGRP_IPV6_ROUTE, RTNLGRP_IPV4_ROUTE, RTNLGRP_NEXTHOP,
-		RTNLGRP_IPV6_RULE,  RTNLGRP_IPV4_RULE,  RTNLGRP_IPV6_NETCONF,
-	};
-
 	kernel->writer = netlink_open();
 	kernel->monitor = kernel->writer != NULL ? netlink_open() : NULL;
 	if (kernel->monitor == NULL)
 		return errno;
 	sockopt_receive_buffer(mnl_socket_get_fd(kernel->writer->socket), WRITER_QUEUE);
 	sockopt_receive_buffer(mnl_socket_get_fd(kernel->monitor->socket), MONITOR_QUEUE);
+	return netlink_ignore(kernel->monitor, kernel->writer);
+}
 
-	int error = netlink_ignore(kernel->monitor, kernel->writer);
+static int
+subscribe(struct kernel *kernel)
+{
+	static const int groups[] = {
+		RTNLGRP_IPV6_ROUTE, RTNLGRP_IPV4_ROUTE, RTNLGRP_NEXTHOP,
+		RTNLGRP_IPV6_RULE,  RTNLGRP_IPV4_RULE,  RTNLGRP_IPV6_NETCONF,
+	};
+	int error = 0;
 
 	for (size_t i = 0; error == 0 && i < COUNT_OF(groups); i++)
 		error = netlink_join(kernel->monitor, groups[i]);
@@ -253,6 +262,7 @@ static char *
 start(struct kernel *kernel)
 {
 	struct inspector *inspector = kernel->inspector;
+	int error = open_sockets(kernel);
 	char *unsupported = check_support(kernel);
 
 	if (unsupported != NULL)
@@ -261,8 +271,9 @@ start(struct kernel *kernel)
 	if (device_ensure(inspector, kernel->status.underlay_mtu, &kernel->device) != 0)
 		return xasprintf("cannot make the device %s: %s", ROUTE_DEVICE,
 		                 inspect_error(inspector));
+	if (error == 0)
+		error = subscribe(kernel);
 
-	int error = open_sockets(kernel);
 	const char *cause = error != 0 ? strerror(error) : links_follow(&inspector->links);
 
 	if (cause != NULL)
