@@ -14,7 +14,8 @@ from pathlib import Path
 from lab import CommandFailed
 from lab.support import missing_support
 
-from . import audit, colors, forwarding, igp, instructions, liveness, million, size, speed
+from . import (audit, colors, forwarding, furnished, igp, instructions, liveness, million, size,
+               speed)
 from .programs import Failure, tool
 from .rig import Rig, Run
 from .table import Row, markdown
@@ -24,7 +25,8 @@ TOP = Path(__file__).resolve().parents[2]
 MEASURES = {measure.__name__: measure for measure in (
     speed.burst, speed.pathd, speed.latency, size.scale, size.memory, size.restart, million.million,
     speed.failover, speed.affected, speed.steer, size.foreign, size.show, size.parse,
-    liveness.switch, forwarding.packets, liveness.probes, igp.isis, audit.audit, colors.colors)}
+    liveness.switch, forwarding.packets, liveness.probes, igp.isis, audit.audit, colors.colors,
+    furnished.furnished)}
 
 NOTES = """\
 - A policy has three SIDs, an SR Policy association, an endpoint route and a binding SID. The store
