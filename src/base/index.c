@@ -2,6 +2,8 @@
 
 #include "srhead/index.h"
 
+#define TIDY_STRIDE 8 /* records that leave a leaf between two looks at its neighbors */
+
 /* Does what index_seek() does, from no spot. */
 int
 index_search(struct index *index, struct index_spot *spot, struct index_key key)
@@ -167,11 +169,13 @@ can_join(const struct index *index, size_t at)
 	return at > 0 && room_in(index, at - 1) + room_in(index, at) >= LEAF_RECORDS * 3 / 2;
 }
 
-static RARE void
+static NOINLINE void
 tidy_leaf(struct index *index, size_t at)
 {
 	if (index->leaves.at[at]->count > 0) {
 		at += !can_join(index, at);
+		if (!can_join(index, at))
+			return;
 		pass_back(index, at, index->leaves.at[at]->count);
 	}
 	drop_leaf(index, at);
@@ -192,7 +196,7 @@ close_gap(struct index_leaf *leaf, size_t earlier)
 	}
 }
 
-void
+inline void
 index_delete(struct index *index, struct index_spot *spot)
 {
 	size_t at = spot->leaf;
@@ -203,8 +207,7 @@ index_delete(struct index *index, struct index_spot *spot)
 		leaf->records++;
 	else
 		close_gap(leaf, spot->slot);
-	if (leaf->count <= LEAF_RECORDS / 2 &&
-	    (leaf->count == 0 || can_join(index, at) || can_join(index, at + 1)))
+	if (leaf->count % TIDY_STRIDE == 0)
 		tidy_leaf(index, at);
 }
 

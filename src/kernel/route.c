@@ -409,7 +409,7 @@ route_free(struct kernel *kernel, struct route *route)
 	if (route->noted)
 		note_free(note_find(kernel, route));
 	route_set_pending(kernel, route);
-	index_remove(&kernel->routes, by_place(route));
+	index_remove(&kernel->routes, by_place(route), route);
 	kernel->status.routes--;
 	forget_wanted(route);
 	route_hold(route, 0, NO_ACTION, NULL);

@@ -37,7 +37,7 @@ sender_add(struct liveness *liveness, struct sender *sender, const struct sender
 void
 sender_remove(struct sender *sender)
 {
-	index_remove(&sender->liveness->senders, by_session(&sender->session));
+	index_remove(&sender->liveness->senders, by_session(&sender->session), sender);
 	itinerary_free(sender->itinerary);
 }
 

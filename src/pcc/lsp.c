@@ -74,7 +74,7 @@ give_up_name(struct pcc *pcc, const struct lsp *lsp)
 {
 	struct name name = name_of_kept(lsp->name);
 
-	index_remove(&pcc->names, by_name(&name));
+	index_remove(&pcc->names, by_name(&name), lsp);
 }
 
 /* No other has its name. A `plsp_id` of 0 takes the next free one. */

@@ -86,7 +86,7 @@ release(struct policy *policy, struct binding *binding)
 	}
 	route_release(db->kernel, binding->route);
 	SLIST_REMOVE(&policy->bindings, binding, binding, link);
-	index_remove(&db->bindings, by_sid(&binding->sid));
+	index_remove(&db->bindings, by_sid(&binding->sid), binding);
 	db->totals.bindings--;
 	subjects_touch_sid(db, &binding->sid);
 	bindings_have_room(db);
@@ -448,7 +448,7 @@ bindings_touch_range(struct policy_db *db, const struct prefix *prefix)
 {
 	for (struct binding *binding = index_from(&db->bindings, by_sid(&prefix->address.v6));
 	     binding != NULL && prefix_contains_sid(prefix, &binding->sid);
-	     binding = index_after(&db->bindings, by_sid(&binding->sid)))
+	     binding = index_successor(&db->bindings, by_sid(&binding->sid), binding))
 		policy_touch(binding->policy);
 }
 

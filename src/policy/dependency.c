@@ -34,8 +34,9 @@ subject_from(struct policy_db *db, uint32_t table, const struct address *address
 static struct subject *
 subject_after(struct policy_db *db, const struct subject *subject)
 {
-	return index_after(&db->subjects,
-	                   by_address(&(struct subject_key){ subject->table, &subject->address }));
+	struct subject_key key = { subject->table, &subject->address };
+
+	return index_successor(&db->subjects, by_address(&key), subject);
 }
 
 static bool
@@ -120,11 +121,12 @@ subject_changed(struct policy_db *db, struct subject *subject)
 static NOINLINE void
 subject_free(struct policy_db *db, struct subject *subject)
 {
+	struct subject_key key = { subject->table, &subject->address };
+
 	db->endings -= subject->ending != NULL;
 	ending_stop(subject->ending);
 	watch_stop(db->kernel, subject->watch);
-	index_remove(&db->subjects,
-	             by_address(&(struct subject_key){ subject->table, &subject->address }));
+	index_remove(&db->subjects, by_address(&key), subject);
 	pool_free(subject, sizeof(*subject));
 }
 

@@ -33,7 +33,7 @@ policy_find(struct policy_db *db, const struct policy_key *key)
 struct policy *
 policy_after(struct policy *policy)
 {
-	return policy_next(policy->db, &policy->key);
+	return index_successor(&policy->db->policies, by_key(&policy->key), policy);
 }
 
 struct policy *
@@ -296,7 +296,7 @@ policy_free(struct policy *policy)
 {
 	bindings_release(policy);
 	policy->db->totals.policies[policy->state]--;
-	index_remove(&policy->db->policies, by_key(&policy->key));
+	index_remove(&policy->db->policies, by_key(&policy->key), policy);
 	pool_free(policy, sizeof(*policy));
 }
 

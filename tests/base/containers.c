@@ -46,7 +46,7 @@ set(struct index *index, long key, bool wanted)
 		assert_ptr_equal(*place, present[key] ? &present[key] : NULL);
 		*place = &present[key];
 	} else if (present[key]) {
-		index_remove(index, at(key));
+		index_remove(index, at(key), &present[key]);
 	}
 	present[key] = wanted;
 }
@@ -54,6 +54,9 @@ set(struct index *index, long key, bool wanted)
 static void
 check_around(struct index *index, long key)
 {
+	if (present[key])
+		assert_ptr_equal(index_successor(index, at(key), &present[key]),
+		                 nearest(key + 1, 1));
 	assert_ptr_equal(index_find(index, at(key)), present[key] ? &present[key] : NULL);
 	assert_ptr_equal(index_from(index, at(key)), nearest(key, 1));
 	assert_ptr_equal(index_after(index, at(key)), nearest(key + 1, 1));
@@ -116,6 +119,21 @@ two_runs_of_rising_keys_need_no_search_and_fill_their_leaves(void **state)
 		set(&index, key, key % 30 == 0);
 	assert_in_range(index.leaves.count, 1, 4);
 	index_free(&index);
+}
+
+static void
+records_that_leave_in_order_are_found_by_their_address(void **state)
+{
+	struct index index = { 0 };
+
+	memset(present, 0, sizeof(present));
+	for (long key = 0; key < KEYS / 2; key++)
+		set(&index, key, true);
+	comparisons = 0;
+	for (long key = 0; key < KEYS / 2; key++)
+		set(&index, key, false);
+	assert_in_range(comparisons, 1, KEYS / 20);
+	assert_null(index.leaves.at);
 }
 
 static void
@@ -195,6 +213,7 @@ main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(an_index_stays_in_order_through_runs_up_down_and_at_random),
 		cmocka_unit_test(two_runs_of_rising_keys_need_no_search_and_fill_their_leaves),
+		cmocka_unit_test(records_that_leave_in_order_are_found_by_their_address),
 		cmocka_unit_test(a_queue_gives_back_what_it_got_in_order),
 		cmocka_unit_test(records_of_a_pool_never_overlap),
 		cmocka_unit_test(a_pool_packs_its_records_and_fills_its_holes),
