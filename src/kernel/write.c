@@ -191,25 +191,41 @@ put_blind_deletes(struct batch *batch, struct change *change, unsigned slot, uin
 		put_delete_on_object(batch, change, slot, protocol);
 }
 
+static void
+put_known_delete(struct batch *batch, struct change *change, uint8_t protocol)
+{
+	const struct route *route = change->route;
+	size_t lists = !route->on_object && route->held != NULL ? encap_count(route->held) : 1;
+
+	if (route->on_object && !route->ipv6)
+		put_delete_on_object(batch, change, route->slot, protocol);
+	else
+		put_one_delete(batch, change, route->slot, route->ipv6 && lists > 1 ? lists : 0,
+		               protocol, device_for(batch->kernel, route->held_action));
+}
+
+static RARE void
+put_for_all_protocols(struct batch *batch, struct change *change, unsigned slot, bool known)
+{
+	VEC_FOREACH (protocol, &batch->kernel->protocols.in_kernel) {
+		if (known)
+			put_known_delete(batch, change, *protocol);
+		else
+			put_blind_deletes(batch, change, slot, *protocol);
+	}
+}
+
 static HOT NOINLINE void
 put_delete(struct batch *batch, struct change *change, unsigned slot)
 {
 	struct kernel *kernel = batch->kernel;
 	const struct route *route = change->route;
 	bool known = route->held_action != NO_ACTION && route->slot == slot;
-	size_t lists = !route->on_object && route->held != NULL ? encap_count(route->held) : 1;
 
-	VEC_FOREACH (protocol, &kernel->protocols.in_kernel) {
-		if (known && !route->outdated && *protocol != kernel->status.protocol)
-			continue;
-		if (!known)
-			put_blind_deletes(batch, change, slot, *protocol);
-		else if (route->on_object && !route->ipv6)
-			put_delete_on_object(batch, change, slot, *protocol);
-		else
-			put_one_delete(batch, change, slot, route->ipv6 && lists > 1 ? lists : 0,
-			               *protocol, device_for(kernel, route->held_action));
-	}
+	if (known && !route->outdated)
+		put_known_delete(batch, change, kernel->status.protocol);
+	else
+		put_for_all_protocols(batch, change, slot, known);
 	change->emptied |= SLOT_BIT(slot);
 	kernel->dead_caches |=
 	    route->ipv6 && (known ? route->on_object : kernel->status.objects > 0);
