@@ -112,12 +112,12 @@ put_route(void *place, const struct job *job, size_t index, bool add, uint32_t m
 	*(struct rtmsg *)mnl_nlmsg_put_extra_header(message, sizeof(struct rtmsg)) = (struct rtmsg){
 		.rtm_family = AF_INET6,
 		.rtm_dst_len = length_of(route),
+		.rtm_table = RT_TABLE_MAIN,
 		.rtm_protocol = protocol_of(route),
 		.rtm_scope = add ? RT_SCOPE_UNIVERSE : RT_SCOPE_NOWHERE,
 		.rtm_type = add ? RTN_UNICAST : RTN_UNSPEC,
 	};
 	mnl_attr_put(message, RTA_DST, sizeof(route->prefix), &route->prefix);
-	mnl_attr_put_u32(message, RTA_TABLE, RT_TABLE_MAIN);
 	mnl_attr_put_u32(message, RTA_PRIORITY, metric);
 	if (add)
 		mnl_attr_put_u32(message, RTA_OIF, job->ifindex);

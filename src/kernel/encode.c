@@ -70,10 +70,12 @@ message_route(void *buffer, uint16_t type, uint16_t flags, const struct place *p
 	*(struct rtmsg *)NLMSG_DATA(message) = (struct rtmsg){
 		.rtm_family = place->prefix.address.family,
 		.rtm_dst_len = place->prefix.length,
+		.rtm_table = place->table <= UINT8_MAX ? place->table : RT_TABLE_UNSPEC,
 		.rtm_protocol = ROUTE_PROTOCOL,
 		.rtm_scope = type == RTM_DELROUTE ? RT_SCOPE_NOWHERE : RT_SCOPE_UNIVERSE,
 	};
-	put_u32(message, RTA_TABLE, place->table);
+	if (place->table > UINT8_MAX)
+		put_u32(message, RTA_TABLE, place->table);
 	put_u32(message, RTA_PRIORITY, place->metric);
 	put_address(message, RTA_DST, &place->prefix.address);
 	return message;

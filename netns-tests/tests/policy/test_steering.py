@@ -160,6 +160,23 @@ def test_dscp_selects_a_table_with_a_steered_default_route(lab, connect):
     stream.assert_hitless()
 
 
+@pytest.mark.parametrize("table", [252, 256, 256 + 254, 2**32 - 1])
+def test_a_table_number_is_kept_whole(lab, connect, table):
+    """A route's header has a byte for it, in which 252 also stands for any that is too large."""
+    for ipv6 in (True, False):
+        lab.head.ip(f"rule add iif client table {table}", ipv6=ipv6)
+    session = connect(steer(plan.SERVER_NET, f"table {table}")
+                      + steer(plan.SERVER_NET4, f"table {table}"))
+    session.create("gold", NORTH, **GOLD)
+    assert fates(lab) == [NORTH] * 2
+    assert fates(lab, source=lab.head) == ["plain"] * 2
+
+    session.update("gold", SOUTH)
+    assert fates(lab) == [SOUTH] * 2
+    session.delete("gold")
+    assert lab.head.routes(table=table) == []
+
+
 def test_the_way_out_of_a_table_outlasts_the_routes_that_need_it(lab, connect):
     """Between the two, a packet would be encapsulated again and again."""
     session = connect(steer("::/0", "table 100"))
