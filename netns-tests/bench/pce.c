@@ -6,7 +6,7 @@
  *     accept REPORTS         a session, to the end of its synchronisation
  *     create|backup|update|delete FIRST COUNT WAY SINGLY
  *                            a burst, or one request at a time
- *     await REPORTS ROUTES   that many reports, and when the kernel had deleted that many routes
+ *     await REPORTS ROUTES   that many reports, and by when that many routes were deleted
  *     silence                the longest time without a byte from the PCC since last asked
  *
  * `accept` and `await` first answer `{}`, when they are ready for what will cause the reports.
@@ -26,7 +26,6 @@
 #define ARENA        ((size_t)1 << 30)
 #define STRIDE       256 /* items of untimed work between two looks at the socket */
 #define IDLE_TIME    0.005
-#define LOOK_TIME    0.005
 #define KEEPALIVE_AT 20
 
 enum operational {
@@ -326,6 +325,10 @@ routes_deleted(int statistics)
 	return strtoul(strrchr(text, ' '), NULL, 16);
 }
 
+/*
+ * It looks at the kernel when the PCC speaks, which can only make the time too long. Looking every
+ * 5 ms would take a twentieth of the processor from the PCC.
+ */
 static void
 run_await(struct pce *pce, char *words)
 {
@@ -337,7 +340,7 @@ run_await(struct pce *pce, char *words)
 	puts("{}");
 	pce->progress_at = now();
 	while (routes_deleted(statistics) - before < routes && !is_hopeless(pce))
-		pump(pce, LOOK_TIME, -1);
+		pump(pce, 1, -1);
 	printf("{\"moved\": %f, ", now());
 	wait_for(pce, &pce->reports, reports);
 	conclude(pce, NULL);
