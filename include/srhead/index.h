@@ -139,33 +139,18 @@ index_claim(struct index *index, struct index_key key)
 }
 
 /* The record must be there, under this key. At or just after the spot, its address finds it. */
-static ALWAYS_INLINE struct index_spot *
-index_locate(struct index *index, struct index_key key, const void *record)
+static ALWAYS_INLINE void
+index_remove(struct index *index, struct index_key key, const void *record)
 {
 	struct index_spot *spot = index_lane(index, key);
 	const void *there = index_at(index, *spot);
 
-	if (there == record)
-		return spot;
-	if (there != NULL)
+	if (there != record && there != NULL)
 		*spot = index_next(index, *spot);
 	if (index_at(index, *spot) != record)
 		index_search(index, spot, key);
 	assert(index_at(index, *spot) == record);
-	return spot;
-}
-
-/* NULL after the last. */
-static ALWAYS_INLINE void *
-index_successor(struct index *index, struct index_key key, const void *record)
-{
-	return index_at(index, index_next(index, *index_locate(index, key, record)));
-}
-
-static ALWAYS_INLINE void
-index_remove(struct index *index, struct index_key key, const void *record)
-{
-	index_delete(index, index_locate(index, key, record));
+	index_delete(index, spot);
 }
 
 void index_free(struct index *index); /* but not its records */

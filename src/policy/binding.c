@@ -448,7 +448,7 @@ bindings_touch_range(struct policy_db *db, const struct prefix *prefix)
 {
 	for (struct binding *binding = index_from(&db->bindings, by_sid(&prefix->address.v6));
 	     binding != NULL && prefix_contains_sid(prefix, &binding->sid);
-	     binding = index_successor(&db->bindings, by_sid(&binding->sid), binding))
+	     binding = index_after(&db->bindings, by_sid(&binding->sid)))
 		policy_touch(binding->policy);
 }
 

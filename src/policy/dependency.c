@@ -34,9 +34,8 @@ subject_from(struct policy_db *db, uint32_t table, const struct address *address
 static struct subject *
 subject_after(struct policy_db *db, const struct subject *subject)
 {
-	struct subject_key key = { subject->table, &subject->address };
-
-	return index_successor(&db->subjects, by_address(&key), subject);
+	return index_after(&db->subjects,
+	                   by_address(&(struct subject_key){ subject->table, &subject->address }));
 }
 
 static bool

@@ -33,7 +33,7 @@ policy_find(struct policy_db *db, const struct policy_key *key)
 struct policy *
 policy_after(struct policy *policy)
 {
-	return index_successor(&policy->db->policies, by_key(&policy->key), policy);
+	return policy_next(policy->db, &policy->key);
 }
 
 struct policy *

@@ -54,9 +54,6 @@ set(struct index *index, long key, bool wanted)
 static void
 check_around(struct index *index, long key)
 {
-	if (present[key])
-		assert_ptr_equal(index_successor(index, at(key), &present[key]),
-		                 nearest(key + 1, 1));
 	assert_ptr_equal(index_find(index, at(key)), present[key] ? &present[key] : NULL);
 	assert_ptr_equal(index_from(index, at(key)), nearest(key, 1));
 	assert_ptr_equal(index_after(index, at(key)), nearest(key + 1, 1));

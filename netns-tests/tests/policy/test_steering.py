@@ -163,8 +163,7 @@ def test_dscp_selects_a_table_with_a_steered_default_route(lab, connect):
 @pytest.mark.parametrize("table", [252, 256, 256 + 254, 2**32 - 1])
 def test_a_table_number_is_kept_whole(lab, connect, table):
     """A route's header has a byte for it, in which 252 also stands for any that is too large."""
-    for ipv6 in (True, False):
-        lab.head.ip(f"rule add iif client table {table}", ipv6=ipv6)
+    rule(lab, "iif client", table)
     session = connect(steer(plan.SERVER_NET, f"table {table}")
                       + steer(plan.SERVER_NET4, f"table {table}"))
     session.create("gold", NORTH, **GOLD)
