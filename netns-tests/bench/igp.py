@@ -6,7 +6,7 @@ import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 from statistics import median
-from typing import Any, Iterator
+from typing import Any, Iterator, NamedTuple
 
 from lab import frr10, netlink, plan, program, wait_until
 
@@ -14,7 +14,7 @@ from . import programs
 from .flooding import DEGREE, Network
 from .programs import PATIENCE, Daemon, require
 from .rig import Rig, Run
-from .table import Row, compare, limit, seconds
+from .table import Row, compare, limit, paired, seconds
 
 _IPV6_ROUTE_GROUP = 1 << 10
 _PERIOD = 0.5  # the follower's pause
@@ -32,6 +32,13 @@ interface isis0
  no isis three-way-handshake
 exit
 """
+
+
+class _Change(NamedTuple):
+    delay: float  # from the LSP to the first route that changes
+    window: float  # until the daemon is surely done
+    cpu: float  # the daemon's, in that window
+    idle_cpu: float  # the same in a window of that length, with no change
 
 
 def _cpu(process: subprocess.Popen[Any]) -> float:
@@ -57,8 +64,8 @@ def _flooded(rig: Rig, size: int) -> Iterator[tuple[frr10.Router, Network]]:
 
 
 @contextmanager
-def _following(rig: Rig, router: frr10.Router, network: Network,
-               others: int) -> Iterator[tuple[Daemon, subprocess.Popen[Any]]]:
+def _following(rig: Rig, router: frr10.Router, network: Network, others: int,
+               probing: bool) -> Iterator[tuple[Daemon, subprocess.Popen[Any]]]:
     """The first policies pass link 0 of router 1. The others pass all other links in turn."""
     def policy(index: int) -> str:
         place = DEGREE + (0 if index < _USERS else 1 + index % (links - 1))
@@ -72,7 +79,8 @@ def _following(rig: Rig, router: frr10.Router, network: Network,
                 and daemon.records(command="show kernel")[0]["settled"])
 
     links = network.size * DEGREE
-    text = "endpoint-route off\n" + "".join(map(policy, range(_USERS + others)))
+    text = "endpoint-route off\n" + ("" if probing else "decapsulation-check off\n")
+    text += "".join(map(policy, range(_USERS + others)))
     with programs.daemon(rig.node, programs.configuration(text)) as daemon:
         daemon.start()
         daemon.wait_ready()
@@ -85,20 +93,21 @@ def _following(rig: Rig, router: frr10.Router, network: Network,
     rig.clear()
 
 
-def _renumber(rig: Rig, daemon: Daemon, network: Network) -> tuple[float, float]:
-    """The daemon's CPU time, and the time from the LSP to the first route that changes."""
+def _renumber(rig: Rig, daemon: Daemon, network: Network) -> _Change:
     with rig.node.entered():
         monitor = netlink.Netlink(groups=_IPV6_ROUTE_GROUP)
     with monitor:
         began, cpu = time.monotonic(), daemon.cpu()
         network.renumber(1, 0)
         require(select.select([monitor.socket], [], [], 60)[0], "no route changed")
-        elapsed = time.monotonic() - began
+        delay = time.monotonic() - began
     time.sleep(_PERIOD / 2)
-    cpu = daemon.cpu() - cpu
+    window, between = time.monotonic() - began, daemon.cpu()
+    time.sleep(window)
+    change = _Change(delay, window, between - cpu, daemon.cpu() - between)
     require(network.sid(1, 0) in daemon.records(command="show policy", color=_USERS)[0]["paths"][0],
             "the path did not follow its SID")
-    return cpu, elapsed
+    return change
 
 
 def _idle(run: Run, title: str, processes: dict[str, subprocess.Popen[Any]]) -> Iterator[Row]:
@@ -117,19 +126,26 @@ def _idle(run: Run, title: str, processes: dict[str, subprocess.Popen[Any]]) -> 
 def isis(run: Run, rig: Rig) -> Iterator[Row]:
     """following isisd with 1,000 routers and 10,000 adjacencies"""
     size, others = max(run.scaled(1000), DEGREE + 1), run.scaled(10_000)
-    title, costs, delays = f"{size:,} routers and {size * DEGREE:,} adjacencies", [], []
+    title, runs = f"{size:,} routers and {size * DEGREE:,} adjacencies", []
     with _flooded(rig, size) as (router, network):
-        for count in (0, others):
-            with _following(rig, router, network, count) as (daemon, follower):
+        # Probes of the other paths' SIDs go on all the time, and cost more than the change.
+        for count, probing in ((0, False), (others, False), (others, True)):
+            with _following(rig, router, network, count, probing) as (daemon, follower):
+                run.quiesce()
                 if count == 0:
-                    run.quiesce()
                     yield from _idle(run, title, {"the follower": follower,
                                                   "isisd": router.processes["isisd"],
                                                   "the daemon": daemon.process})
-                results = [_renumber(rig, daemon, network) for _ in range(2 * run.repeat - 1)]
-            costs.append(median(cpu for cpu, _ in results))
-            delays += [elapsed for _, elapsed in results]
-    yield compare(f"One SID of {_USERS} paths changes, among {others:,} paths over other links: "
-                  "the daemon's CPU", costs[1], "alone", costs[0], ("≤", 1.5))
-    yield limit(f"The same, from the LSP to the route change, worst of {len(delays)}", max(delays),
-                2, reference=f"median: {seconds(median(delays))}")
+                runs.append([_renumber(rig, daemon, network) for _ in range(2 * run.repeat - 1)])
+
+    alone, among, probed = runs
+    delays = [each.delay for each in alone + among + probed]
+    yield compare(f"One SID of {_USERS} paths changes, among {others:,} paths over other links, "
+                  "with no probes: the daemon's CPU", median(each.cpu for each in among), "alone",
+                  median(each.cpu for each in alone), ("≤", 1.5))
+    yield paired("The same with probes, as by default", "as long without a change",
+                 [(each.cpu, each.idle_cpu) for each in probed])
+    yield Row("The daemon's CPU share with those probes, while nothing changes",
+              f"{median(each.idle_cpu / each.window for each in probed):.1%}")
+    yield limit(f"From the LSP to the route change, worst of {len(delays)}", max(delays), 2,
+                reference=f"median: {seconds(median(delays))}")
