@@ -4,7 +4,6 @@ import select
 import subprocess
 import time
 from contextlib import closing, contextmanager
-from pathlib import Path
 from statistics import median
 from typing import Any, Iterator, NamedTuple
 
@@ -12,7 +11,7 @@ from lab import frr10, netlink, plan, program, wait_until
 
 from . import programs
 from .flooding import DEGREE, Network
-from .programs import PATIENCE, Daemon, require
+from .programs import PATIENCE, Daemon, cpu_time, require
 from .rig import Rig, Run
 from .table import Row, compare, limit, paired, seconds
 
@@ -39,10 +38,6 @@ class _Change(NamedTuple):
     window: float  # until the daemon is surely done
     cpu: float  # the daemon's, in that window
     idle_cpu: float  # the same in a window of that length, with no change
-
-
-def _cpu(process: subprocess.Popen[Any]) -> float:
-    return int(Path(f"/proc/{process.pid}/schedstat").read_text().split()[0]) / 1e9
 
 
 @contextmanager
@@ -113,9 +108,9 @@ def _renumber(rig: Rig, daemon: Daemon, network: Network) -> _Change:
 def _idle(run: Run, title: str, processes: dict[str, subprocess.Popen[Any]]) -> Iterator[Row]:
     """A slow guest polls less often, so the native share comes from the cost of one poll."""
     window = max(2, 60 * min(run.options.scale, 1))
-    before = {name: _cpu(process) for name, process in processes.items()}
+    before = {name: cpu_time(process) for name, process in processes.items()}
     time.sleep(window)
-    used = {name: _cpu(process) - before[name] for name, process in processes.items()}
+    used = {name: cpu_time(process) - before[name] for name, process in processes.items()}
     polls = max(1, (window - sum(used.values())) / _PERIOD)
     for name, cpu in used.items():
         native = cpu / polls / run.factor

@@ -95,6 +95,10 @@ def generator(spawn, kind="srv6", address="127.0.0.1", port=4189):
         yield Generator(process)
 
 
+def cpu_time(process):
+    return int(Path(f"/proc/{process.pid}/schedstat").read_text().split()[0]) / 1e9
+
+
 class Daemon:
     """Unlike the lab's, it logs to a file, which costs the one processor no reader."""
 
@@ -143,7 +147,7 @@ class Daemon:
                     if sample["name"] == "srhead_loop_longest_turn_seconds")
 
     def cpu(self):
-        return int(Path(f"/proc/{self.process.pid}/schedstat").read_text().split()[0]) / 1e9
+        return cpu_time(self.process)
 
     def memory(self):
         """smaps_rollup in bytes."""
