@@ -139,7 +139,7 @@ def isis(run: Run, rig: Rig) -> Iterator[Row]:
                   "with no probes: the daemon's CPU", median(each.cpu for each in among), "alone",
                   median(each.cpu for each in alone), ("≤", 1.5))
     yield paired("The same with probes, as by default", "as long without a change",
-                 [(each.cpu, each.idle_cpu) for each in probed])
+                 [(each.cpu, each.idle_cpu) for each in probed], ("≤", 1.5))
     yield Row("The daemon's CPU share with those probes, while nothing changes",
               f"{median(each.idle_cpu / each.window for each in probed):.1%}")
     yield limit(f"From the LSP to the route change, worst of {len(delays)}", max(delays), 2,
