@@ -12,7 +12,7 @@ from . import programs
 from .programs import PATIENCE, require, tool
 from .rig import policies
 from .speed import LOW, percentile
-from .table import Row, compare, limit, seconds, size, verdict
+from .table import Row, compare, limit, paired, seconds, size, verdict
 
 
 def scale(run, rig):
@@ -26,14 +26,14 @@ def scale(run, rig):
         return ours / count, floor / count
 
     few, many = run.scaled(10_000), run.scaled(100_000)
-    small, large = [], []
-    for turn in range(run.repeat):
-        small.append(costs(few))
-        if turn < run.long_repeat:
-            large.append(costs(many))
-    (ours, floor), (ours_large, floor_large) = (map(median, zip(*each)) for each in (small, large))
-    yield compare(f"Time for a policy at {many:,}", ours_large, f"at {few:,}", ours, ("≤", 1.3))
-    yield compare(f"The floor's time for a policy at {many:,}", floor_large, f"at {few:,}", floor)
+    ours, floors = [], []
+    for _ in range(run.long_repeat):
+        small, small_floor = map(median, zip(*(costs(few) for _ in range(min(run.repeat, 3)))))
+        large, large_floor = costs(many)
+        ours.append((large, small))
+        floors.append((large_floor, small_floor))
+    yield paired(f"Time for a policy at {many:,}", f"at {few:,}", ours, ("≤", 1.3))
+    yield paired(f"The floor's time for a policy at {many:,}", f"at {few:,}", floors)
 
 
 def memory(run, rig):
@@ -159,8 +159,8 @@ def parse(run, rig):
                 f"fc00:0:9:0:{i >> 16:x}:{i & 0xffff:x}:0:d }} }}\n" for i in range(count))))
         times = [[check(count) for count in counts] for _ in range(run.repeat)]
 
-    empty, few, many = map(median, zip(*times))
-    small, large = (max(total - empty, 1e-6) / count
-                    for total, count in zip((few, many), counts[1:]))
-    yield compare(f"Parsing, for each of {counts[2]:,} policies ({seconds(many)} in all)", large,
-                  f"at {counts[1]:,}", small, ("≤", 1.3))
+    empty, _, total = map(median, zip(*times))
+    pairs = [(max(many - empty, 1e-6) / counts[2], max(few - empty, 1e-6) / counts[1])
+             for _, few, many in times]
+    yield paired(f"Parsing, for each of {counts[2]:,} policies ({seconds(total)} in all)",
+                 f"at {counts[1]:,}", pairs, ("≤", 1.3))

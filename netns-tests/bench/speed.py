@@ -46,46 +46,48 @@ def burst(run, rig):
     yield Row("The load generator's CPU time, as a share of those times", f"{median(shares):.1%}")
 
 
-def _pathd_burst(rig, count):
-    with programs.pathd(rig.node) as pce:
-        rig.run.quiesce()
-        return pce.attempt("create", count)
+def _pathd_burst(rig, count, failures):
+    """The time of the first of two tries that pathd finishes, or None. Notes those that fail."""
+    for _ in range(2):
+        with programs.pathd(rig.node) as pce:
+            rig.run.quiesce()
+            result = pce.attempt("create", count)
+        if result["answers"] == count and result["errors"] == 0:
+            return result["seconds"]
+        failures.append(f"{result['answers']:,} of {count:,}" + (
+            f" with {result['errors']} errors" if result["errors"] else ""))
+    return None
 
 
-def _pathd_largest(run, rig):
-    """Each size gets two tries. Returns the last that finished, its time, and what went wrong."""
-    largest, failures = None, []
+def _pathd_largest(run, rig, failures):
+    largest = None
     for count in sorted({run.scaled(each) for each in (100, 300, 1000, 3000, 10_000)}
                         if not run.options.smoke else {10}):
-        for _ in range(2):
-            result = _pathd_burst(rig, count)
-            if result["answers"] == count and result["errors"] == 0:
-                largest = count, result["seconds"]
-                break
-            failures.append(f"{result['answers']:,} of {count:,}" + (
-                f" with {result['errors']} errors" if result["errors"] else ""))
-        else:
+        if not _pathd_burst(rig, count, failures):
             break
-    return largest, failures
+        largest = count
+    return largest
 
 
 def pathd(run, rig):
     """paths a second, against pathd at the largest burst that it finishes"""
-    largest, failures = _pathd_largest(run, rig)
-    count, theirs = largest or (run.scaled(1000), None)
-    times = []
+    failures, times, theirs = [], [], []
+    largest = _pathd_largest(run, rig, failures)
+    count = largest or run.scaled(1000)
     for _ in range(run.repeat):
         with rig.session() as session:
             times.append([session.timed("small burst", "create", count, first=first)["seconds"]
                           for first in (0, count)])
             rig.check(policies(2 * count))
+        theirs.append(largest and _pathd_burst(rig, count, failures))
 
     for which, each in zip(("first", "second"), zip(*times)):
-        title, ours = f"Paths a second in a {which} burst of {count:,}", count / median(each)
-        if theirs:
-            yield compare(title, ours, "pathd's first", count / theirs, ("≥", 5), rate)
+        title = f"Paths a second in a {which} burst of {count:,}"
+        if pairs := [(count / ours, count / other) for ours, other in zip(each, theirs) if other]:
+            yield paired(title, "pathd's first", pairs, ("≥", 5), rate)
         else:
-            yield Row(title, rate(ours), "pathd finished no burst", "", "≥ 5", "no reference")
+            yield Row(title, rate(count / median(each)), "pathd finished no burst", "", "≥ 5",
+                      "no reference")
     if failures:
         yield Row("Bursts that pathd left unfinished", "", "answered " + "; ".join(failures))
 
