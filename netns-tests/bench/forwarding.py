@@ -35,7 +35,8 @@ def _rate(rig: Rig, count: int, ways: list[str], sharing: int) -> float:
 def _compare(run: Run, rig: Rig, title: str, ways: list[str], target: float) -> Row:
     count, pairs = max(640, run.scaled(20_000)), []
     for _ in range(_PAIRS * run.repeat):
-        ours = _rate(rig, count, ways, len(ways))
+        with run.profile(f"packets by {' and '.join(ways)}"):
+            ours = _rate(rig, count, ways, len(ways))
         rig.node.ip(f"route add {_BY_HAND}")
         pairs.append((ours, _rate(rig, count, ways, 1)))
         rig.node.ip(f"route delete {_BY_HAND}")
