@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from itertools import pairwise
+from typing import NamedTuple
 
 from lab import bgp, plan
 
@@ -11,7 +12,7 @@ from . import programs
 from .programs import NORTH, PATIENCE, require
 from .rig import Rig, Run, Session
 from .speed import LOW
-from .table import Row, compare, limit, seconds, size, verdict
+from .table import Row, limit, paired, seconds, size, verdict
 
 _PER_UPDATE = 190
 _SERVICE_SID = "fc00:0:9::d"
@@ -47,8 +48,15 @@ def _poll(condition: Callable[[], bool]) -> None:
         time.sleep(0.2)
 
 
-def colors(run: Run, rig: Rig) -> Iterator[Row]:
-    """100,000 colored VPN routes, and 1,000,000 without a color"""
+class _Feed(NamedTuple):
+    taken: float
+    floor: float
+    colored_memory: int
+    plain_memory: int
+    silence: float
+
+
+def _feed(run: Run, rig: Rig, count: int, updates: int) -> _Feed:
     def shown(what: str) -> dict:
         return daemon.records(command=f"show {what}")[0]
 
@@ -56,9 +64,7 @@ def colors(run: Run, rig: Rig) -> Iterator[Row]:
         kernel = shown("kernel")
         return kernel["added"] == count and kernel["settled"]
 
-    count, updates = run.scaled(100_000), -(-run.scaled(1_000_000) // _PER_UPDATE)
     steered, colored, plain = f"steered:0:{count}:{NORTH}", _colored(count), _plain(updates)
-    rig.routes("add", "east", plan.UNDERLAY_METRIC, f"service:0:{count}:{NORTH}")
     floor = rig.floor("add", LOW, steered)
     rig.clear()
 
@@ -82,11 +88,21 @@ def colors(run: Run, rig: Rig) -> Iterator[Row]:
         require(shown("bgp")["sessions"] == 1 and shown("bgp")["state"] == "up", "BGP went down")
         silence = max(b - a for a, b in pairwise([*peer.keepalives, time.monotonic()]))
     rig.check(steered)
+    rig.clear()
+    return _Feed(taken, floor, after - before, before - empty, silence)
 
-    yield compare(f"{count:,} colored routes, from the first update until all are steered", taken,
-                  "floor", floor, ("≤", 2))
-    yield limit("Anonymous memory for each of them", (after - before) / count, 400, size)
+
+def colors(run: Run, rig: Rig) -> Iterator[Row]:
+    """100,000 colored VPN routes, and 1,000,000 without a color"""
+    count, updates = run.scaled(100_000), -(-run.scaled(1_000_000) // _PER_UPDATE)
+    rig.routes("add", "east", plan.UNDERLAY_METRIC, f"service:0:{count}:{NORTH}")
+    feeds = [_feed(run, rig, count, updates) for _ in range(run.long_repeat)]
+    worst = _Feed(*map(max, zip(*feeds)))
+
+    yield paired(f"{count:,} colored routes, from the first update until all are steered", "floor",
+                 [(each.taken, each.floor) for each in feeds], ("≤", 2))
+    yield limit("Anonymous memory for each of them", worst.colored_memory / count, 400, size)
     yield limit(f"Memory added by {updates * _PER_UPDATE:,} routes without a color",
-                before - empty, 64 << 10, size, "its input buffer: 32 KiB")
-    yield Row("Longest silence towards the BGP peer", seconds(silence), "keepalive: 1 s",
-              f"{silence:.2f}", "≤ 1.1", verdict(silence <= 1.1))
+                worst.plain_memory, 64 << 10, size, "its input buffer: 32 KiB")
+    yield Row("Longest silence towards the BGP peer", seconds(worst.silence), "keepalive: 1 s",
+              f"{worst.silence:.2f}", "≤ 1.1", verdict(worst.silence <= 1.1))

@@ -13,7 +13,7 @@ from . import programs
 from .flooding import DEGREE, Network
 from .programs import PATIENCE, Daemon, cpu_time, require
 from .rig import Rig, Run
-from .table import Row, compare, limit, paired, seconds
+from .table import Row, limit, paired, seconds
 
 _IPV6_ROUTE_GROUP = 1 << 10
 _PERIOD = 0.5  # the follower's pause
@@ -120,24 +120,31 @@ def _idle(run: Run, title: str, processes: dict[str, subprocess.Popen[Any]]) -> 
 
 def isis(run: Run, rig: Rig) -> Iterator[Row]:
     """following isisd with 1,000 routers and 10,000 adjacencies"""
-    size, others = max(run.scaled(1000), DEGREE + 1), run.scaled(10_000)
-    title, runs = f"{size:,} routers and {size * DEGREE:,} adjacencies", []
-    with _flooded(rig, size) as (router, network):
-        # Probes of the other paths' SIDs go on all the time, and cost more than the change.
-        for count, probing in ((0, False), (others, False), (others, True)):
-            with _following(rig, router, network, count, probing) as (daemon, follower):
-                run.quiesce()
-                if count == 0:
-                    yield from _idle(run, title, {"the follower": follower,
-                                                  "isisd": router.processes["isisd"],
-                                                  "the daemon": daemon.process})
-                runs.append([_renumber(rig, daemon, network) for _ in range(2 * run.repeat - 1)])
+    def changes(daemon: Daemon) -> list[_Change]:
+        run.quiesce()
+        made = [_renumber(rig, daemon, network) for _ in range(min(2 * run.repeat - 1, 5))]
+        delays.extend(each.delay for each in made)
+        return made
 
-    alone, among, probed = runs
-    delays = [each.delay for each in alone + among + probed]
-    yield compare(f"One SID of {_USERS} paths changes, among {others:,} paths over other links, "
-                  "with no probes: the daemon's CPU", median(each.cpu for each in among), "alone",
-                  median(each.cpu for each in alone), ("≤", 1.5))
+    def cost(count: int) -> float:
+        """Probes of the other paths' SIDs would go on all the time, and cost more than a change."""
+        with _following(rig, router, network, count, False) as (daemon, _):
+            return median(each.cpu for each in changes(daemon))
+
+    size, others = max(run.scaled(1000), DEGREE + 1), run.scaled(10_000)
+    delays: list[float] = []
+    with _flooded(rig, size) as (router, network):
+        with _following(rig, router, network, 0, False) as (daemon, follower):
+            run.quiesce()
+            yield from _idle(run, f"{size:,} routers and {size * DEGREE:,} adjacencies",
+                             {"the follower": follower, "isisd": router.processes["isisd"],
+                              "the daemon": daemon.process})
+        pairs = [(cost(others), cost(0)) for _ in range(run.long_repeat)]
+        with _following(rig, router, network, others, True) as (daemon, _):
+            probed = [each for _ in range(run.long_repeat) for each in changes(daemon)]
+
+    yield paired(f"One SID of {_USERS} paths changes, among {others:,} paths over other links, "
+                 "with no probes: the daemon's CPU", "alone", pairs, ("≤", 1.5))
     yield paired("The same with probes, as by default", "as long without a change",
                  [(each.cpu, each.idle_cpu) for each in probed], ("≤", 1.5))
     yield Row("The daemon's CPU share with those probes, while nothing changes",

@@ -13,12 +13,7 @@ def _life(run, rig, count):
         create = session.timed(f"create {count}", "create", count)["seconds"]
         memory = session.memory()["Anonymous"] - empty
         with rig.node.route_changes() as changes:
-            session.daemon.stop()
-            run.quiesce()
-            with run.profile(f"restart {count}"):
-                session.pce.ask("silence")
-                restart = session.start(count)
-                run.note(session.daemon, session.pce, f"restart {count}")
+            restart = session.restart(f"restart {count}", count)
         rig.check(policies(count))
         delete = session.timed(f"delete {count}", "delete", count)["seconds"]
         rig.check()

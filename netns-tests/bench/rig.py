@@ -168,6 +168,16 @@ class Session:
         self.daemon.wait_ready()
         return ended - began
 
+    def restart(self, label, paths):
+        """Returns the time that start() does."""
+        self.daemon.stop()
+        self.run.quiesce()
+        with self.run.profile(label):
+            self.pce.ask("silence")
+            taken = self.start(paths)
+            self.run.note(self.daemon, self.pce, label)
+        return taken
+
     def memory(self):
         """Once the daemon has given back what a burst needed."""
         time.sleep(0 if self.run.options.smoke else 2.5)

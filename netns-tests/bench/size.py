@@ -11,8 +11,8 @@ from lab import plan, program
 from . import programs
 from .programs import PATIENCE, require, tool
 from .rig import policies
-from .speed import LOW, percentile
-from .table import Row, compare, limit, paired, seconds, size, verdict
+from .speed import LOW
+from .table import Row, limit, paired, seconds, size, verdict
 
 
 def scale(run, rig):
@@ -55,26 +55,22 @@ def memory(run, rig):
 
 def restart(run, rig):
     """a restart with 100,000 policies in place"""
-    count, times = run.scaled(100_000), []
-    with rig.session() as session:
-        install = session.timed(f"create {count}", "create", count)["seconds"]
-        with rig.node.route_changes() as changes:
-            for _ in range(run.long_repeat):
-                session.daemon.stop()
-                run.quiesce()
-                with run.profile("restart"):
-                    session.pce.ask("silence")
-                    times.append(session.start(count))
-                    run.note(session.daemon, session.pce, "restart")
-        rig.check(policies(count))
-    yield compare(f"Restart with {count:,} policies, until the PCE has all reports", median(times),
-                  "installing them", install, ("≤", 1))
-    yield limit("Routes written by that restart", len(changes), 0, str)
+    count, pairs, written = run.scaled(100_000), [], 0
+    for _ in range(run.long_repeat):
+        with rig.session() as session:
+            install = session.timed(f"create {count}", "create", count)["seconds"]
+            with rig.node.route_changes() as changes:
+                pairs.append((session.restart("restart", count), install))
+            written += len(changes)
+            rig.check(policies(count))
+    yield paired(f"Restart with {count:,} policies, until the PCE has all reports",
+                 "installing them", pairs, ("≤", 1))
+    yield limit("Routes written by that restart", written, 0, str)
 
 
-def show(run, rig):
-    """`show policy` of 100,000 policies to a slow reader"""
-    count, lines, end = run.scaled(100_000), 0, b""
+def _read_slowly(rig, count):
+    """Returns the daemon's CPU times to show and to create, and the memory that showing adds."""
+    lines, end = 0, b""
     with rig.session() as session:
         began = session.daemon.cpu()
         session.pce.send("create", count)
@@ -90,9 +86,20 @@ def show(run, rig):
                 time.sleep(0.005)
             cpu = session.daemon.cpu() - cpu
     require(lines == count + 1 and b'"done"' in end, f"{lines} lines, ending in {end}")
-    yield compare(f"`show policy` of {count:,} policies: the daemon's CPU time", cpu,
-                  "creating them", creating, ("≤", 1))
-    yield Row("Memory added while its reader stalls", size(stalled - before))
+    return (cpu, creating), stalled - before
+
+
+def show(run, rig):
+    """`show policy` of 100,000 policies to a slow reader"""
+    count = run.scaled(100_000)
+    pairs, added = zip(*(_read_slowly(rig, count) for _ in range(run.long_repeat)))
+    yield paired(f"`show policy` of {count:,} policies: the daemon's CPU time", "creating them",
+                 pairs, ("≤", 1))
+    yield Row("Memory added while its reader stalls", size(max(added)))
+
+
+def _percentile(times, share):
+    return sorted(times)[min(int(share * len(times)), len(times) - 1)]
 
 
 def foreign(run, rig):
@@ -119,11 +126,7 @@ def foreign(run, rig):
         rig.check(policies(len(times), programs.SOUTH),
                   policies(ours - len(times), first=len(times)))
 
-        session.daemon.stop()
-        with run.profile("restart among foreign routes"):
-            session.pce.ask("silence")
-            start = session.start(ours)
-            run.note(session.daemon, session.pce, "restart among foreign routes")
+        start = session.restart("restart among foreign routes", ours)
         after = session.memory()["Anonymous"]
 
     # A byte for each route is far less than any record of them would take.
@@ -132,7 +135,7 @@ def foreign(run, rig):
                 f"before: {size(before)}; churning: {size(during)}; restarted: {size(after)}")
     yield Row(f"Requests answered during {float(changes):,.0f} foreign changes a second",
               f"{len(times)}; median {seconds(median(times))}, "
-              f"99th percentile {seconds(percentile(times, 0.99))}",
+              f"99th percentile {seconds(_percentile(times, 0.99))}",
               f"the daemon's CPU for the churn alone: {share:.1%}", "", "all", verdict(True))
     yield Row(f"Restart with {ours:,} policies among those routes", seconds(start))
 

@@ -9,7 +9,7 @@ from lab import netlink, plan
 from . import programs
 from .programs import EAST, NORTH, SOUTH, require
 from .rig import policies, route_body
-from .table import Row, compare, paired, rate, seconds, verdict
+from .table import Row, paired, rate, seconds, verdict
 
 LOW, HIGH = plan.METRICS
 
@@ -92,29 +92,24 @@ def pathd(run, rig):
         yield Row("Bursts that pathd left unfinished", "", "answered " + "; ".join(failures))
 
 
-def percentile(times, share):
-    return sorted(times)[min(int(share * len(times)), len(times) - 1)]
-
-
 def latency(run, rig):
     """one request on an idle daemon, against pathd"""
-    count, ours, theirs, lost = max(3, run.scaled(100)), [], [], 0
+    count, runs, lost = max(3, run.scaled(100)), [], 0
     for _ in range(run.repeat):
         with rig.session() as session:
-            ours += session.timed("single requests", "create", count, singly=True)["times"]
+            ours = session.timed("single requests", "create", count, singly=True)["times"]
             rig.check(policies(count))
         with programs.pathd(rig.node) as pce:
             rig.run.quiesce()
             result = pce.attempt("create", count, singly=True)
         require(result["errors"] == 0 and result["times"], f"pathd took no path: {result}")
-        theirs += result["times"]
+        runs.append((ours, result["times"]))
         lost += result["answers"] < count
 
-    yield compare(f"One request, median of {len(ours)}", median(ours), "pathd", median(theirs),
-                  ("≤", 1 / 3))
-    yield compare("One request, 99th percentile", percentile(ours, 0.99), "pathd",
-                  percentile(theirs, 0.99))
-    yield compare("One request, fastest", min(ours), "pathd", min(theirs))
+    for title, pick, target in (("median", median, ("≤", 1 / 3)), ("slowest", max, None),
+                                ("fastest", min, None)):
+        yield paired(f"One request, {title} of {count}", "pathd",
+                     [(pick(ours), pick(theirs)) for ours, theirs in runs], target)
     if lost:
         yield Row("Runs in which pathd stopped answering single requests", "",
                   f"{lost} of {run.repeat}")
@@ -165,17 +160,19 @@ def affected(run, rig):
     """a first hop fails under 1,000 policies, alone and among 100,000 others"""
     def measure(label, *others):
         return median(_fail_north(rig, session, label, body, count, *others)[1]
-                      for _ in range(run.repeat))
+                      for _ in range(min(run.repeat, 3)))
 
-    count, rest = run.scaled(1000), run.scaled(100_000)
+    count, rest, pairs = run.scaled(1000), run.scaled(100_000), []
     body = route_body(rig.node, plan.NORTH_LOCATOR)
-    with rig.session() as session:
-        _create_with_backups(session, count)
-        alone = measure("small failover")
-        session.pce.send("create", rest, EAST, first=count)
-        among = measure("small failover among many", policies(rest, EAST, count))
-    yield compare(f"{count:,} policies moved and reported, among {rest:,} others", among, "alone",
-                  alone, ("≤", 1.5))
+    for _ in range(run.long_repeat):
+        with rig.session() as session:
+            _create_with_backups(session, count)
+            alone = measure("small failover")
+            session.pce.send("create", rest, EAST, first=count)
+            among = measure("small failover among many", policies(rest, EAST, count))
+        pairs.append((among, alone))
+    yield paired(f"{count:,} policies moved and reported, among {rest:,} others", "alone", pairs,
+                 ("≤", 1.5))
 
 
 def steer(run, rig):

@@ -52,13 +52,11 @@ def _judged(row, ratio, target):
     return row
 
 
-def compare(measure, figure, name, reference, target=None, unit=seconds):
-    """The ratio is the figure over the reference. A target is like ("≤", 2)."""
-    return paired(measure, name, [(figure, reference)], target, unit)
-
-
 def paired(measure, name, pairs, target=None, unit=seconds):
-    """For (figure, reference) pairs that were timed in alternation: the median of their ratios."""
+    """For (figure, reference) pairs that were timed in alternation: the median of their ratios.
+
+    A target is like ("≤", 2).
+    """
     ratios = sorted(figure / reference for figure, reference in pairs)
     figure, reference = map(median, zip(*pairs))
     row = _judged(Row(measure, unit(figure), f"{name}: {unit(reference)}"), median(ratios), target)
