@@ -11,11 +11,14 @@ patience(const struct session *session)
 	return dead_timer > 0 ? dead_timer : DEFAULT_PATIENCE;
 }
 
-/* Any message serves as a keepalive (RFC 5440 §6.3). */
+/*
+ * Any message serves as a keepalive (RFC 5440 §6.3). The advertised time is the longest silence
+ * (§7.3), and the dead timer may be no longer, so a tenth of it is left for delays.
+ */
 static void
 postpone_keepalive(struct session *session)
 {
-	msec_t interval = SECONDS(session->status.local.keepalive);
+	msec_t interval = SECONDS(session->status.local.keepalive) * 9 / 10;
 
 	if (session->attempt.remote_ok && interval > 0 &&
 	    timer_left(&session->keepalive) != interval)

@@ -159,7 +159,7 @@ the_pce_may_propose_timers_once(void **state)
 	assert_int_equal(pce_expect(rig, PCEP_OPEN)->open->keepalive, 5);
 	pce_send(rig, KEEPALIVE);
 	AWAIT(rig, rig->status->state == SESSION_UP);
-	assert_int_equal(session_timers(rig->session).keepalive, SECONDS(5));
+	assert_int_equal(session_timers(rig->session).keepalive, 4500);
 }
 
 static void
@@ -191,10 +191,22 @@ keepalives_go_until_the_dead_timer_expires(void **state)
 	rig_pass(rig, SECONDS(60) - 1);
 	assert_int_equal(rig->status->state, SESSION_UP);
 	rig_pass(rig, 1);
-	for (int i = 0; i < 13; i++)
+	for (int i = 0; i < 14; i++)
 		pce_expect(rig, PCEP_KEEPALIVE);
 	pce_expect_close(rig, PCEP_CLOSE_DEAD_TIMER);
 	rig_expect_down(rig, "dead timer");
+}
+
+static void
+a_keepalive_comes_before_an_equal_dead_timer_expires(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->config.keepalive = rig->config.dead_timer = 1;
+	rig_bring_up(rig);
+	rig_pass(rig, SECONDS(1) - 50);
+	assert_int_equal(rig->status->sent[PCEP_KEEPALIVE], 2);
+	pce_expect(rig, PCEP_KEEPALIVE);
 }
 
 static void
@@ -447,6 +459,7 @@ main(void)
 		RIG_TEST(the_pce_may_propose_timers_once),
 		RIG_TEST(a_refusal_by_the_pce_is_put_in_words_once),
 		RIG_TEST(keepalives_go_until_the_dead_timer_expires),
+		RIG_TEST(a_keepalive_comes_before_an_equal_dead_timer_expires),
 		RIG_TEST(a_keepalive_of_zero_stops_both_timers),
 		RIG_TEST(five_unknown_messages_in_a_minute_end_the_session),
 		RIG_TEST(a_malformed_message_ends_the_session),
