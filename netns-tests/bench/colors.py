@@ -12,7 +12,7 @@ from . import programs
 from .programs import NORTH, PATIENCE, require
 from .rig import Rig, Run, Session
 from .speed import LOW
-from .table import Row, limit, paired, seconds, size, verdict
+from .table import Row, limit, longest_silence, paired, size
 
 _PER_UPDATE = 190
 _SERVICE_SID = "fc00:0:9::d"
@@ -104,5 +104,4 @@ def colors(run: Run, rig: Rig) -> Iterator[Row]:
     yield limit("Anonymous memory for each of them", worst.colored_memory / count, 400, size)
     yield limit(f"Memory added by {updates * _PER_UPDATE:,} routes without a color",
                 worst.plain_memory, 64 << 10, size, "its input buffer: 32 KiB")
-    yield Row("Longest silence towards the BGP peer", seconds(worst.silence), "keepalive: 1 s",
-              f"{worst.silence:.2f}", "≤ 1.1", verdict(worst.silence <= 1.1))
+    yield longest_silence("the BGP peer", worst.silence)

@@ -122,27 +122,30 @@ def isis(run: Run, rig: Rig) -> Iterator[Row]:
     """following isisd with 1,000 routers and 10,000 adjacencies"""
     def changes(daemon: Daemon) -> list[_Change]:
         run.quiesce()
-        made = [_renumber(rig, daemon, network) for _ in range(min(2 * run.repeat - 1, 5))]
-        delays.extend(each.delay for each in made)
-        return made
+        return [_renumber(rig, daemon, network) for _ in range(min(2 * run.repeat - 1, 5))]
 
-    def cost(count: int) -> float:
+    def unprobed(count: int) -> list[_Change]:
         """Probes of the other paths' SIDs would go on all the time, and cost more than a change."""
         with _following(rig, router, network, count, False) as (daemon, _):
-            return median(each.cpu for each in changes(daemon))
+            return changes(daemon)
+
+    def cost(made: list[_Change]) -> float:
+        return median(each.cpu for each in made)
 
     size, others = max(run.scaled(1000), DEGREE + 1), run.scaled(10_000)
-    delays: list[float] = []
     with _flooded(rig, size) as (router, network):
         with _following(rig, router, network, 0, False) as (daemon, follower):
             run.quiesce()
             yield from _idle(run, f"{size:,} routers and {size * DEGREE:,} adjacencies",
                              {"the follower": follower, "isisd": router.processes["isisd"],
                               "the daemon": daemon.process})
-        pairs = [(cost(others), cost(0)) for _ in range(run.long_repeat)]
+        rounds = [(unprobed(others), unprobed(0)) for _ in range(run.long_repeat)]
         with _following(rig, router, network, others, True) as (daemon, _):
             probed = [each for _ in range(run.long_repeat) for each in changes(daemon)]
 
+    pairs = [(cost(among), cost(alone)) for among, alone in rounds]
+    delays = [each.delay for among, alone in rounds for each in among + alone]
+    delays += [each.delay for each in probed]
     yield paired(f"One SID of {_USERS} paths changes, among {others:,} paths over other links, "
                  "with no probes: the daemon's CPU", "alone", pairs, ("≤", 1.5))
     yield paired("The same with probes, as by default", "as long without a change",

@@ -171,12 +171,8 @@ class Session:
     def restart(self, label, paths):
         """Returns the time that start() does."""
         self.daemon.stop()
-        self.run.quiesce()
-        with self.run.profile(label):
-            self.pce.ask("silence")
-            taken = self.start(paths)
-            self.run.note(self.daemon, self.pce, label)
-        return taken
+        with self._noted(label):
+            return self.start(paths)
 
     def memory(self):
         """Once the daemon has given back what a burst needed."""
@@ -184,14 +180,19 @@ class Session:
         return self.daemon.memory()
 
     @contextmanager
-    def watching(self, label):
-        """Keepalives and the loop's turns in this block count under this label."""
+    def _noted(self, label):
         self.run.quiesce()
         with self.run.profile(label):
-            self.daemon.longest_turn()
             self.pce.ask("silence")
             yield
             self.run.note(self.daemon, self.pce, label)
+
+    @contextmanager
+    def watching(self, label):
+        """Keepalives and the loop's turns in this block count under this label."""
+        with self._noted(label):
+            self.daemon.longest_turn()
+            yield
 
     def timed(self, label, *request, **options):
         with self.watching(label):

@@ -9,7 +9,7 @@ from lab import netlink, plan
 from . import programs
 from .programs import EAST, NORTH, SOUTH, require
 from .rig import policies, route_body
-from .table import Row, paired, rate, seconds, verdict
+from .table import Row, longest_silence, paired, rate, seconds, verdict
 
 LOW, HIGH = plan.METRICS
 
@@ -210,8 +210,7 @@ def responsiveness(run):
         return sorted(figures.items(), key=lambda item: -item[1])
 
     for label, silence in worst(run.silences)[:1]:
-        yield Row(f"Longest silence towards the PCE ({label})", seconds(silence),
-                  "keepalive: 1 s", f"{silence:.2f}", "≤ 1.1", verdict(silence <= 1.1))
+        yield longest_silence(f"the PCE ({label})", silence)
     for rank, (label, turn) in enumerate(worst(run.turns)):
         native = turn / run.factor
         if rank == 0 or native > 0.05:

@@ -52,6 +52,11 @@ def _judged(row, ratio, target):
     return row
 
 
+def longest_silence(peer, silence):
+    return Row(f"Longest silence towards {peer}", seconds(silence), "keepalive: 1 s",
+               f"{silence:.2f}", "≤ 1.1", verdict(silence <= 1.1))
+
+
 def paired(measure, name, pairs, target=None, unit=seconds):
     """For (figure, reference) pairs that were timed in alternation: the median of their ratios.
 
