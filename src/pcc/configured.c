@@ -252,10 +252,24 @@ list_paths(struct pcc *pcc, const struct policy_config *policy)
 	}
 }
 
-/*
- * Removals come first, so that a PCE never sees one name or identifier twice. The file has the last
- * word on a name.
- */
+/* The file has the last word on a name. Only a start gets here with a PCE's: a reload is refused. */
+static void
+claim_names(struct pcc *pcc, const struct policy_config *policy)
+{
+	VEC_FOREACH (config, &policy->candidates) {
+		struct name name = name_of_string(config->symbolic_name);
+		struct lsp *lsp = lsp_find_name(pcc, name);
+
+		if (lsp == NULL || !lsp->initiated)
+			continue;
+		log_warning("policy", policy_label(lsp->candidate.policy).s,
+		            "path %s of a PCE is removed: policy %s has a candidate of that name",
+		            name_escape(name).s, policy->name);
+		lsp_withdraw(pcc, lsp);
+	}
+}
+
+/* Removals come first, so that a PCE never sees one name or identifier twice. */
 static void
 withdraw_unlisted(struct pcc *pcc, const struct policy_configs *on_demand)
 {
@@ -263,8 +277,10 @@ withdraw_unlisted(struct pcc *pcc, const struct policy_configs *on_demand)
 		lsp->listed = lsp->initiated;
 	VEC_FOREACH (policy, on_demand)
 		list_paths(pcc, *policy);
-	VEC_FOREACH (policy, &pcc->config->policies)
+	VEC_FOREACH (policy, &pcc->config->policies) {
+		claim_names(pcc, policy);
 		list_paths(pcc, policy);
+	}
 	FOREACH_LSP (lsp, pcc)
 		if (!lsp->listed)
 			lsp_withdraw(pcc, lsp);
