@@ -61,6 +61,7 @@ struct lsp {
 	bool local : 1;         /* from the configuration, and never delegated */
 	bool id_reported : 1;   /* a PCE has been told its candidate path identifier */
 	bool drop_reported : 1; /* Drop-Upon-Invalid, as the PCEs last heard of it */
+	bool orphan : 1;        /* has lost its PCE, and is yet to expire or get another */
 	bool listed : 1;        /* during a merge: it stays */
 	uint8_t name[];         /* a kept name: the symbolic one */
 };

@@ -207,7 +207,7 @@ computation_of(struct pcc *pcc, struct lsp *lsp)
 		computation = lsp->extra->computation = xcalloc(1, sizeof(*computation));
 		computation->pcc = pcc;
 		computation->lsp = lsp;
-		computation->outdated = lsp->expires != NEVER;
+		computation->outdated = lsp->orphan;
 		timer_init(&computation->timer, pcc->clock, on_timer, computation);
 	}
 	return computation;
@@ -319,7 +319,7 @@ take_reply(struct computation *computation, const struct pcep_item *item)
 	                    : paths->attributes ? paths->count
 	                                        : 1,
 	                    true);
-	lsp->expires = NEVER;
+	lsp_end_orphan(lsp);
 	notice_change(computation->pcc, lsp);
 	computation->outdated = false;
 	if (!found) {

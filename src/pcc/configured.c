@@ -252,7 +252,8 @@ list_paths(struct pcc *pcc, const struct policy_config *policy)
 	}
 }
 
-/* The file has the last word on a name. Only a start gets here with a PCE's: a reload is refused. */
+/* The file has the last word on a name. Only a start gets here with a PCE's: a reload is refused.
+ */
 static void
 claim_names(struct pcc *pcc, const struct policy_config *policy)
 {

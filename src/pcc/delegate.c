@@ -58,7 +58,7 @@ lsp_assign(struct pcc *pcc, struct lsp *lsp, struct peer *peer)
 		return;
 	peer->delegated++;
 	peer->initiated += lsp->initiated;
-	lsp->expires = NEVER;
+	lsp_end_orphan(lsp);
 	if (lsp->initiated && (lsp->counted & peer_bit(peer)) == 0) {
 		lsp->counted |= peer_bit(peer);
 		peer->counted++;
@@ -80,9 +80,17 @@ lsp_orphan(struct pcc *pcc, struct lsp *lsp, msec_t since)
 	msec_t timeout = pcc->config->state_timeout;
 
 	lsp_set_delegate(pcc, lsp, NULL);
+	lsp->orphan = true;
 	lsp->expires = timeout == NEVER ? NEVER : since + timeout;
 	if (timeout != NEVER && lsp->expires - pcc->clock->now < timer_left(&pcc->expiry))
 		timer_start(&pcc->expiry, lsp->expires - pcc->clock->now);
+}
+
+void
+lsp_end_orphan(struct lsp *lsp)
+{
+	lsp->orphan = false;
+	lsp->expires = NEVER;
 }
 
 static bool
@@ -111,7 +119,7 @@ lsp_redelegate(struct pcc *pcc, struct lsp *lsp)
 		lsp_orphan(pcc, lsp, pcc->clock->now);
 	if (!lsp_is_delegable(lsp)) {
 		lsp_set_delegate(pcc, lsp, NULL);
-		lsp->expires = NEVER;
+		lsp_end_orphan(lsp);
 	} else if (current == NULL || (current->up && !lsp->initiated)) {
 		for (size_t rank = 0; rank < PCES_MAX; rank++) {
 			struct peer *peer = pcc->ranked[rank];
@@ -171,7 +179,7 @@ delegations_retime(struct pcc *pcc, msec_t former_state_timeout)
 	FOREACH_LSP (lsp, pcc) {
 		if (lsp->expires != NEVER)
 			lsp_orphan(pcc, lsp, lsp->expires - former_state_timeout);
-		else if (lsp->initiated && lsp->delegate == NO_PEER && !lsp->candidate.withdrawn)
+		else if (lsp->orphan)
 			lsp_orphan(pcc, lsp, now);
 	}
 }
@@ -194,7 +202,7 @@ lsp_revert(struct pcc *pcc, struct lsp *lsp)
 	groups_merge(lsp, false);
 	candidate->drop_upon_invalid = false;
 	lsp_set_shutdown(lsp, false);
-	lsp->expires = NEVER;
+	lsp_end_orphan(lsp);
 	candidate_touch(pcc->policies, candidate);
 	notice_change(pcc, lsp);
 }

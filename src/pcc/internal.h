@@ -170,6 +170,7 @@ void lsp_count_out(struct pcc *pcc, struct lsp *lsp); /* of the totals of every 
 void lsp_assign(struct pcc *pcc, struct lsp *lsp, struct peer *peer); /* and tells nobody */
 void lsp_set_delegate(struct pcc *pcc, struct lsp *lsp, struct peer *peer);
 void lsp_orphan(struct pcc *pcc, struct lsp *lsp, msec_t since);
+void lsp_end_orphan(struct lsp *lsp);
 void lsp_redelegate(struct pcc *pcc, struct lsp *lsp);
 void lsp_revert(struct pcc *pcc, struct lsp *lsp);
 void delegations_review(struct pcc *pcc);

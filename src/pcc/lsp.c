@@ -120,7 +120,7 @@ lsp_withdraw(struct pcc *pcc, struct lsp *lsp)
 	computation_free(pcc, lsp);
 	if (lsp->extra != NULL)
 		lsp->extra->config = NULL;
-	lsp->expires = NEVER;
+	lsp_end_orphan(lsp);
 	pcc->freeing = true;
 	notice_change(pcc, lsp);
 }

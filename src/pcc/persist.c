@@ -393,8 +393,7 @@ flags_of(const struct lsp *lsp)
 	       candidate->wants_dynamic * STORED_WANTS_DYNAMIC |
 	       candidate->refuses_dynamic * STORED_REFUSES_DYNAMIC |
 	       (candidate->policy->active == candidate) * STORED_ACTIVE |
-	       (lsp->expires != NEVER) * STORED_ORPHAN |
-	       (lsp->initiated && lsp->extra != NULL) * STORED_EXTRA |
+	       lsp->orphan * STORED_ORPHAN | (lsp->initiated && lsp->extra != NULL) * STORED_EXTRA |
 	       (lsp_groups(lsp)->count > 0) * STORED_GROUPS;
 }
 
