@@ -83,6 +83,4 @@ struct ties {
 	struct waypoint waypoints[WAYPOINTS_MAX];
 };
 
-bool ties_equal(const struct ties *a, const struct ties *b); /* takes NULL */
-
 #endif

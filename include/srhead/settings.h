@@ -46,7 +46,7 @@ struct policy_options {
 	bool unchecked;        /* nobody asks whether a list decapsulates */
 };
 
-enum candidate_kind {
+enum candidate_kind { /* These values are stored. */
 	CANDIDATE_EXPLICIT,
 	CANDIDATE_DELEGATED, /* dynamic; requested instead where no stateful PCE is up */
 	CANDIDATE_REQUESTED, /* dynamic, always by PCReq */

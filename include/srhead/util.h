@@ -64,4 +64,6 @@ vec_grow(void *items, size_t count, size_t *capacity, size_t size)
 	return items;
 }
 
+uint32_t hash_bytes(const void *bytes, size_t size);
+
 #endif

@@ -68,21 +68,3 @@ waypoint_text(const struct waypoint *waypoint)
 	         prefix_text(&waypoint->prefix).s);
 	return text;
 }
-
-bool
-ties_equal(const struct ties *a, const struct ties *b)
-{
-	if (a == NULL || b == NULL)
-		return a == b;
-	if (a->groups.count != b->groups.count || a->waypoint_count != b->waypoint_count)
-		return false;
-	for (size_t i = 0; i < a->groups.count; i++)
-		if (!group_is(&a->groups.at[i], &b->groups.at[i]) ||
-		    a->groups.at[i].disjointness != b->groups.at[i].disjointness)
-			return false;
-	for (size_t i = 0; i < a->waypoint_count; i++)
-		if (a->waypoints[i].kind != b->waypoints[i].kind ||
-		    prefix_compare(&a->waypoints[i].prefix, &b->waypoints[i].prefix) != 0)
-			return false;
-	return true;
-}

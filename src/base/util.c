@@ -70,3 +70,14 @@ vec_double(void *items, size_t *capacity, size_t size)
 	*capacity = MAX(2 * *capacity, 1);
 	return xreallocarray(items, *capacity, size);
 }
+
+/* FNV-1a. The store and the PCEs remember values that come from it: it must not change. */
+uint32_t
+hash_bytes(const void *bytes, size_t size)
+{
+	uint32_t hash = 2166136261U;
+
+	for (size_t i = 0; i < size; i++)
+		hash = (hash ^ ((const uint8_t *)bytes)[i]) * 16777619U;
+	return hash;
+}

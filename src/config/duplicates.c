@@ -1,17 +1,6 @@
 /* A hash set of what the file has named so far, so that finding duplicates takes linear time. */
 #include "reader.h"
 
-/* FNV-1a. Default discriminators come from it, and PCEs remember those: it must not change. */
-uint32_t
-hash_bytes(const void *bytes, size_t size)
-{
-	uint32_t hash = 2166136261U;
-
-	for (size_t i = 0; i < size; i++)
-		hash = (hash ^ ((const uint8_t *)bytes)[i]) * 16777619U;
-	return hash;
-}
-
 static struct claim **
 bucket_of(const struct claims *claims, uint32_t hash)
 {

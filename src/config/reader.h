@@ -250,7 +250,6 @@ void require(struct reader *reader, const char *owner, const char *keyword);
 void note_first(const struct reader *reader, struct location *first);
 
 /* duplicates.c */
-uint32_t hash_bytes(const void *bytes, size_t size);
 
 /* Gives the earlier claim to the same key, or NULL. */
 const struct claim *claim(struct reader *reader, enum claim_kind kind, const void *key, size_t size,

@@ -19,7 +19,6 @@ struct computation {
 	uint32_t request_id; /* 0 unless a reply is awaited */
 	uint8_t slot;        /* who was asked last */
 	uint8_t failed;      /* peers that are passed over until all have failed */
-	bool outdated;       /* the path that it has may not meet the constraints */
 	const char *progress;
 };
 
@@ -153,9 +152,10 @@ ask(struct computation *computation, struct peer *peer)
 static bool
 needs_path(const struct computation *computation)
 {
-	const struct candidate *candidate = &computation->lsp->candidate;
+	const struct lsp *lsp = computation->lsp;
+	const struct candidate *candidate = &lsp->candidate;
 
-	return computation->outdated ||
+	return lsp->extra->outdated || lsp->orphan ||
 	       (candidate->cause != CAUSE_NONE && candidate->cause != CAUSE_KERNEL &&
 	        candidate->cause != CAUSE_UNPROVEN && candidate->cause != CAUSE_NO_BINDING_SID);
 }
@@ -207,7 +207,6 @@ computation_of(struct pcc *pcc, struct lsp *lsp)
 		computation = lsp->extra->computation = xcalloc(1, sizeof(*computation));
 		computation->pcc = pcc;
 		computation->lsp = lsp;
-		computation->outdated = lsp->orphan;
 		timer_init(&computation->timer, pcc->clock, on_timer, computation);
 	}
 	return computation;
@@ -238,10 +237,8 @@ computation_review(struct pcc *pcc, struct lsp *lsp, bool afresh)
 		computation->failed &= ~asked_bit;
 		computation->retry = 0;
 	}
-	if (afresh) {
+	if (afresh)
 		cancel(computation);
-		computation->outdated = true;
-	}
 	if (afresh || !needs_path(computation))
 		computation->retry = 0;
 	if (needs_path(computation) && !timer_running(&computation->timer) &&
@@ -321,7 +318,7 @@ take_reply(struct computation *computation, const struct pcep_item *item)
 	                    true);
 	lsp_end_orphan(lsp);
 	notice_change(computation->pcc, lsp);
-	computation->outdated = false;
+	lsp->extra->outdated = false;
 	if (!found) {
 		fail(computation, "the PCE found no path that meets the constraints");
 		return;

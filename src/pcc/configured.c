@@ -97,23 +97,6 @@ is_same_path(struct pcc *pcc, const struct lsp *lsp, const struct policy_config 
 }
 
 static bool
-constraints_equal(const struct constraints *a, const struct constraints *b)
-{
-	if (a->has_lspa != b->has_lspa || a->exclude_any != b->exclude_any ||
-	    a->include_any != b->include_any || a->include_all != b->include_all ||
-	    a->has_bandwidth != b->has_bandwidth || a->bandwidth != b->bandwidth ||
-	    a->metric_count != b->metric_count || a->has_algorithm != b->has_algorithm ||
-	    a->strict_algorithm != b->strict_algorithm || a->algorithm != b->algorithm)
-		return false;
-	for (size_t i = 0; i < a->metric_count; i++)
-		if (a->metrics[i].type != b->metrics[i].type ||
-		    a->metrics[i].bound != b->metrics[i].bound ||
-		    a->metrics[i].value != b->metrics[i].value)
-			return false;
-	return true;
-}
-
-static bool
 lists_sid(const struct candidate_config *config, const struct in6_addr *sid)
 {
 	VEC_FOREACH (listed, &config->binding_sids)
@@ -171,18 +154,16 @@ merge(struct pcc *pcc, struct lsp *lsp, const struct policy_config *policy,
       const struct candidate_config *config)
 {
 	struct candidate *candidate = &lsp->candidate;
-	const struct candidate_config *old = lsp_config(lsp);
+	struct intent old = lsp_extra(lsp)->intent, new = intent_of(config);
 	bool explicit = config->kind == CANDIDATE_EXPLICIT, was_shutdown = candidate->shutdown;
-	bool new_goal =
-	    old != NULL && (!constraints_equal(&old->constraints, &config->constraints) ||
-	                    !ties_equal(old->ties, config->ties));
-	bool differs = new_goal || candidate->preference != config->preference ||
-	               lsp->priority != policy->priority ||
-	               (old != NULL && old->pce_allocation != config->pce_allocation);
+	bool new_goal = old.known && old.goal != new.goal;
+	bool differs = new_goal || !old.known || candidate->preference != config->preference ||
+	               lsp->priority != policy->priority;
 
-	lsp_extra(lsp)->config = config;
-	if (old != NULL &&
-	    (old->kind != config->kind || old->pce_allocation != config->pce_allocation))
+	lsp->extra->config = config;
+	lsp->extra->intent = new;
+	lsp->extra->outdated |= new_goal;
+	if (old.known && (old.kind != new.kind || old.pce_allocation != new.pce_allocation))
 		lsp_revert(pcc, lsp);
 	else if (lsp->was_explicit && !explicit)
 		candidate_set_paths(pcc->policies, candidate, NULL, 0, false);

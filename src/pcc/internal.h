@@ -9,8 +9,17 @@
 
 #define PAGE_LSPS 1024
 
+struct intent {
+	uint32_t goal; /* a hash of the constraints, groups and waypoints */
+	uint8_t kind;
+	bool pce_allocation;
+	bool known; /* not of a PCE's path, nor of one from an older store before its merge */
+};
+
 struct lsp_extra {
 	const struct candidate_config *config;
+	struct intent intent; /* of the file that was merged last */
+	bool outdated;        /* its segments may be for an earlier goal */
 	struct computation *computation;
 	struct membership *membership;
 	struct constraints *constraints; /* as a PCE gave them */
@@ -199,6 +208,9 @@ const char *peer_lacks(const struct peer *peer, const struct lsp *lsp); /* to co
 void configured_merge(struct pcc *pcc, const struct policy_configs *on_demand);
 void configured_add(struct pcc *pcc, const struct policy_config *policy);
 void configured_remove(struct pcc *pcc, const struct policy_config *policy);
+
+/* intent.c */
+struct intent intent_of(const struct candidate_config *config);
 
 /* demand.c */
 void demands_restore(struct pcc *pcc);

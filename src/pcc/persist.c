@@ -19,6 +19,7 @@ enum lsp_flag {
 	STORED_ORPHAN = 1 << 10,
 	STORED_EXTRA = 1 << 11,
 	STORED_GROUPS = 1 << 12,
+	STORED_INTENT = 1 << 13,
 };
 
 /* The parts whose fields have fixed places. Numbers are in network order. */
@@ -361,6 +362,26 @@ get_groups(struct cursor *in, struct lsp *lsp)
 }
 
 static void
+put_intent(struct buffer *out, const struct lsp_extra *extra)
+{
+	buffer_u8(out, SWITCHES(extra->intent.pce_allocation, extra->outdated));
+	buffer_u8(out, extra->intent.kind);
+	buffer_u32(out, extra->intent.goal);
+}
+
+static void
+get_intent(struct cursor *in, struct lsp_extra *extra)
+{
+	unsigned flags = cursor_u8(in);
+
+	extra->intent.known = true;
+	extra->intent.pce_allocation = next_switch(&flags);
+	extra->outdated = next_switch(&flags);
+	extra->intent.kind = cursor_u8(in);
+	extra->intent.goal = cursor_u32(in);
+}
+
+static void
 put_rank(struct buffer *out, const struct lsp *lsp)
 {
 	const struct candidate_id *id = &lsp->candidate.id;
@@ -394,7 +415,8 @@ flags_of(const struct lsp *lsp)
 	       candidate->refuses_dynamic * STORED_REFUSES_DYNAMIC |
 	       (candidate->policy->active == candidate) * STORED_ACTIVE |
 	       lsp->orphan * STORED_ORPHAN | (lsp->initiated && lsp->extra != NULL) * STORED_EXTRA |
-	       (lsp_groups(lsp)->count > 0) * STORED_GROUPS;
+	       (lsp_groups(lsp)->count > 0) * STORED_GROUPS |
+	       (lsp_config(lsp) != NULL) * STORED_INTENT;
 }
 
 static void
@@ -443,6 +465,8 @@ persist_lsp(struct pcc *pcc, const struct lsp *lsp)
 		put_extra(out, lsp->extra);
 	if (flags & STORED_GROUPS)
 		put_groups(out, lsp_groups(lsp));
+	if (flags & STORED_INTENT)
+		put_intent(out, lsp->extra);
 	buffer_u8(out, candidate->specified_count);
 	for (size_t i = 0; i < candidate->specified_count; i++)
 		put_specified(out, &candidate->specified[i]);
@@ -523,6 +547,8 @@ get_lsp(struct cursor *in, struct restoration *restoration, struct lsp *lsp)
 		get_extra(in, lsp);
 	if (flags & STORED_GROUPS)
 		get_groups(in, lsp);
+	if (flags & STORED_INTENT)
+		get_intent(in, lsp_extra(lsp));
 	get_bindings(in, restoration, lsp);
 	while (in->left > 0 && !in->failed)
 		get_list(in, pcc->policies, candidate);

@@ -112,6 +112,24 @@ constraints_equal(const struct constraints *a, const struct constraints *b)
 }
 
 static bool
+ties_equal(const struct ties *a, const struct ties *b)
+{
+	if (a == NULL || b == NULL)
+		return a == b;
+	if (a->groups.count != b->groups.count || a->waypoint_count != b->waypoint_count)
+		return false;
+	for (size_t i = 0; i < a->groups.count; i++)
+		if (!group_is(&a->groups.at[i], &b->groups.at[i]) ||
+		    a->groups.at[i].disjointness != b->groups.at[i].disjointness)
+			return false;
+	for (size_t i = 0; i < a->waypoint_count; i++)
+		if (a->waypoints[i].kind != b->waypoints[i].kind ||
+		    prefix_compare(&a->waypoints[i].prefix, &b->waypoints[i].prefix) != 0)
+			return false;
+	return true;
+}
+
+static bool
 candidate_equal(const struct candidate_config *a, const struct candidate_config *b)
 {
 	return SAME_STRING(name) && SAME_STRING(symbolic_name) && SAME(kind) && SAME(preference) &&

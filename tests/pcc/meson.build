@@ -5,6 +5,7 @@ rig = declare_dependency(
 
 unit_tests += {'name': 'pcc-batches', 'sources': files('batches.c'), 'dependencies': [rig]}
 unit_tests += {'name': 'pcc-bundles', 'sources': files('bundles.c'), 'dependencies': [rig]}
+unit_tests += {'name': 'pcc-changes', 'sources': files('changes.c'), 'dependencies': [rig]}
 unit_tests += {'name': 'pcc-model', 'sources': files('model.c'), 'dependencies': [rig]}
 unit_tests += {'name': 'pcc-nesting', 'sources': files('nesting.c'), 'dependencies': [rig]}
 

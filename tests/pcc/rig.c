@@ -169,6 +169,19 @@ rig_restart(struct rig *rig)
 }
 
 void
+rig_restart_with(struct rig *rig, const char *config, const char *pce)
+{
+	struct config *old = rig->config;
+
+	stop(rig);
+	rig->config = parse(rig, config, pce);
+	kernel_configure(rig->kernel, config_for_kernel(rig->config));
+	config_free(old);
+	fake_restart(rig->kernel);
+	start(rig);
+}
+
+void
 rig_reset(struct rig *rig)
 {
 	char *error;

@@ -46,6 +46,7 @@ void rig_free(struct rig *rig);
 bool rig_reload(struct rig *rig, const char *config, const char *pce); /* false if refused */
 void rig_restart(struct rig *rig); /* the store and the routes stay; the session does not */
 void rig_reset(struct rig *rig);   /* as after a reboot, but quicker than a new rig */
+void rig_restart_with(struct rig *rig, const char *config, const char *pce);
 
 struct peer *rig_peer(struct rig *rig, size_t end); /* NULL if it is not configured */
 void rig_accept(struct rig *rig); /* a connection on which the PCE has said nothing */
