@@ -87,6 +87,7 @@ void session_set_tracer(struct session *session, session_tracer *tracer, void *c
  * the next call. NULL if none waits, or while the session is congested.
  */
 const struct pcep_message *session_next(struct session *session);
+void session_put_back(struct session *session);        /* the next call gives the same one again */
 bool session_has_input(const struct session *session); /* session_next() has work to do */
 
 /* These queue, and do nothing unless the session is up. An error is logged with its cause. */

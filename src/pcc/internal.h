@@ -171,7 +171,7 @@ void describe_ends(const struct peer *peer, const struct lsp *lsp, struct addres
 
 /* request.c */
 void send_refusal(struct peer *peer, const struct pcep_item *item, const struct pcep_fault *fault);
-size_t requests_handle(struct peer *peer, const struct pcep_message *message);
+bool requests_handle(struct peer *peer, const struct pcep_message *message, size_t *work);
 
 /* delegate.c */
 bool lsp_is_delegable(const struct lsp *lsp);

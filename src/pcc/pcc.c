@@ -173,10 +173,12 @@ receive_from(struct peer *peer, size_t *budget)
 	while (*budget > 0 && (message = session_next(peer->session)) != NULL) {
 		size_t work = message->item_count;
 
-		if (message->type == PCEP_PCINITIATE || message->type == PCEP_PCUPD)
-			work = requests_handle(peer, message);
-		else
+		if (message->type != PCEP_PCINITIATE && message->type != PCEP_PCUPD) {
 			computations_handle(peer, message);
+		} else if (!requests_handle(peer, message, &work)) {
+			session_put_back(peer->session);
+			return;
+		}
 		*budget -= MIN(*budget, MAX(work, 1));
 	}
 }

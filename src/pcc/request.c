@@ -234,17 +234,20 @@ send_refusal(struct peer *peer, const struct pcep_item *item, const struct pcep_
 	}
 }
 
-/* RFC 9604 §5: one bad binding SID refuses the whole message. Gives whether it did. */
-static bool
-refuse_for_bindings(const struct plan *plan)
+static const struct request *
+find_bad_binding(const struct plan *plan)
 {
-	const struct request *culprit = plan->requests, *end = culprit + plan->count;
+	for (size_t i = 0; i < plan->count; i++)
+		if (plan->requests[i].fault.binding != NULL)
+			return &plan->requests[i];
+	return NULL;
+}
 
-	while (culprit < end && culprit->fault.binding == NULL)
-		culprit++;
-	if (culprit == end)
-		return false;
-
+/* RFC 9604 §5: one bad binding SID refuses the whole message. */
+static void
+refuse_for_binding(const struct plan *plan, const struct request *culprit)
+{
+	const struct request *end = plan->requests + plan->count;
 	struct pcep_fault fault = culprit->fault;
 
 	send_refusal(plan->peer, culprit->item, &fault);
@@ -252,7 +255,6 @@ refuse_for_bindings(const struct plan *plan)
 	for (const struct request *request = plan->requests; request < end; request++)
 		if (request != culprit)
 			session_send_error(plan->peer->session, request->item, &fault);
-	return true;
 }
 
 /* False if a refusal has ended the session. */
@@ -260,8 +262,15 @@ static bool
 carry_out(struct plan *plan, enum pcep_message_type type, struct sweeps *sweeps)
 {
 	plan_make(plan, type);
-	if (refuse_for_bindings(plan))
+
+	const struct request *culprit = find_bad_binding(plan);
+
+	if (culprit != NULL) {
+		plan->too_early = plan->peer->pcc->freeing;
+		if (!plan->too_early)
+			refuse_for_binding(plan, culprit);
 		return peer_is_up(plan->peer);
+	}
 	for (const struct request *request = plan->requests; request < plan->requests + plan->count;
 	     request++) {
 		if (request->fault.error == PCEP_OK) {
@@ -284,11 +293,14 @@ has_bindings(const struct pcep_message *message)
 	return false;
 }
 
-/* Requests stand or fall alone, unless their message has binding SIDs. Gives the work done. */
-size_t
-requests_handle(struct peer *peer, const struct pcep_message *message)
+/*
+ * Requests stand or fall alone, unless their message has binding SIDs. Adds to the work done. False
+ * if the message must come again, since a binding SID that it is refused may be about to be free.
+ */
+bool
+requests_handle(struct peer *peer, const struct pcep_message *message, size_t *work)
 {
-	bool binds = has_bindings(message), goes_on = true;
+	bool binds = has_bindings(message), goes_on = true, too_early = false;
 	size_t together = binds ? message->item_count : 1;
 	struct request one,
 	    *requests = together > 1 ? xreallocarray(NULL, together, sizeof(one)) : &one;
@@ -308,9 +320,11 @@ requests_handle(struct peer *peer, const struct pcep_message *message)
 			             .allocations = allocations };
 
 		goes_on = carry_out(&plan, message->type, &sweeps);
+		too_early = plan.too_early;
 	}
 	if (requests != &one)
 		free(requests);
 	free(allocations);
-	return message->item_count + sweeps.visited;
+	*work += sweeps.visited;
+	return !too_early;
 }

@@ -367,6 +367,21 @@ session_next(struct session *session)
 }
 
 void
+session_put_back(struct session *session)
+{
+	struct queue input = { 0 };
+
+	if (session->status.state != SESSION_UP)
+		return;
+	buffer_put(&input.buffer, session->lent_bytes.data, session->lent_bytes.length);
+	buffer_put(&input.buffer, queue_front(&session->input), queue_length(&session->input));
+	buffer_free(&session->input.buffer);
+	session->input = input;
+	session->attempt.framed += session->lent_bytes.length;
+	update_reader(session);
+}
+
+void
 input_init(struct session *session)
 {
 	timer_init(&session->dead, session->clock, on_dead, session);

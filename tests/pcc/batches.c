@@ -2,6 +2,8 @@
 #include <ev.h>
 #include <sys/socket.h>
 
+#include "srhead/policy_status.h"
+
 #include "../unit.h"
 #include "rig.h"
 
@@ -101,12 +103,69 @@ a_batch_that_frees_a_binding_sid_does_not_grow(void **state)
 	rig_free(rig);
 }
 
+static void
+count_errors(void *count, const struct pcep_message *message)
+{
+	*(size_t *)count += message->type == PCEP_PCERR;
+}
+
+static void
+put_creation(struct buffer *out, const char *name, const char *last_sid, const struct in6_addr *sid)
+{
+	struct segment segment = { .sid = sid_of(last_sid), .has_sid = true };
+	struct pcep_binding binding = { .type = BINDING_SID, .sid = *sid };
+	struct pcep_item item = {
+		.srp = { .present = true, .has_pst = true, .pst = PST_SRV6, .id = 1 },
+		.lsp = { .present = true,
+		         .administrative = true,
+		         .name = name_of_string(name),
+		         .bindings = &binding,
+		         .binding_count = 1 },
+		.intended = { &(struct path){ &segment, 1, 1 }, 1 },
+	};
+
+	pcep_encode(out,
+	            &(struct pcep_message){ PCEP_PCINITIATE, .items = &item, .item_count = 1 });
+}
+
+static void
+a_request_for_a_sid_that_is_being_freed_waits(void **state)
+{
+	size_t errors = 0;
+	struct rig *rig = connected(&errors);
+	struct pcep_item deletion = { .srp = { .present = true, .remove = true, .id = 2 },
+		                      .lsp = { .present = true, .plsp_id = 1 } };
+	struct in6_addr freed, other = sid_of("fc00:0:1:b1::");
+	struct buffer out = { 0 };
+
+	rig->on_message = count_errors;
+	create(rig, "old", "fc00:0:9::1");
+	rig_settle(rig);
+	freed =
+	    candidate_dynamic_binding(&lsp_find_name(rig->pcc, name_of_string("old"))->candidate)
+	        ->sid;
+
+	put_creation(&out, "probed", "fc00:0:9::2", &other);
+	pcep_encode(&out,
+	            &(struct pcep_message){ PCEP_PCINITIATE, .items = &deletion, .item_count = 1 });
+	put_creation(&out, "heir", "fc00:0:9::1", &freed);
+	put_creation(&out, "too late", "fc00:0:9::1", &freed);
+	rig_write(rig, out.data, out.length);
+	rig_wait(rig, SECONDS(1));
+	assert_true(exists(rig, "heir"));
+	assert_false(exists(rig, "too late"));
+	assert_int_equal(errors, 1);
+	buffer_free(&out);
+	rig_free(rig);
+}
+
 int
 main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_waiting_batch_grows_for_a_while),
 		cmocka_unit_test(a_batch_that_frees_a_binding_sid_does_not_grow),
+		cmocka_unit_test(a_request_for_a_sid_that_is_being_freed_waits),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
