@@ -4,6 +4,7 @@
  */
 #include "srhead/tunnel.h"
 #include "internal.h"
+#include "srhead/foreign.h"
 
 #define BLOCK_BYTES_MIN 2
 
@@ -99,34 +100,42 @@ first_of_next_table(struct policy_db *db, const struct steer *steer)
 	return steer_next(db, &last);
 }
 
-static bool
-has_table(const struct tunnel_entry *entries, size_t count, uint32_t table)
+struct search {
+	const struct tunnel_header *header;
+	const struct address *destination;
+	struct tunnel_entry *entries;
+	size_t count, room;
+};
+
+static void
+search_table(struct policy_db *db, struct search *search, uint32_t table)
 {
-	for (size_t i = 0; i < count; i++)
-		if (entries[i].table == table)
-			return true;
-	return false;
+	for (size_t i = 0; i < search->count; i++)
+		if (search->entries[i].table == table)
+			return;
+
+	const struct policy *policy =
+	    match_in_table(db, table, search->header, search->destination);
+
+	if (policy != NULL && search->count < search->room)
+		search->entries[search->count++] = (struct tunnel_entry){ policy, table };
 }
 
+/* A colored route is steered in a table where the routing daemon has a route. */
 size_t
 tunnel_match_routes(struct policy_db *db, const struct tunnel_header *header,
                     const struct address *destination, struct tunnel_entry *entries, size_t room)
 {
-	const struct steer *steer = steer_next(db, NULL);
-	uint32_t table = RT_TABLE_MAIN;
-	size_t count = 0;
+	struct search search = { header, destination, entries, .room = room };
+	uint32_t table = 0;
 
-	while (count < room) {
-		const struct policy *policy = match_in_table(db, table, header, destination);
-
-		if (policy != NULL && !has_table(entries, count, table))
-			entries[count++] = (struct tunnel_entry){ policy, table };
-		if (steer == NULL)
-			break;
-		table = steer->group->table;
-		steer = first_of_next_table(db, steer);
-	}
-	return count;
+	search_table(db, &search, RT_TABLE_MAIN);
+	for (const struct steer *steer = steer_next(db, NULL); steer != NULL;
+	     steer = first_of_next_table(db, steer))
+		search_table(db, &search, steer->group->table);
+	while (db->totals.colored > 0 && (table = foreign_next_table(db->kernel, table)) != 0)
+		search_table(db, &search, table);
+	return search.count;
 }
 
 const struct binding *

@@ -1,6 +1,8 @@
 #include <stdio.h>
 
 #include "../../src/kernel/state.h"
+#include "srhead/foreign.h"
+
 #include "fake_kernel.h"
 
 #define FAKE_MSD 10
@@ -141,6 +143,12 @@ bool
 kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 {
 	return false;
+}
+
+uint32_t
+foreign_next_table(const struct kernel *kernel, uint32_t after)
+{
+	return after < RT_TABLE_MAIN ? RT_TABLE_MAIN : 0;
 }
 
 uint32_t

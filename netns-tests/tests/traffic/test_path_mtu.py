@@ -8,11 +8,11 @@ from contextlib import closing
 
 import pytest
 
-from lab import Daemon, Node, configuration, plan, wait_until
+from lab import Daemon, Node, bgp, configuration, plan, wait_until
 from lab.mtu import Errors, forget_path_mtus, report, send_large, too_big
 from lab.policies import (
     BINDING_SID, OTHER_BINDING_SID, SERVERS, VRF_TABLE, add_vrf, candidate, default_routes, policy,
-    rule, shown, steer, underlay_route,
+    rule, shown, steer, underlay_route, wait_fate,
 )
 from lab.topology import local_sid
 
@@ -240,6 +240,18 @@ def test_each_of_two_vrfs_with_the_same_addresses_hears_only_of_its_own(lab, dae
     lab.head.ip(f"route add local {plan.HEAD} dev blue table 8")
     report(twin, too_big(BOTH))
     wait_results(daemon, **before, foreign=1)
+
+
+def test_tcp_crosses_by_the_colored_routes_of_a_vrf(lab, daemon, reflector):
+    lab.head.ip(f"link add red up type vrf table {VRF_TABLE}", "link set client master red",
+                *(bgp.installed(net, plan.TAIL_DT46, VRF_TABLE) for net in SERVER_NETS),
+                *(f"route replace {net} dev red" for net in (plan.CLIENT_NET, plan.CLIENT_NET4)))
+    start(daemon, gold([plan.NORTH_END], "endpoint-route off"), bgp.session())
+    reflector.establish().send(
+        *(bgp.announcement(net, sid=plan.TAIL_DT46, rd=9) for net in SERVER_NETS), bgp.END_OF_RIB)
+    for server in SERVERS:
+        wait_fate(lab, BOTH, server)
+    assert_both_families_cross(lab, daemon, 1420)
 
 
 def test_vrfs_that_cannot_be_told_apart_both_hear_and_neither_sees_data(lab, daemon, twin):
