@@ -137,7 +137,8 @@ const char *route_trouble(const struct kernel *kernel, const struct route *route
 /* The best route to an address among those that are not ours. */
 struct reach {
 	bool found;
-	bool usable; /* it forwards: not a blackhole, and a next hop's link has carrier */
+	bool unknown; /* an IPv4 black hole of ours hides it, until the routes have been read */
+	bool usable;  /* it forwards: not a blackhole, and a next hop's link has carrier */
 	bool own_address;
 	bool falls_through; /* from a VRF to another table; its length counts as 0 */
 	uint8_t length;
@@ -146,6 +147,8 @@ struct reach {
 	int ifindex;
 	struct address gateway; /* for End.X, its next hop */
 };
+
+struct reach reach_ask(struct kernel *kernel, uint32_t table, const struct address *address);
 
 /* Keeps a reach current. `table` is the main table or a VRF's. The first answer is at once. */
 struct watch;

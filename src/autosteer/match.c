@@ -29,12 +29,9 @@ way_to(struct autosteer *autosteer, const struct address *next_hop)
 	struct way *way = &autosteer->ways[hash % WAYS_KEPT];
 
 	if (way->generation != autosteer->generation ||
-	    address_compare(&way->next_hop, next_hop) != 0) {
-		struct watch *watch = watch_start(kernel, RT_TABLE_MAIN, next_hop, NULL);
-
-		*way = (struct way){ *next_hop, *watch_reach(watch), autosteer->generation };
-		watch_stop(kernel, watch);
-	}
+	    address_compare(&way->next_hop, next_hop) != 0)
+		*way = (struct way){ *next_hop, reach_ask(kernel, RT_TABLE_MAIN, next_hop),
+			             autosteer->generation };
 	return &way->reach;
 }
 
@@ -56,6 +53,9 @@ leaves_towards(struct autosteer *autosteer, const struct route_hop *hop,
 
 	const struct reach *way = way_to(autosteer, next_hop);
 
+	/* It is under a policy that drops, so it must not leak while the way is sought. */
+	if (way->unknown)
+		return true;
 	return way->found && !way->own_address && way->ifindex == hop->ifindex &&
 	       may_be_same_neighbor(&hop->gateway,
 	                            way->gateway.family != AF_UNSPEC ? &way->gateway : next_hop);

@@ -94,6 +94,7 @@ take_notification(void *context, const struct nlmsghdr *message)
 		return;
 	}
 	watches_doubt(kernel, &info.prefix);
+	hidden_doubt(kernel, &info.prefix);
 	onlink_notified(kernel, &info, deleted);
 	if (deleted)
 		foreign_deleted(kernel, &info);
@@ -384,6 +385,7 @@ kernel_close(struct kernel *kernel)
 	rivals_free(kernel);
 	locals_free(kernel);
 	onlinks_free(kernel);
+	hidden_free(kernel);
 	watches_free(kernel);
 	VEC_FREE(&kernel->strays);
 	VEC_FREE(&kernel->foreign.tables);
@@ -400,6 +402,7 @@ doubt_foreign_routes(struct kernel *kernel)
 	device_barrier(kernel->inspector);
 	kernel->forwards = links_forward_ipv6();
 	watches_doubt(kernel, NULL);
+	hidden_doubt(kernel, &(struct prefix){ { .family = AF_INET }, 0 });
 	foreign_doubt(kernel);
 	routes_retry_troubled(kernel);
 	locals_verify(kernel);

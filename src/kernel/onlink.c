@@ -194,8 +194,11 @@ subnet_of(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 	return NULL;
 }
 
-/* The length of the foreign route to an address. The entry that raised the question may be old. */
-static unsigned
+/*
+ * The foreign route to an address. The entry that raised the question may be old. Where that route
+ * is unknown, one of ours has the address already, and stays for now.
+ */
+static struct reach
 consult(struct kernel *kernel, struct onlink *entry, const struct address *address)
 {
 	if (!entry->consulted) {
@@ -203,7 +206,7 @@ consult(struct kernel *kernel, struct onlink *entry, const struct address *addre
 		LIST_INSERT_HEAD(&kernel->onlinks.consulted, entry, link);
 		audit_hasten(kernel);
 	}
-	return reach_ask(kernel, entry->table, address).length;
+	return reach_ask(kernel, entry->table, address);
 }
 
 static bool
@@ -220,10 +223,11 @@ takes_subnet(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 	if (prefix->length < 8 * address_size(middle.family))
 		middle.bytes[prefix->length / 8] |= 0x80 >> prefix->length % 8;
 
-	unsigned routed = consult(kernel, subnet, &middle);
+	struct reach route = consult(kernel, subnet, &middle);
 
 	/* A longer route may lead this part of the subnet elsewhere. */
-	return routed <= subnet->prefix.length || routed > prefix->length;
+	return !route.unknown &&
+	       (route.length <= subnet->prefix.length || route.length > prefix->length);
 }
 
 static bool
@@ -237,8 +241,12 @@ takes_gateway(struct kernel *kernel, uint32_t table, const struct prefix *prefix
 	     entry = RB_NEXT(onlink_tree, &kernel->onlinks.entries, entry)) {
 		const struct onlink *subnet = subnet_of(kernel, table, &entry->prefix);
 
-		if ((subnet == NULL || subnet->prefix.length <= prefix->length) &&
-		    consult(kernel, entry, &entry->prefix.address) <= prefix->length)
+		if (subnet != NULL && subnet->prefix.length > prefix->length)
+			continue;
+
+		struct reach route = consult(kernel, entry, &entry->prefix.address);
+
+		if (!route.unknown && route.length <= prefix->length)
 			return true;
 	}
 	return false;

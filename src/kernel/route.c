@@ -437,7 +437,7 @@ routes_drop(struct kernel *kernel, uint32_t table, const struct address *address
 		struct prefix prefix = prefix_make(address, length);
 		const struct route *route = route_find(kernel, table, &prefix);
 
-		if (route != NULL && route->held_action == ROUTE_DROP)
+		if (route != NULL && (route->held_action == ROUTE_DROP || route->backed))
 			return true;
 	}
 	return false;

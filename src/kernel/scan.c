@@ -44,6 +44,7 @@ take_foreign(struct scan *scan, const struct route_info *info)
 		rival_seen(kernel, info, same_place(&scan->cursor, &place));
 		local_seen(kernel, info);
 		onlink_seen(kernel, info);
+		hidden_seen(kernel, info);
 		foreign_listed(kernel, info);
 	}
 }
@@ -206,6 +207,7 @@ begin(struct scan *scan)
 		rivals_begin_scan(kernel);
 		locals_begin_scan(kernel);
 		onlinks_begin_scan(kernel);
+		hidden_begin_scan(kernel);
 		foreign_begin_scan(kernel);
 	}
 
@@ -265,6 +267,7 @@ judge_foreign(struct scan *scan)
 	locals_end_scan(scan->kernel, scan->disturbed);
 	onlinks_end_scan(scan->kernel, scan->disturbed);
 	foreign_end_scan(scan->kernel);
+	hidden_end_scan(scan->kernel);
 	if (!scan->requested)
 		scan->kernel->locator_unscanned = false;
 	finish(scan, 0);

@@ -150,6 +150,11 @@ struct onlinks {
 	struct lengths lengths[2]; /* of the subnets: IPv4, IPv6 */
 };
 
+struct best_route {
+	struct reach reach;
+	uint32_t metric;
+};
+
 struct audit {
 	struct timer timer, haste, tick;
 	bool running;
@@ -247,6 +252,7 @@ struct kernel {
 	bool locator_unscanned;
 
 	struct onlinks onlinks;
+	RB_HEAD(hidden_tree, hidden) hidden;
 
 	RB_HEAD(watch_tree, watch) watches;
 	TAILQ_HEAD(, watch) doubted;
@@ -377,8 +383,17 @@ void onlinks_begin_scan(struct kernel *kernel);
 void onlinks_end_scan(struct kernel *kernel, bool disturbed);
 void onlinks_free(struct kernel *kernel);
 
+/* hidden.c */
+struct reach hidden_reach(struct kernel *kernel, uint32_t table, const struct address *address);
+void hidden_doubt(struct kernel *kernel, const struct prefix *prefix);
+void hidden_begin_scan(struct kernel *kernel);
+void hidden_seen(struct kernel *kernel, const struct route_info *info);
+void hidden_end_scan(struct kernel *kernel);
+void hidden_free(struct kernel *kernel);
+
 /* watch.c */
-struct reach reach_ask(struct kernel *kernel, uint32_t table, const struct address *address);
+bool reach_consider(struct kernel *kernel, const struct route_info *info, struct best_route *best);
+bool reach_equal(const struct reach *a, const struct reach *b);
 void watches_doubt(struct kernel *kernel, const struct prefix *prefix); /* NULL: all */
 void watches_run(struct kernel *kernel);
 void watches_free(struct kernel *kernel);

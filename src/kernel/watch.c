@@ -20,8 +20,8 @@ struct watch {
 };
 
 struct answer {
-	struct reach reach;
-	uint32_t metric, nexthop_object;
+	struct best_route best;
+	uint32_t nexthop_object;
 	unsigned lookups;
 	uint8_t live_ways;
 	bool failed; /* for want of memory */
@@ -90,27 +90,35 @@ reach_of(struct kernel *kernel, const struct route_info *info)
 	return reach;
 }
 
+/* Gives whether the route is the best so far. */
+bool
+reach_consider(struct kernel *kernel, const struct route_info *info, struct best_route *best)
+{
+	struct reach reach = reach_of(kernel, info);
+	int order = reach.length - best->reach.length;
+
+	if (order == 0)
+		order = COMPARE(best->metric, info->metric);
+	if (order == 0)
+		order = reach.usable - best->reach.usable;
+	if (best->reach.found && order <= 0)
+		return false;
+	*best = (struct best_route){ reach, info->metric };
+	return true;
+}
+
 static void
 consider(struct kernel *kernel, const struct route_info *info, struct answer *answer)
 {
-	struct reach reach = reach_of(kernel, info);
-	int order = reach.length - answer->reach.length;
-
-	if (order == 0)
-		order = COMPARE(answer->metric, info->metric);
-	if (order == 0)
-		order = reach.usable - answer->reach.usable;
-	if (!answer->reach.found || order > 0) {
-		answer->reach = reach;
-		answer->metric = info->metric;
-		answer->nexthop_object = info->nexthop_object;
-		answer->live_ways = 0;
-		for (size_t i = 0; i < info->hop_count; i++)
-			answer->live_ways += is_live(kernel, &info->hops[i]);
-	}
+	if (!reach_consider(kernel, info, &answer->best))
+		return;
+	answer->nexthop_object = info->nexthop_object;
+	answer->live_ways = 0;
+	for (size_t i = 0; i < info->hop_count; i++)
+		answer->live_ways += is_live(kernel, &info->hops[i]);
 }
 
-/* A lookup that is bound to an interface passes over our routes, which lead to our device. */
+/* A lookup that is bound to an interface passes over our routes, except an IPv4 black hole. */
 static void
 look_underneath(struct kernel *kernel, const struct watch *watch, struct answer *answer)
 {
@@ -177,7 +185,7 @@ ask(struct kernel *kernel, const struct watch *watch)
 
 	/* What the main table does with the address is for a watch of that table to say. */
 	if (error == 0 && watch->table != RT_TABLE_MAIN && info.table != watch->table) {
-		answer.reach =
+		answer.best.reach =
 		    (struct reach){ .found = true, .usable = true, .falls_through = true };
 		return answer;
 	}
@@ -190,7 +198,8 @@ ask(struct kernel *kernel, const struct watch *watch)
 	else if (error == 0)
 		consider(kernel, &info, &answer);
 	else
-		answer.reach.found = error == EINVAL || error == EACCES || error == EHOSTUNREACH;
+		answer.best.reach.found =
+		    error == EINVAL || error == EACCES || error == EHOSTUNREACH;
 	return answer;
 }
 
@@ -198,17 +207,20 @@ struct reach
 reach_ask(struct kernel *kernel, uint32_t table, const struct address *address)
 {
 	struct watch watch = { .address = *address, .table = table, .announced = true };
+	struct reach reach = ask(kernel, &watch).best.reach;
 
-	return ask(kernel, &watch).reach;
+	if (!reach.found && address->family == AF_INET && routes_drop(kernel, table, address))
+		return hidden_reach(kernel, table, address);
+	return reach;
 }
 
-static bool
+bool
 reach_equal(const struct reach *a, const struct reach *b)
 {
-	return a->found == b->found && a->usable == b->usable && a->own_address == b->own_address &&
-	       a->falls_through == b->falls_through && a->length == b->length &&
-	       a->ways == b->ways && a->behavior == b->behavior && a->ifindex == b->ifindex &&
-	       address_compare(&a->gateway, &b->gateway) == 0;
+	return a->found == b->found && a->unknown == b->unknown && a->usable == b->usable &&
+	       a->own_address == b->own_address && a->falls_through == b->falls_through &&
+	       a->length == b->length && a->ways == b->ways && a->behavior == b->behavior &&
+	       a->ifindex == b->ifindex && address_compare(&a->gateway, &b->gateway) == 0;
 }
 
 static void
@@ -233,9 +245,9 @@ watch_start(struct kernel *kernel, uint32_t table, const struct address *address
 	watch->announced = answer.failed;
 
 	/* The route may be newer than what we have read of its link. */
-	if (answer.failed || (answer.reach.found && !answer.reach.usable))
+	if (answer.failed || (answer.best.reach.found && !answer.best.reach.usable))
 		doubt(kernel, watch);
-	watch->reach = answer.reach;
+	watch->reach = answer.best.reach;
 	watch->nexthop_object = answer.nexthop_object;
 	watch->live_ways = answer.live_ways;
 	RB_INSERT(watch_tree, &kernel->watches, watch);
@@ -301,11 +313,12 @@ lost_a_way(const struct kernel *kernel, const struct watch *watch, const struct 
 	const struct interface *link =
 	    links_by_index(&kernel->inspector->links, watch->reach.ifindex);
 
-	if (watch->address.family != AF_INET6 || !watch->reach.usable || !answer->reach.usable)
+	if (watch->address.family != AF_INET6 || !watch->reach.usable || !answer->best.reach.usable)
 		return false;
-	if (answer->reach.ways == watch->reach.ways && answer->live_ways < watch->live_ways)
+	if (answer->best.reach.ways == watch->reach.ways && answer->live_ways < watch->live_ways)
 		return true;
-	return link != NULL && link->up && !link->carrier && answer->reach.ifindex != link->ifindex;
+	return link != NULL && link->up && !link->carrier &&
+	       answer->best.reach.ifindex != link->ifindex;
 }
 
 /* Watches that share a route come one after another. */
@@ -333,7 +346,7 @@ watches_run(struct kernel *kernel)
 
 		if (answer.failed)
 			break;
-		moved |= watch->nexthop_object != 0 && answer.reach.usable &&
+		moved |= watch->nexthop_object != 0 && answer.best.reach.usable &&
 		         answer.nexthop_object != watch->nexthop_object;
 		if (lost_a_way(kernel, watch, &answer))
 			nudge_route(kernel, watch, &nudged);
@@ -342,9 +355,9 @@ watches_run(struct kernel *kernel)
 		lookups += answer.lookups;
 		TAILQ_REMOVE(&kernel->doubted, watch, link);
 		watch->doubted = watch->announced = false;
-		if (reach_equal(&answer.reach, &watch->reach))
+		if (reach_equal(&answer.best.reach, &watch->reach))
 			continue;
-		watch->reach = answer.reach;
+		watch->reach = answer.best.reach;
 		if (kernel->hooks.reach_changed != NULL)
 			kernel->hooks.reach_changed(kernel->context, watch->owner);
 	}

@@ -2,12 +2,14 @@
 
 import signal
 
-from lab import configuration, plan, wait_until
+from lab import bgp, configuration, plan, wait_until
 from lab.objects import ADDRESSES, LARGE, NORTH, assert_way, objects, steering, wait_shared
-from lab.policies import candidate, fate, policy, steer, wait_fate
+from lab.policies import candidate, fate, policy, steer, wait_fate, withdraw
 from lab.scenario import nothing_written
 
 DROPS = "drop-upon-invalid"
+BOTH = [plan.NORTH_END, plan.TAIL_DT46]
+TO_TAIL, TO_NORTH = "via 10.0.19.2 dev tail metric 20", "via 10.0.15.2 dev north metric 20"
 
 
 def few(*statements):
@@ -62,3 +64,39 @@ def test_routes_on_a_nexthop_object_get_and_lose_their_backstops(lab, daemon):
     daemon.reload(many())
     assert not backstops(lab)
     wait_shared(lab)
+
+
+def test_an_ipv4_backstop_does_not_hide_the_way_to_a_bgp_next_hop(lab, daemon, reflector):
+    def announce():
+        reflector.establish().send(*(bgp.announcement(f"198.18.{number}.0/24", next_hop=plan.TAIL4)
+                                     for number in (1, 2)), bgp.END_OF_RIB)
+
+    def steered():
+        return {route.prefix for route in lab.our_routes() if route.prefix.startswith("198.18.")}
+
+    lab.head.ip(f"route flush {plan.TAIL4}/32", f"route add {plan.TAIL4}/32 {TO_TAIL}",
+                f"route add 198.18.1.0/24 {TO_TAIL} proto bgp",
+                f"route add 198.18.2.0/24 {TO_NORTH} proto bgp")
+    daemon.start(configuration(bgp.session() + policy(
+        "gold", candidate("a", BOTH), DROPS, endpoint=plan.TAIL4), address=None))
+    announce()
+    wait_until(lambda: steered() == {"198.18.1.0/24"}, "the route that leaves as its next hop does")
+    assert fate(lab, "198.18.1.2") == BOTH
+
+    lab.head.ip(f"route replace {plan.TAIL4}/32 {TO_NORTH}")
+    wait_until(lambda: steered() == {"198.18.2.0/24"}, "the other, once the next hop has moved")
+    withdraw(lab, "north")
+    wait_fate(lab, "dropped", "198.18.2.2")
+
+
+def test_an_ipv4_backstop_does_not_hide_that_a_part_of_a_subnet_is_routed(lab, daemon):
+    lab.head.ip("route add 198.18.0.0/16 dev south metric 20", f"route add 198.18.1.0/24 {TO_TAIL}")
+    daemon.start(configuration(
+        steer("198.18.1.0/24") + policy("gold", candidate("a", BOTH), DROPS), address=None))
+    with nothing_written(lab):
+        daemon.reload()
+        daemon.restart()
+        assert fate(lab, "198.18.1.2") == BOTH
+
+    lab.head.ip(f"route delete 198.18.1.0/24 {TO_TAIL}")
+    wait_until(lambda: "198.18.1.0/24" not in backstops(lab), "the subnet to be given back")
