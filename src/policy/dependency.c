@@ -138,10 +138,6 @@ subject_review(struct policy_db *db, struct subject *subject)
 	if (subject->guarded != guarded)
 		touch_captors(db, subject);
 	subject->guarded = guarded;
-	if (subject->exit != NULL && subject->exits == 0) {
-		route_release(db->kernel, subject->exit);
-		subject->exit = NULL;
-	}
 	if (guarded || subject->holds > 0)
 		return;
 	subject_free(db, subject);

@@ -29,6 +29,7 @@ struct subject {
 	LIST_HEAD(, dependency) users[USES];
 	unsigned holds;                    /* by dependencies, also suspended ones */
 	unsigned pces, adjacencies, exits; /* the reasons to guard it, beside USE_FIRST */
+	unsigned throws, reentries;        /* those of the exits that want a route here */
 	struct watch *watch;               /* from when its reach is first asked for */
 	struct ending *ending;             /* from when a list first ends at it */
 	struct route *exit;                /* a throw route, or a re-entry SID in a VRF */
@@ -49,6 +50,12 @@ struct dependency {
 		LIST_FOREACH (user, &(subject)->users[use_], by_subject)
 
 /* The steering entries that go from one table into one policy. */
+/* A group's hold on an address that its packets pass. */
+struct exit {
+	struct subject *subject;
+	unsigned *wishes; /* the subject's count for the route that it wants there, or NULL */
+};
+
 struct steer_group {
 	RB_ENTRY(steer_group) node;
 	TAILQ_ENTRY(steer_group) queue;
@@ -57,7 +64,7 @@ struct steer_group {
 	RB_HEAD(class_tree, steer_class) classes;
 	struct policy *policy;
 	uint32_t table;
-	VEC(struct subject *) exits;
+	VEC(struct exit) exits;
 	size_t count, refused;
 	bool unreachable; /* a first SID, from its VRF */
 	bool has_ways;    /* several equal ones to a first SID, from its VRF */
@@ -140,7 +147,7 @@ struct policy_db {
 	size_t endings;
 	struct subject *pces[PCES_MAX];
 	VEC(struct subject *) next_hops;
-	VEC(struct subject *) old_exits; /* kept until the entries that used them have moved */
+	VEC(struct exit) old_exits; /* kept until the entries that used them have moved */
 	struct lengths steer_lengths;
 	struct transit_sids transit_sids;
 	size_t replacing_sids; /* entries of the SID database that are REPLACE-CSIDs */

@@ -228,23 +228,27 @@ choose_by_colors(struct policy_db *db, const struct steer_group *group)
 	return policy;
 }
 
-static struct subject *
+static struct exit *
 hold_exit(struct policy_db *db, struct steer_group *group, uint32_t table,
           const struct in6_addr *sid)
 {
 	struct address address = address_of_sid(sid);
-	struct subject *subject = subject_get(db, table, &address);
+	struct exit *hold = VEC_ADD(&group->exits);
 
-	*VEC_ADD(&group->exits) = subject;
-	subject->exits++;
-	return subject;
+	hold->subject = subject_get(db, table, &address);
+	hold->subject->exits++;
+	return hold;
 }
 
+/* A re-entry SID goes before a throw route, since it serves the entries of the table as well. */
 static void
-route_exit(struct policy_db *db, struct subject *subject, enum route_action action,
-           struct encap *encap)
+route_exit(struct policy_db *db, struct exit *hold, enum route_action action, struct encap *encap)
 {
-	if (subject->exit != NULL)
+	struct subject *subject = hold->subject;
+
+	hold->wishes = action == ROUTE_THROW ? &subject->throws : &subject->reentries;
+	++*hold->wishes;
+	if (subject->exit != NULL && action == ROUTE_THROW)
 		return;
 
 	struct route *route =
@@ -255,6 +259,27 @@ route_exit(struct policy_db *db, struct subject *subject, enum route_action acti
 	subject->exit = route;
 }
 
+/* A throw route that outlived its entries would leave a VRF open. */
+static void
+release_exit(struct policy_db *db, const struct exit *hold)
+{
+	struct subject *subject = hold->subject;
+
+	subject->exits--;
+	if (hold->wishes != NULL && --*hold->wishes == 0 && subject->exit != NULL &&
+	    subject->reentries == 0) {
+		if (subject->throws > 0) {
+			route_want(db->kernel, subject->exit, ROUTE_THROW, NULL, subject,
+			           OWNER_EXIT);
+		} else {
+			route_release(db->kernel, subject->exit);
+			subject->exit = NULL;
+			subject_changed(db, subject);
+		}
+	}
+	subject_review(db, subject);
+}
+
 /*
  * The kernel looks the first SID up with the packet's mark and DSCP, so it lands in the steering
  * table again: a throw route sends it on to the main one. In a VRF it stays in the VRF. Opening a
@@ -263,18 +288,18 @@ route_exit(struct policy_db *db, struct subject *subject, enum route_action acti
 static void
 add_exit(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
 {
-	struct subject *subject = hold_exit(db, group, group->table, sid);
+	struct exit *hold = hold_exit(db, group, group->table, sid);
 
 	if (group->key.table == 0) {
-		const struct reach *reach = subject_reach(db, subject);
+		const struct reach *reach = subject_reach(db, hold->subject);
 
 		group->unreachable |= !reach->usable;
 		group->has_ways |= reach->ways > 1 ||
 		                   (reach->falls_through && (group->policy->quirks & QUIRK_WAYS));
 	} else {
-		route_exit(db, subject, ROUTE_THROW, NULL);
+		route_exit(db, hold, ROUTE_THROW, NULL);
 	}
-	subject_review(db, subject);
+	subject_review(db, hold->subject);
 }
 
 /*
@@ -290,11 +315,11 @@ add_reentry(struct policy_db *db, struct steer_group *group, const struct in6_ad
 		return;
 	}
 
-	struct subject *subject = hold_exit(db, group, group->table, sid);
+	struct exit *hold = hold_exit(db, group, group->table, sid);
 
-	route_exit(db, subject, action, encap);
-	subject_review(db, subject);
-	subject_review(db, hold_exit(db, group, RT_TABLE_MAIN, sid));
+	route_exit(db, hold, action, encap);
+	subject_review(db, hold->subject);
+	subject_review(db, hold_exit(db, group, RT_TABLE_MAIN, sid)->subject);
 }
 
 static void
@@ -337,8 +362,8 @@ add_exits(struct policy_db *db, struct steer_group *group, const struct encap *e
 static void
 set_exits(struct policy_db *db, struct steer_group *group, const struct policy *policy)
 {
-	VEC_FOREACH (subject, &group->exits)
-		*VEC_ADD(&db->old_exits) = *subject;
+	VEC_FOREACH (hold, &group->exits)
+		*VEC_ADD(&db->old_exits) = *hold;
 	VEC_FREE(&group->exits);
 	group->unreachable = group->has_ways = false;
 	group->reenters = policy != NULL && policy->reenters;
@@ -360,10 +385,8 @@ groups_close_exits(struct policy_db *db)
 {
 	if (!TAILQ_EMPTY(&db->steer_queue))
 		return;
-	VEC_FOREACH (subject, &db->old_exits) {
-		(*subject)->exits--;
-		subject_review(db, *subject);
-	}
+	VEC_FOREACH (hold, &db->old_exits)
+		release_exit(db, hold);
 	VEC_FREE(&db->old_exits);
 }
 

@@ -327,3 +327,16 @@ def test_the_outer_source_is_the_head_end_or_the_tunnel_source(lab, daemon, conn
     assert sources() == {plan.HEAD}
     daemon.reload(configuration(BOTH + f"tunnel-source {plan.HEAD_TO_SOUTH}"))
     assert sources() == {plan.HEAD_TO_SOUTH}
+
+
+def test_a_throw_route_goes_with_the_last_entry_of_its_table_although_a_vrf_watches(
+        lab, daemon, connect):
+    add_vrf(lab)
+    connect(steer(plan.SERVER_NET, "vrf red")).create("gold", NORTH, **GOLD)
+    assert shown_steer(daemon, plan.SERVER_NET)["route"]["state"] == "withheld"
+    daemon.run("steer", "add", *steer("198.18.0.0/15", f"table {VRF_TABLE}").split()[1:])
+    wait_until(lambda: lab.head.route(plan.NORTH_END, VRF_TABLE), "the throw route")
+
+    daemon.run("steer", "delete", "198.18.0.0/15", "table", VRF_TABLE)
+    wait_until(lambda: not lab.head.route(plan.NORTH_END, VRF_TABLE), "the VRF to be closed")
+    assert shown_steer(daemon, plan.SERVER_NET)["route"]["state"] == "withheld"
