@@ -278,19 +278,19 @@ policy_depend(struct policy *policy, const struct in6_addr *sid)
 }
 
 void
-dependency_is_first(struct policy_db *db, struct dependency *dependency)
+dependency_set_use(struct policy_db *db, struct dependency *dependency, enum use use)
 {
 	struct subject *subject = dependency->subject;
 
 	LIST_REMOVE(dependency, by_subject);
-	LIST_INSERT_HEAD(&subject->users[USE_FIRST], dependency, by_subject);
-	if (!subject->guarded)
+	LIST_INSERT_HEAD(&subject->users[use], dependency, by_subject);
+	if (subject->guarded != (use == USE_FIRST))
 		subject_review(db, subject);
 }
 
 /*
  * The old ones hold their subjects until the new ones are made, so that watches carry on. Nothing
- * reviews a subject meanwhile, unless it is to be guarded.
+ * reviews a subject meanwhile, unless its use has changed.
  */
 struct dependency *
 dependencies_suspend(struct policy *policy)

@@ -295,7 +295,7 @@ void subjects_guard_pces(struct policy_db *db);
 void subjects_guard_next_hops(struct policy_db *db);
 void subjects_free_all(struct policy_db *db);
 struct dependency *policy_depend(struct policy *policy, const struct in6_addr *sid);
-void dependency_is_first(struct policy_db *db, struct dependency *dependency);
+void dependency_set_use(struct policy_db *db, struct dependency *dependency, enum use use);
 struct dependency *dependencies_suspend(struct policy *policy);
 void dependencies_drop(struct policy_db *db, struct dependency *old);
 

@@ -112,23 +112,23 @@ only_advances(const struct in6_addr *sid, const struct reach *reach)
 }
 
 /* Behind our own CSIDs comes the one that the packet is routed by. NULL if that is unreachable. */
-static struct subject *
-routed_by(struct policy *policy, struct subject *subject)
+static struct dependency *
+routed_by(struct policy *policy, struct dependency *dependency)
 {
 	struct policy_db *db = policy->db;
-	struct in6_addr container = subject->address.v6;
-	const struct reach *reach = subject_reach(db, subject);
+	struct in6_addr container = dependency->subject->address.v6;
+	const struct reach *reach = subject_reach(db, dependency->subject);
 
-	while (behavior_has(reach->behavior, TRAIT_NEXT_CSID) && csid_pass_node(db, &container)) {
-		struct dependency *dependency = policy_depend(policy, &container);
-
-		subject = dependency->subject;
-		reach = subject_reach(db, subject);
-		dependency_is_first(db, dependency);
-		if (!is_reachable(db, &container, reach))
-			return NULL;
+	while (is_reachable(db, &container, reach)) {
+		if (!behavior_has(reach->behavior, TRAIT_NEXT_CSID) ||
+		    !csid_pass_node(db, &container))
+			return dependency;
+		dependency_set_use(db, dependency, USE_FIRST);
+		dependency = policy_depend(policy, &container);
+		reach = subject_reach(db, dependency->subject);
 	}
-	return subject;
+	dependency_set_use(db, dependency, USE_FIRST);
+	return NULL;
 }
 
 /* A default route may be a management port's, and covers a SID whether or not its node lives. */
@@ -149,14 +149,16 @@ judge_first(struct policy *policy, struct segment_list *list, struct dependency 
 {
 	struct subject *subject = dependency->subject;
 	const struct reach *reach = subject_reach(policy->db, subject);
+	struct dependency *routed = routed_by(policy, dependency);
 
-	dependency_is_first(policy->db, dependency);
+	if (routed == NULL)
+		return CAUSE_UNREACHABLE;
 
-	struct subject *routed = is_reachable(policy->db, &subject->address.v6, reach)
-	                             ? routed_by(policy, subject)
-	                             : NULL;
+	/* No packet goes to a SID that is ruled out, so our routes need not leave it alone. */
+	bool ruled_out = is_ruled_out_by_default(policy, list, routed->subject);
 
-	if (routed == NULL || is_ruled_out_by_default(policy, list, routed))
+	dependency_set_use(policy->db, routed, ruled_out ? USE_OTHER : USE_FIRST);
+	if (ruled_out)
 		return CAUSE_UNREACHABLE;
 	if (only_advances(&subject->address.v6, reach))
 		return ++list->skipped == list->count ? CAUSE_ALL_LOCAL : CAUSE_NONE;

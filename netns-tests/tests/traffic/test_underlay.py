@@ -119,6 +119,22 @@ def test_the_backup_takes_over_from_a_first_sid_that_has_only_a_default_route(la
     wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
 
 
+@pytest.mark.parametrize("choice, spare, outcome", [
+    ("auto", candidate("spare", plan.VIA_SOUTH), plan.VIA_SOUTH), ("off", "", "dropped")])
+def test_a_first_sid_that_is_ruled_out_does_not_hold_back_a_steered_default(
+        lab, daemon, choice, spare, outcome):
+    lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}", f"route flush {plan.SERVER_NET}",
+                ipv6=True)
+    start(daemon, f"resolve-via-default {choice}", steer("::/0"), policy(
+        "gold", candidate("main", plan.VIA_NORTH, "preference 200"), spare, "drop-upon-invalid"))
+    assert fate(lab) == plan.VIA_NORTH
+    withdraw(lab, "north")
+    wait_fate(lab, outcome)
+    announce(lab, "north")
+    wait_fate(lab, plan.VIA_NORTH)
+    assert not any("is not steered" in line for line in daemon.log)
+
+
 def test_a_router_with_nothing_but_a_default_route_keeps_its_paths(lab, daemon):
     withdraw(lab, "north", "south", "tail")
     lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}")
