@@ -243,6 +243,14 @@ put_deletes(struct batch *batch, struct change *change, unsigned slots)
 	}
 }
 
+/* A replace may lose a packet, but a route that cannot change may lose them all. */
+static bool
+must_replace(struct kernel *kernel, const struct route *route)
+{
+	return route->held_action != NO_ACTION && has_rival(kernel, route, !route->slot) &&
+	       !has_rival(kernel, route, route->slot);
+}
+
 static unsigned
 choose_slot(struct kernel *kernel, const struct route *route)
 {
@@ -303,9 +311,10 @@ put_add(struct batch *batch, struct change *change)
 	const struct route *route = change->route;
 	const struct encap *encap = route_wanted_encap(route);
 	size_t size = message_size(encap);
+	bool replaces = must_replace(kernel, route);
 
 	change->adds = true;
-	change->target = choose_slot(kernel, route);
+	change->target = replaces ? route->slot : choose_slot(kernel, route);
 	if (size > MESSAGE_MAX) {
 		fail(change, EMSGSIZE, "the segment lists together are too long for one route");
 		return;
@@ -316,15 +325,19 @@ put_add(struct batch *batch, struct change *change)
 	}
 	if (!choose_object(kernel, change))
 		return;
-	put_deletes(batch, change, SLOT_BIT(change->target));
+	if (!replaces)
+		put_deletes(batch, change, SLOT_BIT(change->target));
 
 	struct place place = route_place(route, change->target);
+	struct nlmsghdr *message = addition(kernel, reserve(batch, size), &place,
+	                                    route_wanted_action(route), encap, change->object);
 
+	if (replaces) {
+		message->nlmsg_flags = NLM_F_REQUEST | NLM_F_CREATE | NLM_F_REPLACE;
+		kernel->dead_caches |= route->ipv6 && route->on_object;
+	}
 	change->added = true;
-	commit(batch,
-	       addition(kernel, reserve(batch, size), &place, route_wanted_action(route), encap,
-	                change->object),
-	       change, ADDITION);
+	commit(batch, message, change, ADDITION);
 }
 
 /* An earlier run was killed in the middle of a change, and may have got as far as we want. */

@@ -92,7 +92,7 @@ a_route_that_overwrote_ours_is_left_alone(void **state)
 }
 
 static void
-a_route_at_our_other_metric_blocks_a_change(void **state)
+a_route_at_our_other_metric_does_not_block_a_change(void **state)
 {
 	struct lab *lab = *state;
 	struct route *route = install(lab, "2001:db8::9", ONE);
@@ -102,8 +102,11 @@ a_route_at_our_other_metric_blocks_a_change(void **state)
 	want(lab, "2001:db8::9", OTHER " | " ONE);
 	kernel_run(lab->kernel);
 	lab_run(lab);
-	assert_int_equal(route_state(route), ROUTE_CONFLICT);
-	assert_string_equal(path_to(lab, "2001:db8::9"), ONE);
+	assert_int_equal(route_state(route), ROUTE_INSTALLED);
+	assert_string_equal(path_to(lab, "2001:db8::9"), OTHER " | " ONE);
+	want(lab, "2001:db8::9", OTHER);
+	lab_run(lab);
+	assert_string_equal(path_to(lab, "2001:db8::9"), OTHER);
 	route_release(lab->kernel, route);
 	lab_run(lab);
 	assert_string_equal(routes_to(lab, "2001:db8::9"), "static/11");
@@ -321,7 +324,7 @@ static const struct CMUnitTest tests[] = {
 	LAB_TEST(a_deleted_route_is_repaired_ever_more_slowly),
 	LAB_TEST(tampering_under_our_protocol_is_undone),
 	LAB_TEST(a_route_that_overwrote_ours_is_left_alone),
-	LAB_TEST(a_route_at_our_other_metric_blocks_a_change),
+	LAB_TEST(a_route_at_our_other_metric_does_not_block_a_change),
 	LAB_TEST(a_next_hop_joined_to_ours_survives_us),
 	LAB_TEST(only_a_preferred_route_shadows_ours),
 	LAB_TEST(an_ipv4_route_put_before_ours_shadows_it),

@@ -100,3 +100,19 @@ def test_an_ipv4_backstop_does_not_hide_that_a_part_of_a_subnet_is_routed(lab, d
 
     lab.head.ip(f"route delete 198.18.1.0/24 {TO_TAIL}")
     wait_until(lambda: "198.18.1.0/24" not in backstops(lab), "the subnet to be given back")
+
+
+def test_a_foreign_route_at_the_spare_metric_stops_neither_failover_nor_dropping(lab, daemon):
+    south = [plan.SOUTH_END, plan.TAIL_DT46]
+    lab.head.ip(f"route add {plan.SERVER_NET} via {plan.TAIL_TO_HEAD} metric 11",
+                f"route add {plan.SERVER_NET4} via 10.0.19.2 metric 11")
+    daemon.start(configuration(steer(plan.SERVER_NET) + steer(plan.SERVER_NET4) + policy(
+        "gold", candidate("a", BOTH), candidate("b", south, "preference 5"), DROPS), address=None))
+    for way, outcome in (("north", south), ("south", "dropped")):
+        withdraw(lab, way)
+        for host in (plan.SERVER, plan.SERVER4):
+            wait_fate(lab, outcome, host)
+    daemon.reload(configuration(address=None))
+    assert not lab.our_routes()
+    assert lab.head.run("ip", "route", "show", plan.SERVER_NET4, "metric", "11").stdout
+    assert lab.head.run("ip", "-6", "route", "show", plan.SERVER_NET, "metric", "11").stdout
