@@ -55,6 +55,15 @@ fill(struct database *fresh, struct database *old, size_t bytes)
 	return error;
 }
 
+static void
+close_file(struct store *store)
+{
+	database_close(&store->database);
+	if (store->fd >= 0)
+		close(store->fd);
+	store->fd = -1;
+}
+
 /* Puts a new file with the records of the open one, if any, in its place: whole or not at all. */
 static int
 renew(struct store *store)
@@ -78,20 +87,27 @@ renew(struct store *store)
 		close(fd);
 		return error;
 	}
-	database_close(&store->database);
-	if (store->fd >= 0)
-		close(store->fd);
+	close_file(store);
 	store->database = fresh;
 	store->fd = fd;
 	return 0;
 }
 
+static bool
+is_lack_of_space(int error)
+{
+	return error == ENOSPC || error == EDQUOT;
+}
+
+/* Without space there is no file, until a commit can make one. */
 static char *
 start_empty(struct store *store)
 {
+	close_file(store);
+
 	int error = renew(store);
 
-	if (error == 0)
+	if (error == 0 || is_lack_of_space(error))
 		return NULL;
 	return xasprintf("cannot create %s/%s: %s", store->directory.path, STORE_FILE,
 	                 mdb_strerror(error));
@@ -123,7 +139,7 @@ take_over(struct store *store, size_t bytes)
 	store->bytes = bytes;
 	if (error == 0)
 		error = renew(store);
-	if (error == ENOSPC || error == EDQUOT)
+	if (is_lack_of_space(error))
 		error = reopen(store, store->database.format == STORE_FORMAT);
 	if (error == 0)
 		return NULL;
@@ -195,9 +211,7 @@ store_close(struct store *store)
 {
 	if (store == NULL)
 		return;
-	database_close(&store->database);
-	if (store->fd >= 0)
-		close(store->fd);
+	close_file(store);
 	directory_close(&store->directory);
 	for (int table = TABLE_FIRST; table <= TABLE_LAST; table++)
 		buffer_free(&store->changes[table].records);
@@ -303,9 +317,7 @@ migrate(struct store *store)
 	if (store->fd >= 0 && clears_all(store)) {
 		if (unlinkat(store->directory.fd, STORE_FILE, 0) != 0)
 			return errno;
-		database_close(&store->database);
-		close(store->fd);
-		store->fd = -1;
+		close_file(store);
 		store->bytes = 0;
 	}
 	return renew(store);
@@ -369,6 +381,9 @@ visit_record(void *context, const struct record *record)
 void
 store_foreach(struct store *store, enum store_table table, store_visitor *visit, void *context)
 {
+	if (store->fd < 0)
+		return;
+
 	int error =
 	    database_walk(&store->database, table, visit_record, &(struct visit){ visit, context });
 

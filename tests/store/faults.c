@@ -429,6 +429,28 @@ a_full_file_system_costs_no_record_and_no_start(void **state)
 }
 
 static void
+start_with_nothing_on_full_tmpfs(struct fixture *fixture)
+{
+	int ballast = open_on_full_tmpfs(fixture);
+
+	REQUIRE(rename(file_name(fixture, "store").s, file_name(fixture, "elsewhere").s) == 0);
+	open_in_child(fixture);
+	REQUIRE(holds(fixture->store, STORE_PATHS, 0, 1));
+	put_numbered(fixture->store, STORE_PATHS, 0, 1, 1);
+	REQUIRE(!store_commit(fixture->store) &&
+	        strstr(fixture->last_log, "No space left") != NULL);
+	REQUIRE(ftruncate(ballast, 0) == 0 && store_commit(fixture->store));
+	open_in_child(fixture);
+	REQUIRE(holds(fixture->store, STORE_PATHS, 1, 1));
+}
+
+static void
+a_new_store_waits_for_room(void **state)
+{
+	run_in_child(*state, start_with_nothing_on_full_tmpfs);
+}
+
+static void
 migrate_on_full_tmpfs(struct fixture *fixture)
 {
 	int ballast = open_on_full_tmpfs(fixture);
@@ -483,6 +505,7 @@ main(void)
 		FIXTURE_TEST(a_kill_at_any_instant_leaves_a_whole_commit),
 		FIXTURE_TEST(changes_wait_while_the_file_cannot_grow),
 		FIXTURE_TEST(a_full_file_system_costs_no_record_and_no_start),
+		FIXTURE_TEST(a_new_store_waits_for_room),
 		FIXTURE_TEST(a_migration_waits_for_room),
 		FIXTURE_TEST(clearing_an_older_format_needs_no_room),
 	};

@@ -244,6 +244,26 @@ def test_nothing_is_reported_while_the_store_cannot_take_it(lab, daemon, pce):
         lab.head.run("umount", "--lazy", daemon.state_directory)
 
 
+@pytest.mark.parametrize("content", [None, b"damaged"])
+def test_a_start_without_a_store_routes_on_a_full_file_system(lab, daemon, content):
+    lab.head.run("mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", daemon.state_directory)
+    try:
+        if content:
+            store_file(daemon).write_bytes(content)
+        ballast = daemon.state_directory / "ballast"
+        space = os.statvfs(daemon.state_directory)
+        ballast.write_bytes(bytes(space.f_bavail * space.f_frsize))
+        daemon.start(configuration(STEER + explicit_policy("gold", 100, plan.VIA_NORTH)))
+        assert lab.probe().took(plan.VIA_NORTH)
+
+        ballast.unlink()
+        daemon.wait_log("is written again")
+        daemon.stop()
+        assert store.count(store_file(daemon), "paths") == 1
+    finally:
+        lab.head.run("umount", "--lazy", daemon.state_directory)
+
+
 @pytest.mark.parametrize("way", ["north", "south"])
 def test_a_change_that_a_kill_left_half_done_is_finished(lab, daemon, connect, way):
     """Both metrics hold a route then, and the store may name either."""
