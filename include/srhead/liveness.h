@@ -18,6 +18,8 @@ enum probe_state {
 	PROBE_HOLDING, /* dead, but answering again: waits out the hold time */
 };
 
+#define PROBE_TUNNELS_MAX 5
+
 /* A list as it goes on the wire. It is copied. */
 struct probe_path {
 	const struct in6_addr *sids;
@@ -28,6 +30,9 @@ struct probe_path {
 	 * in `sids`; the probe leaves as that SID would have sent it on. */
 	bool via_adjacency;
 	bool shifted; /* it was a CSID, and `sids[0]` is what is left of its container */
+	/* Our binding SIDs put headers around the list's own. `sids` begins with theirs, outermost
+	 * first, and has none of the binding SIDs. These are their counts; 0 ends. */
+	uint8_t tunnels[PROBE_TUNNELS_MAX];
 	struct in6_addr next_hop;
 	int ifindex;
 };

@@ -35,7 +35,7 @@ struct layer {
 };
 
 struct layout {
-	struct layer layers[3];
+	struct layer layers[PROBE_TUNNELS_MAX + 3];
 	size_t count;
 	bool ipv4;
 };
@@ -93,6 +93,7 @@ itinerary_compare(const struct itinerary *itinerary, const struct probe_path *pa
 		ours->reduced - path->reduced,
 		ours->via_adjacency - path->via_adjacency,
 		ours->shifted - path->shifted,
+		memcmp(ours->tunnels, path->tunnels, sizeof(path->tunnels)),
 		COMPARE(ours->ifindex, path->ifindex),
 		sid_compare(&ours->next_hop, &path->next_hop),
 	};
@@ -137,16 +138,22 @@ layer_segment(const struct layer *layer, const struct origin *origin, size_t ind
 	return index < layer->count ? &layer->sids[index] : &origin->home;
 }
 
-static struct layer
-traffic_layer(const struct probe_path *path)
+/* A path that is cut short ends inside whichever header it has got to. */
+static void
+lay_out_traffic(const struct probe_path *path, struct layout *layout)
 {
-	return (struct layer){
-		.sids = path->sids,
-		.count = path->count,
-		.reduced = path->reduced,
-		.omits_lone_srh = path->reduced,
-		.visited = path->via_adjacency && !path->shifted,
-	};
+	bool reduced = path->reduced && path->tunnels[0] == 0;
+	size_t done = 0;
+
+	for (size_t i = 0;
+	     i < PROBE_TUNNELS_MAX && path->tunnels[i] > 0 && done + path->tunnels[i] < path->count;
+	     done += path->tunnels[i++])
+		layout->layers[layout->count++] =
+		    (struct layer){ path->sids + done, path->tunnels[i] };
+	layout->layers[layout->count++] =
+	    (struct layer){ path->sids + done, path->count - done, .reduced = reduced,
+		            .omits_lone_srh = reduced };
+	layout->layers[0].visited = path->via_adjacency && !path->shifted;
 }
 
 /* A return list may name the head-end as its last segment, which every form adds anyway. */
@@ -164,7 +171,7 @@ return_layer(const struct itinerary *itinerary, const struct origin *origin)
 static struct layout
 lay_out(const struct itinerary *itinerary, const struct origin *origin, enum form form)
 {
-	struct layout layout = { .layers[0] = traffic_layer(&itinerary->path), .count = 1 };
+	struct layout layout = { 0 };
 	struct layer back = return_layer(itinerary, origin);
 	bool tunnel = form == FORM_DECAP_TUNNEL || form == FORM_TRANSIT_TUNNEL;
 
@@ -172,10 +179,11 @@ lay_out(const struct itinerary *itinerary, const struct origin *origin, enum for
 	if (itinerary->path.count == 0 || (tunnel && back.count == 0) ||
 	    (layout.ipv4 && (back.count > 0 || origin->home4.s_addr == 0)))
 		return (struct layout){ 0 };
+	lay_out_traffic(&itinerary->path, &layout);
 	if (form == FORM_DECAP || form == FORM_DECAP_TUNNEL)
 		layout.layers[layout.count++] = back;
 	else
-		layout.layers[0].count += back.count;
+		layout.layers[layout.count - 1].count += back.count;
 	if (tunnel)
 		layout.count++;
 	if (!layout.ipv4)
@@ -219,12 +227,21 @@ packet_least_size(const struct itinerary *itinerary, const struct origin *origin
 	return layout_size(&layout);
 }
 
+/* Of traffic, whose headers have the binding SIDs too, unless a reduced one begins there. */
 size_t
 packet_overhead(const struct probe_path *path)
 {
-	struct layer layer = traffic_layer(path);
+	struct layout layout = { 0 };
+	size_t size = 0;
 
-	return path->count > 0 ? layer_size(&layer) : 0;
+	if (path->count == 0)
+		return 0;
+	lay_out_traffic(path, &layout);
+	for (size_t i = 0; i < layout.count; i++)
+		size += layer_size(&layout.layers[i]);
+	if (layout.count > 1)
+		size += (layout.count - 1 - path->reduced) * sizeof(struct in6_addr);
+	return size;
 }
 
 /* RFC 8754 §2. `size` counts from this layer's first byte to the packet's end. */

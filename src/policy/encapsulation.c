@@ -59,7 +59,7 @@ shape_list(const struct policy *policy, const struct segment_list *list,
 	                      : segments_header(policy, kept, kept_count, first);
 	if (*count == 0)
 		return WITHHELD_UNPACKABLE;
-	if ((list->quirks & QUIRK_NEIGHBOR) && kept_count > 0)
+	if ((list->quirks & QUIRK_NEIGHBOR) && kept_count > 0 && !traffic->is_probe)
 		*count = neighbor_substitute(db, first, *count);
 	*count += traffic->reenters;
 	return *count > kernel_status(db->kernel)->header_sids ? WITHHELD_TOO_LONG : WITHHELD_NOT;
@@ -145,4 +145,26 @@ policy_binding_encapsulation(const struct policy *policy)
 		wanted.encap = encap_hold(policy->encap);
 	wanted.action = wanted.encap != NULL ? ROUTE_BINDING : ROUTE_DROP;
 	return wanted;
+}
+
+/* The first list of that route, as a probe needs it. `sids` has room for three more. Gives the
+ * count. */
+size_t
+policy_binding_header(const struct policy *policy, struct in6_addr *sids)
+{
+	struct traffic traffic = { AF_INET6, .is_probe = true };
+	const struct segment_list *list;
+	size_t count;
+
+	if (policy->active == NULL || policy->encap == NULL)
+		return 0;
+	SLIST_FOREACH (list, &policy->active->lists, link)
+		if (list->cause == CAUSE_NONE &&
+		    shape_list(policy, list, &traffic, sids, &count) == WITHHELD_NOT)
+			return count;
+
+	struct encap_list first = encap_list(policy->encap, 0);
+
+	memcpy(sids, first.sids, first.count * sizeof(*sids));
+	return first.count;
 }

@@ -1,4 +1,6 @@
 /* What a valid segment list looks like on the wire, for traffic and for probes. */
+#include <assert.h>
+
 #include "internal.h"
 
 static bool
@@ -108,46 +110,31 @@ list_header(const struct policy_db *db, const struct policy *policy,
 	return header_to(policy, list, list->count, sids);
 }
 
-static bool
-passes_on(const struct segment_list *list)
-{
-	return !(list->quirks & QUIRK_NO_TRANSIT) &&
-	       ((list->quirks & (QUIRK_NO_IPV6 | QUIRK_SAID_TRANSIT)) ||
-	        behavior_has(list->traits[list->count - 1].behavior, TRAIT_NODE | TRAIT_ADJACENCY));
-}
-
 /*
- * A probe is one of the router's own packets, so it cannot pass a binding SID of ours. It follows
- * the first list of that policy instead. Gives the new count.
+ * A probe is one of the router's own packets, so it cannot pass a binding SID of ours. It gets the
+ * header that the SID would add instead.
  */
-static size_t
-enter_bindings(struct policy_db *db, struct in6_addr *sids, size_t count)
+static void
+enter_bindings(struct policy_db *db, struct probe_path *path, struct in6_addr *sids)
 {
+	static_assert(PROBE_TUNNELS_MAX >= NESTING_DEPTH, "a header for each policy");
 	const struct binding *binding;
 
-	for (size_t depth = 0; depth < NESTING_MAX; depth++) {
-		if ((binding = binding_find(db, &sids[0])) == NULL ||
-		    binding->policy->encap == NULL)
-			break;
+	for (size_t depth = 0;
+	     depth < NESTING_DEPTH && (binding = binding_find(db, &sids[0])) != NULL; depth++) {
+		struct in6_addr header[SEGMENTS_MAX + 3];
+		size_t count = policy_binding_header(binding->policy, header);
 
-		struct encap_list inner = encap_list(binding->policy->encap, 0);
-		const struct segment_list *list = NULL;
-
-		if (binding->policy->active != NULL)
-			SLIST_FOREACH (list, &binding->policy->active->lists, link)
-				if (list->cause == CAUSE_NONE)
-					break;
-
-		/* A last SID that takes the outer header off has none to take here. */
-		if (list != NULL && !passes_on(list))
-			inner.count--;
-		if (count < 2 || inner.count + count - 1 > SEGMENTS_MAX)
-			break;
-		memmove(sids + inner.count, sids + 1, (count - 1) * sizeof(*sids));
-		memcpy(sids, inner.sids, inner.count * sizeof(*sids));
-		count += inner.count - 1;
+		if (count == 0 || (depth > 0 ? path->tunnels[0] : path->count) < 2 ||
+		    count + path->count - 1 > SEGMENTS_MAX)
+			return;
+		memmove(sids + count, sids + 1, (path->count - 1) * sizeof(*sids));
+		memcpy(sids, header, count * sizeof(*sids));
+		path->count += count - 1;
+		path->tunnels[0] -= depth > 0;
+		memmove(path->tunnels + 1, path->tunnels, sizeof(path->tunnels) - 1);
+		path->tunnels[0] = (uint8_t)count;
 	}
-	return count;
 }
 
 /* Does for a probe what our own End.X, or our own CSIDs, do for a forwarded packet. */
@@ -183,7 +170,7 @@ list_probe_path_to(const struct policy *policy, const struct segment_list *list,
 
 	if (!list->begins_locally)
 		return path;
-	path.count = enter_bindings(db, sids, path.count);
+	enter_bindings(db, &path, sids);
 	pass_local_sid(db, &path, sids);
 	return path;
 }

@@ -100,6 +100,7 @@ struct traffic {
 	const struct in6_addr *service_sid; /* NULL for none */
 	bool reenters;
 	bool is_new;     /* no route of ours carries it yet, so it can wait for a probe */
+	bool is_probe;   /* which is sent to a neighbor directly, not by a re-entry SID */
 	bool regardless; /* of whether it is delivered */
 };
 
@@ -277,6 +278,7 @@ void endings_touch_node(struct policy_db *db, const struct nai *node);
 /* encapsulation.c */
 struct encapsulation policy_encapsulation(const struct policy *policy,
                                           const struct traffic *traffic);
+size_t policy_binding_header(const struct policy *policy, struct in6_addr *sids);
 struct encapsulation policy_binding_encapsulation(const struct policy *policy);
 
 /* dependency.c */

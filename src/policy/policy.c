@@ -339,7 +339,7 @@ policy_evaluate(struct policy *policy)
 	set_state(policy, drops ? POLICY_DROPPING : POLICY_DOWN);
 	reshaped |= reentry_review(policy) || policy->quirks != quirks || policy->backed != backed;
 	policy->backed = backed;
-	if (bindings_route(policy) || new_action)
+	if (bindings_route(policy) || new_action || reshaped)
 		bindings_touch_users(policy);
 	endpoint_route(policy);
 

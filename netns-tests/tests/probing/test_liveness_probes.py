@@ -9,6 +9,8 @@ import pytest
 from lab import configuration, packets, plan, wait_until
 from lab.liveness import (FAST, GOLD, STEER, black_hole, figures, policy, repair, rounds_pass,
                           wait_state)
+from lab.policies import BINDING_SID, OTHER_BINDING_SID, candidate
+from lab.policies import policy as other_policy
 from lab.sniffer import Sniffer
 from labpce import build
 
@@ -194,3 +196,31 @@ def test_many_lists_behind_a_silent_neighbor_hold_up_no_others(lab, daemon):
     daemon.start(configuration(many(1, plan.VIA_NORTH) + many(101, plan.VIA_SOUTH)))
     found = wait_state(daemon, *["dead"] * 100, *["alive"] * 100)
     assert not any(each["failures"] or each["trouble"] for each in found[100:])
+
+
+def bound(name, color, sid, segments):
+    return other_policy(name, candidate("a", segments, f"binding-sid {sid}"), color=color)
+
+
+@pytest.mark.parametrize("inner", [[TO_DT6], [plan.NORTH_END, "fc00:0:91::"]])
+def test_a_nested_list_is_probed_through_the_last_sid_of_the_inner_policy(lab, daemon, inner):
+    add_compressed_sids(lab)
+    daemon.start(configuration(bound("inner", 200, BINDING_SID, inner) + policy(
+        [BINDING_SID, plan.TAIL_DT6], plan.VIA_SOUTH), address=None))
+    wait_state(daemon, "alive", "alive", None)
+    assert lab.probe().way == "north"
+    lab.tail.ip("route delete fc00:0:91::/48")
+    wait_state(daemon, "dead", "alive", None)
+    assert lab.probe().took(plan.VIA_SOUTH)
+
+
+def test_a_nested_list_is_alive_where_only_the_inner_policys_end_has_a_route(lab, daemon):
+    black_hole(lab.north, plan.SOUTH_LOCATOR)
+    daemon.start(configuration(
+        bound("inner", 200, BINDING_SID, plan.VIA_NORTH)
+        + bound("middle", 300, OTHER_BINDING_SID, [BINDING_SID, plan.SOUTH_END, plan.TAIL_DT6])
+        + policy([OTHER_BINDING_SID, plan.TAIL_DT6]), address=None))
+    wait_state(daemon, "alive", None, None)
+    assert lab.probe().delivered
+    hops = daemon.run("traceroute", "gold").stdout.splitlines()[1:6]
+    assert [hop.split()[1] for hop in hops] == [*plan.VIA_NORTH, *plan.VIA_SOUTH, plan.TAIL_DT6]
