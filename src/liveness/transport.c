@@ -4,6 +4,7 @@
 #include <ifaddrs.h>
 #include <linux/filter.h>
 #include <linux/sock_diag.h>
+#include <netinet/ip6.h>
 #include <stdio.h>
 #include <sys/socket.h>
 #include <time.h>
@@ -23,6 +24,10 @@
 /* Probes that wait for a silent neighbor are charged to the socket, and must not hold up others. */
 #define SEND_BUFFER (16 << 20)
 
+/* IP protocols that are unassigned, so that no routing rule is about them. */
+#define FIRST_IDLE_PROTOCOL 150
+#define IDLE_PROTOCOLS      101
+
 struct receiver {
 	ev_io io;
 	uint32_t drops;
@@ -38,6 +43,7 @@ struct transport {
 	struct transport_hooks hooks;
 	void *context;
 	int sender;
+	bool any_protocol; /* the sender may name one for the route lookup */
 	struct receiver plain, routed;
 	struct origin origin;
 	char why[200];
@@ -166,6 +172,20 @@ bind_any_port(int fd, uint16_t *port)
 	return true;
 }
 
+/* Older kernels refuse that. The flag, which Linux calls MSG_PROBE, sends nothing. */
+static bool
+takes_any_protocol(int sender)
+{
+	struct sockaddr_in6 name = { .sin6_family = AF_INET6,
+		                     .sin6_port = htons(FIRST_IDLE_PROTOCOL),
+		                     .sin6_addr = IN6ADDR_LOOPBACK_INIT };
+	static const uint8_t nothing[sizeof(struct ip6_hdr)];
+
+	return sendto(sender, nothing, sizeof(nothing), MSG_PROXY, (struct sockaddr *)&name,
+	              sizeof(name)) >= 0 ||
+	       errno != EINVAL;
+}
+
 static int
 open_sockets(struct transport *transport)
 {
@@ -181,6 +201,7 @@ open_sockets(struct transport *transport)
 		    set_up_receiver(plain, origin->cookie, false) &&
 		    bind_any_port(plain, &origin->port)) {
 			transport->sender = sender;
+			transport->any_protocol = takes_any_protocol(sender);
 			ev_io_set(&transport->plain.io, plain, EV_READ);
 			ev_io_set(&transport->routed.io, routed, EV_READ);
 			return 0;
@@ -323,6 +344,16 @@ set_route_hints(struct msghdr *message, const struct origin *origin, int ifindex
 	memcpy(CMSG_DATA(header), &info, sizeof(info));
 }
 
+/*
+ * Under fib_multipath_hash_policy=1 the kernel chooses a way without the flow label, but with the
+ * protocol. A raw socket names that in place of a port, and the packet keeps its own.
+ */
+static uint16_t
+protocol_of_flow(const struct transport *transport, uint32_t label)
+{
+	return transport->any_protocol ? FIRST_IDLE_PROTOCOL + label % IDLE_PROTOCOLS : 0;
+}
+
 void
 transport_send(struct transport *transport, const struct buffer *bytes, struct outgoing *packets,
                size_t count)
@@ -333,9 +364,12 @@ transport_send(struct transport *transport, const struct buffer *bytes, struct o
 	union control controls[SEND_BATCH] = { 0 };
 
 	for (size_t i = 0; i < count; i++) {
-		names[i] = (struct sockaddr_in6){ .sin6_family = AF_INET6,
-			                          .sin6_flowinfo = htonl(packets[i].label),
-			                          .sin6_addr = packets[i].toward };
+		names[i] =
+		    (struct sockaddr_in6){ .sin6_family = AF_INET6,
+			                   .sin6_port =
+			                       htons(protocol_of_flow(transport, packets[i].label)),
+			                   .sin6_flowinfo = htonl(packets[i].label),
+			                   .sin6_addr = packets[i].toward };
 		vectors[i] = (struct iovec){ bytes->data + packets[i].offset, packets[i].length };
 		messages[i].msg_hdr = (struct msghdr){
 			.msg_name = &names[i],

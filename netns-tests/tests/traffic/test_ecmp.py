@@ -176,3 +176,22 @@ def test_ipv4_flows_get_different_outer_flow_labels(lab, daemon):
                 sender.sendto(b"flow", ("198.18.0.1", port))
         labels = [packet[1:4] for _, packet in sniffer.read() if packet.endswith(b"flow")]
     assert len(labels) == 20 and len(set(labels)) > 15
+
+
+def probed(daemon):
+    daemon.start(steered(f"liveness {{ {liveness.FAST} }}"))
+    liveness.wait_state(daemon, "alive")
+
+
+def test_probes_try_each_way_although_the_kernel_hashes_no_flow_label(lab, daemon):
+    two_ways(lab)
+    lab.head.sysctl({"net.ipv6.fib_multipath_hash_policy": 1})
+    try:
+        probed(daemon)
+        for node in (lab.north, lab.south):
+            liveness.black_hole(node)
+            liveness.wait_state(daemon, "dead")
+            liveness.repair(node)
+            liveness.wait_state(daemon, "alive")
+    finally:
+        lab.head.sysctl({"net.ipv6.fib_multipath_hash_policy": 0})
