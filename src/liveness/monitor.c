@@ -68,7 +68,14 @@ monitor_forget(struct monitor *monitor)
 uint32_t
 monitor_flow(const struct monitor *monitor)
 {
-	return monitor->suspicious ? monitor->suspect : (uint32_t)monitor->next;
+	return monitor->suspicious ? monitor->suspect : (uint32_t)monitor->next + monitor->unsent;
+}
+
+void
+monitor_unsent(struct monitor *monitor)
+{
+	monitor->unsent++;
+	monitor->suspicious = false;
 }
 
 void

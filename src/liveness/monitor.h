@@ -43,6 +43,7 @@ struct monitor {
 	unsigned misses;      /* in a row */
 	bool suspicious; /* a probe of the flow `suspect` was missed, and none has returned since */
 	uint32_t suspect;
+	uint32_t unsent; /* rounds that could not leave */
 
 	enum probe_state state;
 	usec_t since; /* when it became ALIVE or HOLDING */
@@ -67,6 +68,9 @@ void monitor_forget(struct monitor *monitor);
  * missed is kept until it returns, or the ways that work would hide the one that does not.
  */
 uint32_t monitor_flow(const struct monitor *monitor);
+
+/* A round could not leave. Its way may be to blame, so the next has another flow. */
+void monitor_unsent(struct monitor *monitor);
 
 /* A round with the sequence number `next` left between the two times. */
 void monitor_sent(struct monitor *monitor, uint64_t secret, usec_t before, usec_t after);

@@ -226,8 +226,10 @@ on_departed(struct sender *sender, const struct departure *departure)
 	struct stream *stream = CONTAINER_OF(sender, struct stream, sender);
 
 	stream->error = departure->error;
-	if (departure->error != 0)
+	if (departure->error != 0) {
+		monitor_unsent(&stream->monitor);
 		return;
+	}
 	monitor_sent(&stream->monitor, departure->secret, departure->before, departure->after);
 	reschedule(stream);
 }

@@ -195,3 +195,17 @@ def test_probes_try_each_way_although_the_kernel_hashes_no_flow_label(lab, daemo
             liveness.wait_state(daemon, "alive")
     finally:
         lab.head.sysctl({"net.ipv6.fib_multipath_hash_policy": 0})
+
+
+def test_a_way_that_refuses_probes_does_not_stop_those_on_the_other(lab, daemon):
+    two_ways(lab)
+    probed(daemon)
+    lab.head.run("nft", "-f", "-", input=(
+        "table ip6 refusal { chain out { type filter hook output priority 0;"
+        f" oifname south ip6 daddr {plan.TAIL_LOCATOR} drop; }}; }}\n"))
+    try:
+        liveness.rounds_pass(daemon, 15)
+        liveness.black_hole(lab.north)
+        liveness.wait_state(daemon, "dead")
+    finally:
+        lab.head.run("nft", "delete table ip6 refusal")
