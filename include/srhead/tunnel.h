@@ -20,7 +20,10 @@ struct tunnel_entry {
 	uint32_t table;
 };
 
-/* The endpoint and steering routes, one for each table, that give this destination this header. */
+/*
+ * The endpoint and steering routes, one for each table, that give this destination this header.
+ * That of the main table is first.
+ */
 size_t tunnel_match_routes(struct policy_db *db, const struct tunnel_header *header,
                            const struct address *destination, struct tunnel_entry *entries,
                            size_t room);

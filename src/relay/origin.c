@@ -25,17 +25,20 @@ is_tunnel_source(struct relay *relay, const struct address *source)
 
 /*
  * The binding SID is the segment that the inner packet has just passed. A reduced header leaves it
- * out, and a container hides it: then any policy with this list will do.
+ * out, and a container hides it: then any policy with this list will do. If a route has `explained`
+ * the header, a segment that is no such binding SID is not taken for a container.
  */
 static const struct binding *
 find_binding(struct relay *relay, const struct tunnel_header *outer,
-             const struct tunnel_header *inner)
+             const struct tunnel_header *inner, bool explained)
 {
 	const size_t passed = inner->segments_left + 1;
 	const struct binding *binding = NULL;
 
 	if (passed < inner->count)
 		binding = tunnel_match_binding(relay->policies, outer, &inner->sids[passed]);
+	if (passed < inner->count && explained)
+		return binding;
 	for (size_t i = 0; binding == NULL && i < MIN(relay->searches, RECENT_BINDINGS); i++)
 		binding = tunnel_match_binding(relay->policies, outer, &relay->recent[i]);
 	if (binding != NULL || !can_afford(relay, policy_db_totals(relay->policies)->bindings))
@@ -56,8 +59,11 @@ origins_find(struct relay *relay, const struct quote *tunnel, const struct quote
 		return origins;
 	origins.count = tunnel_match_routes(relay->policies, &tunnel->header, &packet->destination,
 	                                    origins.at, ORIGINS_MAX);
-	if (origins.count == 0 && packet->header.count > 0 &&
-	    (binding = find_binding(relay, &tunnel->header, &packet->header)) != NULL)
+	if (packet->header.count == 0 || origins.count == ORIGINS_MAX ||
+	    (origins.count > 0 && origins.at[0].table == RT_TABLE_MAIN))
+		return origins;
+	binding = find_binding(relay, &tunnel->header, &packet->header, origins.count > 0);
+	if (binding != NULL)
 		origins.at[origins.count++] =
 		    (struct tunnel_entry){ binding->policy, RT_TABLE_MAIN };
 	return origins;

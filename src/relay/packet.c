@@ -223,6 +223,17 @@ checksum_of(struct cursor bytes)
 	return (uint16_t)~sum;
 }
 
+/* The sender of a tunnel's packet needs the inner headers too, to pass the error on. */
+static size_t
+headers_end(const struct quote *quote)
+{
+	struct quote packet = *quote, inner;
+
+	while (quote_is_tunnel(&packet) && quote_open(&packet, &inner))
+		packet = inner;
+	return packet.payload_offset;
+}
+
 void
 packet_write_too_big(struct buffer *out, const struct quote *quote, unsigned mtu, bool terse)
 {
@@ -231,7 +242,7 @@ packet_write_too_big(struct buffer *out, const struct quote *quote, unsigned mtu
 	                   : IPV6_LEAST_MTU - sizeof(struct ip6_hdr) - ICMP_HEADER_SIZE;
 
 	if (terse)
-		room = MIN(room, quote->payload_offset - quote->offset + PORTS_SIZE);
+		room = MIN(room, headers_end(quote) - quote->offset + PORTS_SIZE);
 	mtu = at_least_the_least(quote, mtu);
 	out->length = 0;
 	buffer_u8(out, ipv4 ? ICMP_DEST_UNREACH : ICMP6_PACKET_TOO_BIG);

@@ -263,6 +263,17 @@ def test_vrfs_that_cannot_be_told_apart_both_hear_and_neither_sees_data(lab, dae
             assert (error.mtu, len(error.quote)) == (1420, 40 + 8)
 
 
+def test_a_vrfs_route_does_not_take_the_error_of_a_binding_sid(lab, daemon, twin):
+    lab.head.ip("link set client nomaster")
+    start(daemon, policy("gold", candidate("a", BOTH, f"binding-sid {BINDING_SID}")),
+          steer("::/0", "table 8"))
+    with Errors(lab.client) as ours, Errors(twin) as theirs:
+        lab.probe(via=[BINDING_SID, plan.TAIL_DT6], size=1420, timeout=0)
+        error, = wait_until(ours.seen)
+        assert 2 * 40 < len(error.quote) < 200
+        assert all(each.quote == error.quote for each in theirs.seen())
+
+
 def test_a_vrf_that_falls_through_to_the_main_table_is_told(lab, daemon):
     lab.head.ip(f"link add red up type vrf table {VRF_TABLE}", "link set client master red")
     start(daemon, gold(), STEERED)
