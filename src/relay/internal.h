@@ -13,7 +13,8 @@
 #include "srhead/vrf.h"
 
 #define RECENT_BINDINGS 16
-#define ORIGINS_MAX     16
+#define ORIGINS_MAX     256
+#define TOLD_MAX        16 /* VRFs, for one error */
 
 struct relay {
 	struct ev_loop *loop;
@@ -49,7 +50,7 @@ struct origins {
 struct origins origins_find(struct relay *relay, const struct quote *tunnel,
                             const struct quote *packet);
 size_t origins_vrfs(struct relay *relay, const struct origins *origins, const struct quote *packet,
-                    struct vrf vrfs[ORIGINS_MAX]);
+                    struct vrf vrfs[TOLD_MAX]);
 
 /* learned.c */
 void learned_init(struct relay *relay);

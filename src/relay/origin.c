@@ -75,7 +75,7 @@ add_vrf(struct vrf *vrfs, size_t count, struct vrf vrf)
 	for (size_t i = 0; i < count; i++)
 		if (vrfs[i].ifindex == vrf.ifindex)
 			return count;
-	if (count < ORIGINS_MAX)
+	if (count < TOLD_MAX)
 		vrfs[count++] = vrf;
 	return count;
 }
@@ -100,11 +100,14 @@ add_falling_vrfs(struct relay *relay, uint32_t table, const struct quote *packet
 /* The VRFs in which the packet's sender may be: it needs a route there. */
 size_t
 origins_vrfs(struct relay *relay, const struct origins *origins, const struct quote *packet,
-             struct vrf vrfs[ORIGINS_MAX])
+             struct vrf vrfs[TOLD_MAX])
 {
 	size_t count = 0;
 
-	for (size_t i = 0; i < origins->count; i++) {
+	for (size_t i = 0; i < origins->count && count < TOLD_MAX; i++) {
+		if (i >= TOLD_MAX && !can_afford(relay, EFFORT_OF_LOOKUP))
+			break;
+
 		struct vrf vrf = vrf_of_table(relay->kernel, origins->at[i].table);
 		struct vrf_route back = vrf_lookup(relay->kernel, vrf, &packet->source);
 

@@ -88,7 +88,7 @@ admit(struct relay *relay, const struct layer *layer)
 static enum relay_result
 tell_sender(struct relay *relay, const struct layer *layer)
 {
-	struct vrf vrfs[ORIGINS_MAX];
+	struct vrf vrfs[TOLD_MAX];
 	size_t count = origins_vrfs(relay, &layer->origins, &layer->packet, vrfs);
 	enum relay_result result = RELAY_UNSENT;
 

@@ -274,6 +274,17 @@ def test_a_vrfs_route_does_not_take_the_error_of_a_binding_sid(lab, daemon, twin
         assert all(each.quote == error.quote for each in theirs.seen())
 
 
+def test_the_sender_is_found_behind_many_vrfs_that_share_the_header(lab, daemon):
+    tables = range(20, 40)
+    lab.head.ip(*(f"link add v{table} up type vrf table {table}" for table in tables),
+                f"link set client master v{tables[-1]}")
+    start(daemon, gold(), *(steer(plan.SERVER_NET, f"table {table}") for table in tables))
+    wait_fate(lab, BOTH)
+    with Errors(lab.client) as errors:
+        send_large(lab.client, plan.SERVER)
+        wait_until(errors.seen)
+
+
 def test_a_vrf_that_falls_through_to_the_main_table_is_told(lab, daemon):
     lab.head.ip(f"link add red up type vrf table {VRF_TABLE}", "link set client master red")
     start(daemon, gold(), STEERED)
