@@ -49,7 +49,9 @@ struct isis_lsp {
 	char *stamp; /* what the listing says of this version of it */
 	bool own, reached;
 	char name[IGP_NAME_SIZE];
-	struct in6_addr router_id, loopback;
+	struct in6_addr router_id;
+	struct in6_addr host; /* the last of its own /128 prefixes */
+	size_t hosts;
 	struct lsp_locator locator; /* isisd shows one at most; AF_UNSPEC for none */
 	VEC(struct lsp_link) links;
 	VEC(struct lsp_sid) adjacencies;

@@ -168,21 +168,21 @@ is_leaked(const json_t *json)
 	       json_is_true(json_object_get(json, "external"));
 }
 
-/* A host address stands in for a missing router ID, unless there is a choice of them. */
 static void
 read_prefixes(struct reader *reader, const json_t *owner, struct isis_lsp *lsp)
 {
 	const json_t *prefixes = member(reader, owner, "ipv6Reach", JSON_ARRAY);
-	size_t hosts = 0;
 
 	for (size_t i = 0; i < json_array_size(prefixes); i++) {
 		const json_t *json = json_array_get(prefixes, i);
 		struct prefix prefix = prefix_of(reader, json);
 
-		if (prefix.length < 128)
+		if (prefix.length < 128) {
 			*VEC_ADD(&lsp->prefixes) = prefix;
-		else if (!is_leaked(json))
-			lsp->loopback = hosts++ == 0 ? prefix.address.v6 : in6addr_any;
+		} else if (!is_leaked(json)) {
+			lsp->host = prefix.address.v6;
+			lsp->hosts++;
+		}
 	}
 }
 

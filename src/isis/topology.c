@@ -81,12 +81,14 @@ mark_reached(struct isis *isis)
 	VEC_FREE(&queue);
 }
 
+/* A host address stands in for a missing router ID, unless there is a choice of them. */
 static struct igp_router
 router_of(struct isis *isis, struct isis_lsp *first)
 {
 	struct igp_router router = { .system_id = SYSTEM_OF(NODE_OF(first->id)) };
+	struct in6_addr host = in6addr_any;
+	size_t hosts = 0;
 
-	router.address = first->loopback;
 	memcpy(router.name, system_id_text(router.system_id).s, SYSTEM_ID_LENGTH + 1);
 	FOREACH_FRAGMENT(fragment, isis, first)
 	{
@@ -94,7 +96,12 @@ router_of(struct isis *isis, struct isis_lsp *first)
 			memcpy(router.name, fragment->name, sizeof(router.name));
 		if (!IN6_IS_ADDR_UNSPECIFIED(&fragment->router_id))
 			router.address = fragment->router_id;
+		if (fragment->hosts > 0)
+			host = fragment->host;
+		hosts += fragment->hosts;
 	}
+	if (IN6_IS_ADDR_UNSPECIFIED(&router.address) && hosts == 1)
+		router.address = host;
 	return router;
 }
 

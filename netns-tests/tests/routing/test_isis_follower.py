@@ -305,3 +305,14 @@ def test_a_bad_answer_is_named_and_changes_nothing(daemon, isisd, follow):
     isisd.routers = {1: {"hostname": "head", "extReach": [link(5)]}, 5: {"extReach": [link(1)]}}
     follower.wait_told("no SRv6 locator")
     assert set(learned(daemon)) == LAB_SIDS
+
+
+def test_a_routers_host_prefixes_are_counted_over_all_its_fragments(daemon, isisd, follow):
+    del isisd.routers[5]["ipv6TeRouterId"], isisd.routers[6]["ipv6TeRouterId"]
+    isisd.routers[6]["ipv6Reach"] = [{"prefix": "2001:db8::66/128"}]
+    isisd.others = {(2, number, "00-01"): {"ipv6Reach": [{"prefix": f"2001:db8::{number}/128"}]}
+                    for number in (5, 6)}
+    follow("")
+    wait_until(lambda: set(learned(daemon)) == LAB_SIDS, "the SIDs")
+    assert plan.NORTH in str(learned(daemon)[plan.NORTH_END]["nai"])
+    assert not learned(daemon)[plan.SOUTH_END]["nai"]
