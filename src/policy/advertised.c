@@ -44,39 +44,84 @@ pass_router(struct policy_db *db, struct policy *user, const struct igp_entry *l
 	return csid_shift(&as_local, container) ? head : NULL;
 }
 
+/* The same by a `sid` entry, for a router that is numbered like the one before it. */
+static bool
+pass_given(struct policy_db *db, struct policy *user, const struct local_sid *numbering,
+           struct in6_addr *container)
+{
+	struct address address = address_of_sid(container);
+	struct local_sid shape = *numbering;
+
+	if (numbering->csid_bits == 0)
+		return false;
+	for (int function = LOCAL_FUNCTION_BITS; function >= 0; function -= LOCAL_FUNCTION_BITS) {
+		unsigned node = numbering->block_bits + numbering->csid_bits;
+		struct in6_addr sid = prefix_make(&address, MIN(node + function, 128)).address.v6;
+		const struct sid_entry *entry = sid_find(db, &sid);
+
+		if (user != NULL)
+			policy_depend(user, &sid);
+		if (entry == NULL || !behavior_has(entry->config.behavior, TRAIT_NEXT_CSID) ||
+		    (function > 0 && sid_is_zero_from(&sid, node)))
+			continue;
+		shape.csid_bits += function;
+		return csid_shift(&shape, container);
+	}
+	return false;
+}
+
 static bool
 is_given(struct policy_db *db, const struct igp_entry *locator, const struct in6_addr *sid)
 {
+	return sid_find(db, sid) != NULL || igp_find(db, sid) != NULL ||
+	       binding_find(db, sid) != NULL ||
+	       (locator != NULL && locator->kind == IGP_LOCATOR && sid_is_service(db, sid));
+}
+
+/* One of this router's that is more than its locator. */
+static const struct local_sid *
+own_sid(struct policy_db *db, const struct igp_entry *locator, const struct in6_addr *sid)
+{
 	const struct local_sid *local = local_sid_covering(db, sid);
 
-	if (sid_find(db, sid) != NULL || igp_find(db, sid) != NULL || binding_find(db, sid) != NULL)
-		return true;
-	if (local != NULL && local->prefix.length > locator->prefix.length)
-		return true;
-	return locator->kind == IGP_LOCATOR && sid_is_service(db, sid);
+	return local != NULL && (locator == NULL || local->prefix.length > locator->prefix.length)
+	           ? local
+	           : NULL;
 }
 
 /* A container is followed from router to router. `user` comes to depend on what is looked at. */
 enum igp_verdict
 igp_verify(struct policy_db *db, struct policy *user, const struct in6_addr *sid,
-           const struct igp_entry **culprit)
+           struct igp_fault *fault)
 {
-	const struct igp_entry *locator = igp_locator(db, sid);
+	struct local_sid numbering = { 0 }; /* of the last router that the IGP knows */
 	struct in6_addr rest = *sid;
 
-	if (locator == NULL)
-		return igp_find(db, sid) != NULL ? IGP_CONFIRMS : IGP_CANNOT_KNOW;
-	while (locator != NULL) {
-		if (is_given(db, locator, &rest))
+	for (;;) {
+		const struct igp_entry *locator = igp_locator(db, &rest), *head;
+		const struct local_sid *local = own_sid(db, locator, &rest);
+		bool judged = locator != NULL || numbering.csid_bits > 0;
+
+		if (judged ? is_given(db, locator, &rest) : igp_find(db, &rest) != NULL)
 			return IGP_CONFIRMS;
-		*culprit = locator;
-		if (pass_router(db, user, locator, &rest) == NULL)
-			break;
+		*fault = (struct igp_fault){ rest, locator };
+		if (local != NULL) {
+			if (!behavior_has(local->behavior, TRAIT_NODE | TRAIT_ADJACENCY) ||
+			    !neighbor_shift(db, local, &rest))
+				return judged ? IGP_CONFIRMS : IGP_CANNOT_KNOW;
+		} else if (!judged) {
+			return IGP_CANNOT_KNOW;
+		} else if (locator != NULL &&
+		           (head = pass_router(db, user, locator, &rest)) != NULL) {
+			numbering.block_bits = head->structure.block;
+			numbering.csid_bits =
+			    (uint8_t)MAX(locator->prefix.length - head->structure.block, 0);
+		} else if (!pass_given(db, user, &numbering, &rest)) {
+			return IGP_REFUTES;
+		}
 		if (user != NULL)
 			policy_depend(user, &rest);
-		locator = igp_locator(db, &rest);
 	}
-	return IGP_REFUTES;
 }
 
 /* Only what the IGP ties to another router or link contradicts: a router has many addresses. */

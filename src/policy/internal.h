@@ -369,6 +369,11 @@ void igp_touch_users(struct policy_db *db, const struct in6_addr *sid); /* also 
 void igp_forget_all(struct policy_db *db);
 
 /* advertised.c */
+struct igp_fault {
+	struct in6_addr rest;            /* of a container, from the SID that is unknown */
+	const struct igp_entry *locator; /* that covers it, or NULL */
+};
+
 enum igp_verdict {
 	IGP_CANNOT_KNOW,
 	IGP_CONFIRMS,
@@ -376,7 +381,7 @@ enum igp_verdict {
 };
 
 enum igp_verdict igp_verify(struct policy_db *db, struct policy *user, const struct in6_addr *sid,
-                            const struct igp_entry **culprit);
+                            struct igp_fault *fault);
 bool igp_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct nai *nai);
 
 /* locator.c */

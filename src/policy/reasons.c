@@ -142,10 +142,15 @@ static struct words
 why_unknown(struct policy_db *db, const struct in6_addr *sid)
 {
 	struct words words = cause_words(CAUSE_UNKNOWN_SID, sid_text(sid).s);
-	const struct igp_entry *locator;
+	struct igp_fault fault = { 0 };
+	bool refuted = igp_verify(db, NULL, sid, &fault) == IGP_REFUTES;
+	const struct igp_entry *locator = fault.locator;
 
-	if (igp_verify(db, NULL, sid, &locator) != IGP_REFUTES)
+	if (!refuted)
 		words_add(&words, ", and no route but a default covers it");
+	else if (locator == NULL)
+		words_add(&words, ": it goes on to %s, which no known router has",
+		          sid_text(&fault.rest).s);
 	else if (locator->kind == IGP_LOST_LOCATOR)
 		words_add(&words, ": router %s is gone from IS-IS, or has withdrawn its locator %s",
 		          locator->router.name, prefix_text(&locator->prefix).s);

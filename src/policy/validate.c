@@ -178,8 +178,8 @@ verify(struct policy *policy, struct subject *subject, const struct nai *nai)
 {
 	const struct in6_addr *sid = &subject->address.v6;
 	struct policy_db *db = policy->db;
-	const struct igp_entry *culprit;
-	enum igp_verdict verdict = igp_verify(db, policy, sid, &culprit);
+	struct igp_fault fault;
+	enum igp_verdict verdict = igp_verify(db, policy, sid, &fault);
 
 	if (verdict == IGP_REFUTES)
 		return CAUSE_UNKNOWN_SID;

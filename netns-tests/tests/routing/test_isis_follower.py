@@ -316,3 +316,40 @@ def test_a_routers_host_prefixes_are_counted_over_all_its_fragments(daemon, isis
     wait_until(lambda: set(learned(daemon)) == LAB_SIDS, "the SIDs")
     assert plan.NORTH in str(learned(daemon)[plan.NORTH_END]["nai"])
     assert not learned(daemon)[plan.SOUTH_END]["nai"]
+
+
+def number_by_usids(isisd):
+    for number, record in isisd.routers.items():
+        end = record["srv6Locator"]["subtlvs"]["srv6EndSid"]
+        end.update(endpointBehavior="uN", sidValue=f"fc00:0:{number}::")
+        end["subsubtlvs"]["srv6SidStructure"].update(funcLen=0, argLen=80)
+
+
+def verify_containers(follow, isisd, containers, statements=""):
+    follow("verify-sids all\n" + statements + "".join(
+        policy(name, candidate("a", [sid]), color=color)
+        for color, (name, sid) in enumerate(containers.items(), 1)))
+    isisd.wait_polls()
+
+
+def test_a_container_is_verified_behind_our_own_adjacency(lab, daemon, isisd, follow):
+    def states():
+        return [shown(daemon, name)["state"] for name in ("real", "invented")]
+
+    number_by_usids(isisd)
+    lab.head.ip(f"route add fc00:0:1:e001::/64 encap seg6local action End.X "
+                f"nh6 {plan.NORTH_TO_HEAD} flavors next-csid lblen 32 nflen 32 dev north")
+    verify_containers(follow, isisd, {"real": "fc00:0:1:e001:5:6:9::",
+                                      "invented": "fc00:0:1:e001:5:bad::"})
+    assert states() == ["up", "down"]
+    with isisd.lock:
+        del isisd.routers[1]["extReach"][1], isisd.routers[9]["extReach"][1]
+    wait_until(lambda: states() == ["down", "down"], "south to be missed")
+
+
+def test_a_container_may_hold_sids_that_the_file_gives(daemon, isisd, follow):
+    number_by_usids(isisd)
+    containers = {"last": "fc00:0:5:77::", "middle": "fc00:0:5:77:9::", "bad": "fc00:0:5:77:78::"}
+    verify_containers(follow, isisd, containers, "sid fc00:0:77:: node 2001:db8::77 behavior uN\n")
+    assert [shown(daemon, name)["state"] for name in containers] == ["up", "up", "down"]
+    assert "goes on to fc00:0:78::" in shown_path(daemon, "bad-a")["reason"]
