@@ -30,6 +30,11 @@ struct steer *colored_next(struct steer *steer);
 struct steer *colored_after(struct policy_db *db, const struct steer *after);
 struct steer *colored_following(struct steer *steer);
 
+/* After a start, and until BGP is complete, a SID that an earlier route ends in is a service SID.
+ */
+void services_await(struct policy_db *db);
+void services_complete(struct policy_db *db);
+
 const struct colors *colored_colors(const struct steer *steer);
 
 #endif

@@ -134,6 +134,10 @@ const struct encap *route_wanted_encap(const struct route *route);
 /* For the last three states: the kernel's own words, or whose route is in the way. */
 const char *route_trouble(const struct kernel *kernel, const struct route *route);
 
+/* The last SIDs of the earlier run's routes that nobody has claimed yet. */
+void routes_tell_stale_ends(struct kernel *kernel, void (*tell)(void *, const struct in6_addr *),
+                            void *context);
+
 /* The best route to an address among those that are not ours. */
 struct reach {
 	bool found;

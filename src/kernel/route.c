@@ -493,6 +493,24 @@ kernel_sweep(struct kernel *kernel)
 	}
 }
 
+void
+routes_tell_stale_ends(struct kernel *kernel, void (*tell)(void *, const struct in6_addr *),
+                       void *context)
+{
+	struct route *route;
+
+	INDEX_FOREACH (route, &kernel->routes) {
+		const struct encap *held = route->stale ? route_held_encap(route) : NULL;
+
+		for (size_t i = 0; held != NULL && i < encap_count(held); i++) {
+			struct encap_list list = encap_list(held, i);
+
+			if (list.count > 0)
+				tell(context, &list.sids[list.count - 1]);
+		}
+	}
+}
+
 void *
 route_owner(const struct route *route)
 {

@@ -143,6 +143,7 @@ policy_db_free(struct policy_db *db)
 {
 	if (db == NULL)
 		return;
+	services_complete(db);
 	colored_remove_all(db);
 	steers_remove_all(db);
 	sids_remove_all(db);

@@ -133,6 +133,7 @@ struct policy_db {
 	RB_HEAD(sid_tree, sid_entry) sids;
 	RB_HEAD(nai_tree, sid_entry) nais;
 	RB_HEAD(service_tree, service) services;
+	bool may_presume; /* BGP is awaited, and the earlier run's routes have not been consulted */
 
 	/* What must be judged again, in this order. */
 	struct fifo policy_queue;

@@ -5,6 +5,7 @@ struct service {
 	RB_ENTRY(service) node;
 	struct in6_addr sid;
 	size_t holds;
+	bool presumed; /* which is one of those */
 };
 
 static int
@@ -21,9 +22,53 @@ lookup(struct policy_db *db, const struct in6_addr *sid)
 	return RB_FIND(service_tree, &db->services, &(struct service){ .sid = *sid });
 }
 
+static struct service *
+add(struct policy_db *db, const struct in6_addr *sid)
+{
+	struct service *service = xmemdup(&(struct service){ .sid = *sid }, sizeof(*service));
+
+	RB_INSERT(service_tree, &db->services, service);
+	return service;
+}
+
+static void
+presume(void *db, const struct in6_addr *sid)
+{
+	struct service *service = lookup(db, sid);
+
+	if (service == NULL)
+		service = add(db, sid);
+	service->holds += !service->presumed;
+	service->presumed = true;
+}
+
+/* The routes are gone through only once it matters. */
+void
+services_await(struct policy_db *db)
+{
+	db->may_presume = true;
+}
+
+void
+services_complete(struct policy_db *db)
+{
+	struct service *service, *next;
+
+	db->may_presume = false;
+	RB_FOREACH_SAFE (service, service_tree, &db->services, next) {
+		if (!service->presumed)
+			continue;
+		service->presumed = false;
+		sid_release_service(db, &service->sid);
+	}
+}
+
 bool
 sid_is_service(struct policy_db *db, const struct in6_addr *sid)
 {
+	if (db->may_presume)
+		routes_tell_stale_ends(db->kernel, presume, db);
+	db->may_presume = false;
 	return lookup(db, sid) != NULL;
 }
 
@@ -33,8 +78,7 @@ sid_hold_service(struct policy_db *db, const struct in6_addr *sid)
 	struct service *service = lookup(db, sid);
 
 	if (service == NULL) {
-		service = xmemdup(&(struct service){ .sid = *sid }, sizeof(*service));
-		RB_INSERT(service_tree, &db->services, service);
+		service = add(db, sid);
 		subjects_touch_sid(db, sid);
 	}
 	service->holds++;

@@ -3,6 +3,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "srhead/colored.h"
 #include "srhead/log.h"
 
 #include "daemon.h"
@@ -65,6 +66,7 @@ sweep(void *context)
 	daemon->sweep_waits = !autosteer_caught_up(daemon->autosteer);
 	if (daemon->sweep_waits)
 		return;
+	services_complete(daemon->modules.policies);
 	kernel_sweep(daemon->modules.kernel);
 	store_mark_whole(daemon->modules.store);
 }
@@ -191,6 +193,8 @@ open_modules(struct daemon *daemon, char **error)
 	    modules->loop, &daemon->clock, modules->kernel, modules->policies, modules->pcc });
 	modules->bgp = autosteer_bgp(daemon->autosteer);
 	configure_bgp(daemon);
+	if (!autosteer_caught_up(daemon->autosteer))
+		services_await(modules->policies);
 	control_restore_igp(daemon->control);
 	return true;
 }

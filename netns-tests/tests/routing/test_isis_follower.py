@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from lab import configuration, plan, wait_until
+from lab import bgp, configuration, plan, wait_until
 from lab.isisd import (
     LISTING, SUMMARY, WHOLE, Follower, Isisd, answer, end_x, lab_routers, learned, link, router,
     system_id,
@@ -353,3 +353,17 @@ def test_a_container_may_hold_sids_that_the_file_gives(daemon, isisd, follow):
     verify_containers(follow, isisd, containers, "sid fc00:0:77:: node 2001:db8::77 behavior uN\n")
     assert [shown(daemon, name)["state"] for name in containers] == ["up", "up", "down"]
     assert "goes on to fc00:0:78::" in shown_path(daemon, "bad-a")["reason"]
+
+
+def test_a_service_sid_passes_after_a_restart_until_bgp_is_complete(lab, daemon, reflector, follow):
+    path = [plan.NORTH_END, plan.TAIL_DT46]
+    lab.head.ip(bgp.installed(plan.SERVER_NET, plan.TAIL_DT46))
+    follow("verify-sids all\nendpoint-route off\n" + bgp.session()
+           + policy("gold", candidate("a", path), "drop-upon-invalid"))
+    reflector.establish().send(bgp.announcement(plan.SERVER_NET, sid=plan.TAIL_DT46),
+                               bgp.END_OF_RIB)
+    wait_fate(lab, path)
+    daemon.restart()
+    assert (shown(daemon, "gold")["state"], fate(lab)) == ("up", path)
+    reflector.establish().send(bgp.END_OF_RIB)
+    wait_until(lambda: shown(daemon, "gold")["state"] == "dropping", "the SID to be missed")
