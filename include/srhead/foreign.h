@@ -30,6 +30,14 @@ void foreign_survey(struct kernel *kernel);
 uint32_t foreign_next_table(const struct kernel *kernel, uint32_t after);
 const char *foreign_vrf(struct kernel *kernel, uint32_t table); /* its name, or NULL */
 
+bool foreign_may_be_bgp(uint8_t protocol);
+
+/*
+ * While the sweep waits for BGP: removes the earlier run's routes that cannot be of a colored route
+ * any longer, by what the routing daemon has beneath them.
+ */
+void foreign_prune(struct kernel *kernel);
+
 enum foreign_answer {
 	FOREIGN_ABSENT,
 	FOREIGN_FOUND,

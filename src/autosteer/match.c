@@ -7,20 +7,6 @@
 
 #include "internal.h"
 
-#define RTPROT_FRR_STATIC 196
-
-/* BIRD has one number for all its routes, and a script may use any. */
-static bool
-may_be_from_bgp(uint8_t protocol)
-{
-	static const uint8_t others[] = {
-		RTPROT_KERNEL, RTPROT_STATIC, RTPROT_RA,  RTPROT_DHCP,  RTPROT_BABEL,
-		RTPROT_ISIS,   RTPROT_OSPF,   RTPROT_RIP, RTPROT_EIGRP, RTPROT_FRR_STATIC,
-	};
-
-	return memchr(others, protocol, sizeof(others)) == NULL;
-}
-
 static const struct reach *
 way_to(struct autosteer *autosteer, const struct address *next_hop)
 {
@@ -112,7 +98,7 @@ match_installed(struct autosteer *autosteer, const struct route_info *info, bool
 {
 	const struct bgp_route *best = NULL;
 
-	if (info->type != RTN_UNICAST || !may_be_from_bgp(info->protocol))
+	if (info->type != RTN_UNICAST || !foreign_may_be_bgp(info->protocol))
 		return NULL;
 	*plain = is_plain(info);
 	for (const struct bgp_route *route = bgp_route_first(autosteer->bgp, &info->prefix);

@@ -6,6 +6,20 @@
 /* A shorter prefix begins or ends with an address that is not looked up like others. */
 #define SHORTEST_LOOKUP 8
 
+#define RTPROT_FRR_STATIC 196
+
+/* BIRD has one number for all its routes, and a script may use any. */
+bool
+foreign_may_be_bgp(uint8_t protocol)
+{
+	static const uint8_t others[] = {
+		RTPROT_KERNEL, RTPROT_STATIC, RTPROT_RA,  RTPROT_DHCP,  RTPROT_BABEL,
+		RTPROT_ISIS,   RTPROT_OSPF,   RTPROT_RIP, RTPROT_EIGRP, RTPROT_FRR_STATIC,
+	};
+
+	return memchr(others, protocol, sizeof(others)) == NULL;
+}
+
 void
 foreign_listen(struct kernel *kernel, const struct foreign_hooks *hooks, void *context)
 {
@@ -93,11 +107,23 @@ leads_elsewhere(const struct route_info *info, const struct encap *ours)
 	return true;
 }
 
+/* Behind a REPLACE-CSID our last SID is packed, and looks like no SID at all. */
+static bool
+is_in_block(const struct route_info *info, const struct encap *ours)
+{
+	struct encap_list list = encap_list(ours, 0);
+
+	return info->hops[0].sid_count > 0 && sid_bits(&info->hops[0].header[0], 0, 16) ==
+	                                          sid_bits(&list.sids[list.count - 1], 0, 16);
+}
+
 /*
  * A route of an earlier run waits for BGP to claim it, but not for longer than the one it covers.
+ * There is no `message` if that was listed.
  */
 static void
-release_outdated(struct kernel *kernel, const struct route_info *info, bool deleted)
+release_outdated(struct kernel *kernel, const struct route_info *info,
+                 const struct nlmsghdr *message)
 {
 	struct route *route = route_find(kernel, info->table, &info->prefix);
 
@@ -105,9 +131,42 @@ release_outdated(struct kernel *kernel, const struct route_info *info, bool dele
 		return;
 
 	const struct encap *held = route_held_encap(route);
+	bool is_best = message == NULL || (message->nlmsg_flags & NLM_F_REPLACE);
 
-	if (deleted || (held != NULL && leads_elsewhere(info, held)))
+	route->covers = true;
+	if ((message != NULL && message->nlmsg_type == RTM_DELROUTE) ||
+	    (is_best && !foreign_may_be_bgp(info->protocol)) ||
+	    (held != NULL && leads_elsewhere(info, held) &&
+	     (message != NULL || is_in_block(info, held))))
 		route_release(kernel, route);
+}
+
+/* The others serve these, or are of no concern to BGP. */
+static bool
+steers(const struct route *route)
+{
+	return !route->backstop &&
+	       (route->held_action == ROUTE_ENCAP || route->held_action == ROUTE_ENCAP_REDUCED ||
+	        route->held_action == ROUTE_DROP);
+}
+
+/* A scan that was disturbed may have skipped IPv6 routes. */
+static void
+release_uncovered(struct kernel *kernel, bool disturbed)
+{
+	struct route *route;
+
+	INDEX_FOREACH (route, &kernel->routes)
+		if (route->stale && !route->covers && steers(route) && !(disturbed && route->ipv6))
+			route_release(kernel, route);
+}
+
+void
+foreign_prune(struct kernel *kernel)
+{
+	kernel->foreign.prunes = true;
+	if (kernel->status.stale_routes > 0)
+		foreign_survey(kernel);
 }
 
 void
@@ -117,7 +176,7 @@ foreign_notified(struct kernel *kernel, const struct route_info *info,
 	bool deleted = message->nlmsg_type == RTM_DELROUTE;
 
 	if (kernel->status.stale_routes > 0 && kernel->foreign.hooks != NULL)
-		release_outdated(kernel, info, deleted);
+		release_outdated(kernel, info, message);
 	tell(kernel, info,
 	     deleted                                 ? FOREIGN_DELETED
 	     : (message->nlmsg_flags & NLM_F_APPEND) ? FOREIGN_APPENDED
@@ -134,6 +193,8 @@ foreign_listed(struct kernel *kernel, const struct route_info *info)
 	    prefix_compare(&last->prefix, &info->prefix) == 0)
 		return;
 	*last = place_of(info);
+	if (kernel->foreign.pruning && kernel->status.stale_routes > 0)
+		release_outdated(kernel, info, NULL);
 	tell(kernel, info, FOREIGN_LISTED);
 }
 
@@ -150,6 +211,7 @@ foreign_begin_scan(struct kernel *kernel)
 	struct foreign *foreign = &kernel->foreign;
 
 	foreign->listed = (struct place){ 0 };
+	foreign->pruning = foreign->prunes;
 	VEC_FOREACH (table, &foreign->tables)
 		table->seen = false;
 	if (foreign->hooks != NULL)
@@ -157,7 +219,7 @@ foreign_begin_scan(struct kernel *kernel)
 }
 
 void
-foreign_end_scan(struct kernel *kernel)
+foreign_end_scan(struct kernel *kernel, bool disturbed)
 {
 	struct foreign *foreign = &kernel->foreign;
 	size_t kept = 0;
@@ -166,6 +228,8 @@ foreign_end_scan(struct kernel *kernel)
 		if (table->seen)
 			foreign->tables.at[kept++] = *table;
 	foreign->tables.count = kept;
+	if (foreign->pruning && kernel->status.stale_routes > 0)
+		release_uncovered(kernel, disturbed);
 	if (foreign->hooks != NULL)
 		foreign->hooks->survey_ended(foreign->context);
 }

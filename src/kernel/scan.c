@@ -266,7 +266,7 @@ judge_foreign(struct scan *scan)
 	rivals_end_scan(scan->kernel, scan->disturbed);
 	locals_end_scan(scan->kernel, scan->disturbed);
 	onlinks_end_scan(scan->kernel, scan->disturbed);
-	foreign_end_scan(scan->kernel);
+	foreign_end_scan(scan->kernel, scan->disturbed);
 	hidden_end_scan(scan->kernel);
 	if (!scan->requested)
 		scan->kernel->locator_unscanned = false;

@@ -72,6 +72,7 @@ struct route {
 	unsigned written : 1;    /* since that scan began, which then knows less than we do */
 	unsigned surveyed : 1;   /* for rivals that were there before it */
 	unsigned outdated : 1;   /* what is held has another protocol than we write now */
+	unsigned covers : 1;     /* if stale: another program's route has been seen beneath it */
 	unsigned noted : 1;
 	unsigned backstop : 1, backed : 1; /* it is one, which is part of its key; it has one */
 };
@@ -202,6 +203,7 @@ struct foreign {
 	void *context;
 	VEC(struct foreign_table) tables; /* by number */
 	bool has_objects;                 /* some of their routes have had one */
+	bool prunes, pruning;             /* scans judge the stale routes; the running one does */
 	struct place listed;              /* last, by the running scan */
 };
 
@@ -404,7 +406,7 @@ void foreign_notified(struct kernel *kernel, const struct route_info *info,
 void foreign_listed(struct kernel *kernel, const struct route_info *info);
 void foreign_doubt(struct kernel *kernel);
 void foreign_begin_scan(struct kernel *kernel);
-void foreign_end_scan(struct kernel *kernel);
+void foreign_end_scan(struct kernel *kernel, bool disturbed);
 
 /* scan.c */
 int scan_open(struct scan *scan, struct kernel *kernel, bool ours);

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "srhead/colored.h"
+#include "srhead/foreign.h"
 #include "srhead/log.h"
 
 #include "daemon.h"
@@ -64,8 +65,10 @@ sweep(void *context)
 	timer_stop(&daemon->sweep);
 	daemon->spared_at = NEVER;
 	daemon->sweep_waits = !autosteer_caught_up(daemon->autosteer);
-	if (daemon->sweep_waits)
+	if (daemon->sweep_waits) {
+		foreign_prune(daemon->modules.kernel);
 		return;
+	}
 	services_complete(daemon->modules.policies);
 	kernel_sweep(daemon->modules.kernel);
 	store_mark_whole(daemon->modules.store);

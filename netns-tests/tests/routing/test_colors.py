@@ -274,3 +274,19 @@ def test_routes_that_share_a_nexthop_object_are_told_apart(lab, daemon, start):
     lab.head.ip("route get 2001:db8:900::1")
     peer.send(announcement(NET, sid=SID))
     wait_until(lambda: fate(lab) == [*NORTH, SID], "the route to be steered")
+
+
+@pytest.mark.parametrize("change", [
+    installed(NET, SID, VRF_TABLE, "delete"), installed(NET, OTHER_SID, VRF_TABLE),
+    f"route replace {NET} dev tail table {VRF_TABLE} proto static metric 20",
+], ids=["deleted", "other-sid", "static"])
+def test_a_start_drops_the_route_over_one_that_changed_while_it_was_away(lab, daemon, red, start,
+                                                                         change):
+    start(GOLD).send(vpn_route(), vpn_route(NET4), END_OF_RIB)
+    for host in (plan.SERVER, plan.SERVER4):
+        wait_fate(lab, [*NORTH, SID], host)
+    daemon.stop()
+    lab.head.ip(change)
+    daemon.start()
+    wait_until(lambda: NET not in {route.prefix for route in lab.our_routes()}, "ours to go")
+    assert fate(lab, plan.SERVER4) == [*NORTH, SID]
