@@ -30,6 +30,10 @@ struct steer *colored_next(struct steer *steer);
 struct steer *colored_after(struct policy_db *db, const struct steer *after);
 struct steer *colored_following(struct steer *steer);
 
+/* The policy that such a route would enter, or NULL. */
+struct policy *colored_policy(struct policy_db *db, const struct address *next_hop,
+                              const struct colors *colors);
+
 /* After a start, and until BGP is complete, a SID that an earlier route ends in is a service SID.
  */
 void services_await(struct policy_db *db);

@@ -106,6 +106,8 @@ on_routes_changed(void *context, const struct prefix *prefix, bool new_exit)
 		next = colored_next(steer);
 		if (route != NULL) {
 			colored_apply(policies, steer_by(autosteer, route, steer->basis.table));
+			if (new_exit && steer->basis.hops > 1)
+				plan_survey(autosteer);
 		} else {
 			colored_remove(policies, steer, "BGP has withdrawn its color or its exit");
 			new_exit |= bgp_route_first(autosteer->bgp, prefix) != NULL;
@@ -193,6 +195,8 @@ on_survey_began(void *context)
 	autosteer->generation++;
 	autosteer->requested = false;
 	autosteer->surveying = true;
+	autosteer->had_chosen = autosteer->has_chosen;
+	autosteer->has_chosen = false;
 	autosteer->survey_is_whole = bgp_complete(autosteer->bgp);
 	for (struct steer *steer = colored_after(autosteer->modules.policies, NULL); steer != NULL;
 	     steer = colored_following(steer))
@@ -250,6 +254,18 @@ look_up(struct autosteer *autosteer, const struct prefix *prefix, size_t *lookup
 	return settled;
 }
 
+/* Another exit may have the better policy now. */
+static void
+follow_policies(struct autosteer *autosteer)
+{
+	uint64_t changes = policy_db_totals(autosteer->modules.policies)->changes;
+
+	if (changes != autosteer->policy_changes &&
+	    (autosteer->has_chosen || autosteer->had_chosen))
+		plan_survey(autosteer);
+	autosteer->policy_changes = changes;
+}
+
 /* A route of ours that is about to go would hide the routing daemon's. */
 bool
 autosteer_run(struct autosteer *autosteer)
@@ -264,6 +280,7 @@ autosteer_run(struct autosteer *autosteer)
 	}
 	if (policy_busy(modules->policies) || !kernel_settled(modules->kernel))
 		return false;
+	follow_policies(autosteer);
 	for (size_t i = 0; i < autosteer->doubt_count; i++)
 		settled &= look_up(autosteer, &autosteer->doubts[i], &lookups);
 	autosteer->doubt_count = 0;
@@ -304,6 +321,7 @@ autosteer_configure(struct autosteer *autosteer, const struct bgp_config *sessio
 		return;
 	timer_stop(&autosteer->lull);
 	autosteer->requested = autosteer->surveying = false;
+	autosteer->has_chosen = autosteer->had_chosen = false;
 }
 
 void

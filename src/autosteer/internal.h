@@ -36,6 +36,10 @@ struct autosteer {
 	bool complete;        /* BGP has been, since the start */
 	bool caught_up;
 
+	/* Between exits, by their policies: since the last survey began, and before that. */
+	bool has_chosen, had_chosen;
+	uint64_t policy_changes; /* as last seen */
+
 	uint64_t generation; /* of the kernel's routes */
 	struct way ways[WAYS_KEPT];
 };

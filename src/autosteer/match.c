@@ -86,11 +86,30 @@ leads_to_next_hop(struct autosteer *autosteer, const struct route_info *info,
 	return false;
 }
 
-/* What a session says now goes before what a lost one said. */
-static bool
-is_better(const struct bgp_route *route, const struct bgp_route *best)
+/* A policy that is up goes before one that drops, and that before none. */
+static int
+merit_of(struct autosteer *autosteer, const struct bgp_route *route)
 {
-	return best == NULL || (best->stale && !route->stale);
+	const struct policy *policy = colored_policy(
+	    autosteer->modules.policies, &route->attributes->next_hop, &route->attributes->colors);
+
+	return (policy != NULL) + (policy != NULL && policy->state == POLICY_UP);
+}
+
+/* Of two that fit. What a session says now goes before what a lost one said. */
+static bool
+is_better(struct autosteer *autosteer, const struct bgp_route *route, const struct bgp_route *best)
+{
+	if (best == NULL)
+		return true;
+	if (address_compare(&route->attributes->next_hop, &best->attributes->next_hop) != 0) {
+		int order = merit_of(autosteer, route) - merit_of(autosteer, best);
+
+		autosteer->has_chosen = true;
+		if (order != 0)
+			return order > 0;
+	}
+	return best->stale && !route->stale;
 }
 
 const struct bgp_route *
@@ -103,8 +122,9 @@ match_installed(struct autosteer *autosteer, const struct route_info *info, bool
 	*plain = is_plain(info);
 	for (const struct bgp_route *route = bgp_route_first(autosteer->bgp, &info->prefix);
 	     route != NULL; route = bgp_route_next(route))
-		if (is_better(route, best) &&
-		    (*plain ? leads_to_next_hop(autosteer, info, route) : ends_in_sid(info, route)))
+		if ((*plain ? leads_to_next_hop(autosteer, info, route)
+		            : ends_in_sid(info, route)) &&
+		    is_better(autosteer, route, best))
 			best = route;
 	return best;
 }
@@ -122,8 +142,8 @@ match_steered(struct autosteer *autosteer, const struct steer *steer)
 		    !bgp_route_is_vpn(route) &&
 		    address_compare(&route->attributes->next_hop, &config->endpoint) == 0;
 
-		if (is_better(route, best) &&
-		    (steer->basis.plain ? same_way : has_sid(route, &config->service_sid)))
+		if ((steer->basis.plain ? same_way : has_sid(route, &config->service_sid)) &&
+		    is_better(autosteer, route, best))
 			best = route;
 	}
 	return best;

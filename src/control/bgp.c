@@ -142,13 +142,21 @@ static struct obstacle
 obstacle_of(const struct control_context *daemon, const struct bgp_route *route)
 {
 	struct prefix prefix = bgp_route_prefix(route);
+	bool several_exits = false;
 
 	for (struct steer *steer = colored_first(daemon->policies, &prefix); steer != NULL;
-	     steer = colored_next(steer))
+	     steer = colored_next(steer)) {
 		if (has_same_exit(steer, route))
 			return (struct obstacle){ NULL };
+		several_exits |= steer->basis.hops > 1;
+	}
 	if (kernel_is_own_address(daemon->kernel, &route->attributes->next_hop))
 		return (struct obstacle){ "local", "it is this router's own route" };
+	if (several_exits)
+		return (struct obstacle){
+			"other-exit",
+			"the routing daemon's route has several exits, and another is chosen"
+		};
 	if (route->attributes->service.present)
 		return (struct obstacle){ "not-installed",
 			                  "the routing daemon has no route to it with this "

@@ -210,14 +210,14 @@ choose_policy(struct policy_db *db, const struct steer_config *key)
 }
 
 /* RFC 9256 §8.8.2: the highest color with all that its CO bits allow, and then the next. */
-static struct policy *
-choose_by_colors(struct policy_db *db, const struct steer_group *group)
+struct policy *
+colored_policy(struct policy_db *db, const struct address *next_hop, const struct colors *colors)
 {
-	struct steer_config key = group->key;
+	struct steer_config key = { .endpoint = *next_hop };
 	struct policy *policy = NULL;
 
-	for (size_t i = 0; i < group->colors.count && policy == NULL; i++) {
-		const struct color *color = &group->colors.at[i];
+	for (size_t i = 0; i < colors->count && policy == NULL; i++) {
+		const struct color *color = &colors->at[i];
 
 		key.color = color->value;
 		key.color_only = color->only != COLOR_ONLY_NEVER;
@@ -399,8 +399,9 @@ table_of(struct policy_db *db, const struct steer_config *key)
 void
 group_evaluate(struct policy_db *db, struct steer_group *group)
 {
-	struct policy *policy =
-	    group->colors.count > 0 ? choose_by_colors(db, group) : choose_policy(db, &group->key);
+	struct policy *policy = group->colors.count > 0
+	                            ? colored_policy(db, &group->key.endpoint, &group->colors)
+	                            : choose_policy(db, &group->key);
 	uint32_t table = table_of(db, &group->key);
 	bool new_policy = policy != group->policy, backed = policy != NULL && policy->backed;
 

@@ -290,3 +290,26 @@ def test_a_start_drops_the_route_over_one_that_changed_while_it_was_away(lab, da
     daemon.start()
     wait_until(lambda: NET not in {route.prefix for route in lab.our_routes()}, "ours to go")
     assert fate(lab, plan.SERVER4) == [*NORTH, SID]
+
+
+def test_of_two_exits_the_one_with_the_better_policy_is_steered(lab, daemon, start):
+    other = "fc00:0:6::d"
+    lab.head.ip(f"route replace {NET} proto bgp metric 20"
+                f" nexthop encap seg6 mode encap segs {SID} via {plan.TAIL_TO_HEAD} dev tail"
+                f" nexthop encap seg6 mode encap segs {other} via {plan.SOUTH_TO_HEAD} dev south")
+    peer = start("drop-upon-invalid", GOLD,
+                 policy("six", candidate("a", [plan.SOUTH_END]), endpoint=plan.SOUTH))
+    withdraw(lab, "south")
+    peer.send(announcement(NET, sid=other, rd=6, next_hop=plan.SOUTH), END_OF_RIB)
+    wait_fate(lab, "dropped")
+    peer.send(vpn_route())
+    wait_fate(lab, [*NORTH, SID])
+    assert "other-exit" in [each["route"]["cause"] for each in daemon.json("show", "steer")]
+
+    announce(lab, "south")
+    withdraw(lab, "north")
+    wait_until(lambda: any(route.prefix == NET and route.segments == [plan.SOUTH_END, other]
+                           for route in lab.our_routes()), "the other exit")
+    withdraw(lab, "south")
+    announce(lab, "north")
+    wait_fate(lab, [*NORTH, SID])
