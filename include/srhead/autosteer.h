@@ -33,4 +33,7 @@ bool autosteer_run(struct autosteer *autosteer);
 /* Whether all that an earlier run steered, and that should be, is steered again. */
 bool autosteer_caught_up(const struct autosteer *autosteer);
 
+/* Gives whether it has. If not, the earlier run's routes that BGP cannot claim any more go now. */
+bool autosteer_prepare_sweep(struct autosteer *autosteer);
+
 #endif

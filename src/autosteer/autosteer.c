@@ -297,6 +297,18 @@ autosteer_caught_up(const struct autosteer *autosteer)
 	return autosteer->caught_up || bgp_status(autosteer->bgp, 0) == NULL;
 }
 
+bool
+autosteer_prepare_sweep(struct autosteer *autosteer)
+{
+	bool caught_up = autosteer_caught_up(autosteer);
+
+	if (caught_up)
+		services_complete(autosteer->modules.policies);
+	else
+		foreign_prune(autosteer->modules.kernel);
+	return caught_up;
+}
+
 static const struct bgp_hooks bgp_hooks = { on_routes_changed, on_attributes_changed };
 static const struct foreign_hooks foreign_hooks = { on_route, on_doubt, on_survey_began,
 	                                            on_survey_ended };
@@ -317,6 +329,8 @@ autosteer_configure(struct autosteer *autosteer, const struct bgp_config *sessio
 {
 	bgp_configure(autosteer->bgp, sessions, count);
 	foreign_listen(autosteer->modules.kernel, count > 0 ? &foreign_hooks : NULL, autosteer);
+	if (!autosteer_caught_up(autosteer))
+		services_await(autosteer->modules.policies);
 	if (count > 0)
 		return;
 	timer_stop(&autosteer->lull);

@@ -3,8 +3,6 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "srhead/colored.h"
-#include "srhead/foreign.h"
 #include "srhead/log.h"
 
 #include "daemon.h"
@@ -64,12 +62,9 @@ sweep(void *context)
 
 	timer_stop(&daemon->sweep);
 	daemon->spared_at = NEVER;
-	daemon->sweep_waits = !autosteer_caught_up(daemon->autosteer);
-	if (daemon->sweep_waits) {
-		foreign_prune(daemon->modules.kernel);
+	daemon->sweep_waits = !autosteer_prepare_sweep(daemon->autosteer);
+	if (daemon->sweep_waits)
 		return;
-	}
-	services_complete(daemon->modules.policies);
 	kernel_sweep(daemon->modules.kernel);
 	store_mark_whole(daemon->modules.store);
 }
@@ -196,8 +191,6 @@ open_modules(struct daemon *daemon, char **error)
 	    modules->loop, &daemon->clock, modules->kernel, modules->policies, modules->pcc });
 	modules->bgp = autosteer_bgp(daemon->autosteer);
 	configure_bgp(daemon);
-	if (!autosteer_caught_up(daemon->autosteer))
-		services_await(modules->policies);
 	control_restore_igp(daemon->control);
 	return true;
 }
