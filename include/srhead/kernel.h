@@ -103,6 +103,7 @@ void route_release(struct kernel *kernel, struct route *route); /* takes NULL */
  * needs no device, so it holds the traffic when the route is deleted or goes with what it leads to.
  */
 void route_set_backstop(struct kernel *kernel, struct route *route, bool wanted);
+bool route_has_backstop(const struct route *route); /* also one that was found at the start */
 
 /*
  * What several routes of one table and family want alike. It is large from when it has had

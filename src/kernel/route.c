@@ -351,6 +351,12 @@ route_set_backstop(struct kernel *kernel, struct route *route, bool wanted)
 		state_backstop(kernel, route, wanted);
 }
 
+bool
+route_has_backstop(const struct route *route)
+{
+	return route->backed;
+}
+
 /* The backstop goes first, so that it never comes into use. */
 void
 route_release(struct kernel *kernel, struct route *route)

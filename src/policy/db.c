@@ -165,6 +165,12 @@ policy_db_totals(const struct policy_db *db)
 	return &db->totals;
 }
 
+static bool
+default_is_back(const struct policy_db *db)
+{
+	return db->default_hidden && !steers_hide_default(db);
+}
+
 static void
 take_up_news(struct policy_db *db)
 {
@@ -178,6 +184,10 @@ take_up_news(struct policy_db *db)
 		sids_review_locals(db);
 		locators_review(db);
 		bindings_have_room(db);
+	}
+	if (default_is_back(db)) {
+		db->default_hidden = false;
+		subjects_touch_range(db, &(struct prefix){ .address.family = AF_INET6 });
 	}
 	if (db->feed_starved)
 		INDEX_FOREACH (policy, &db->policies)
@@ -234,5 +244,5 @@ policy_busy(const struct policy_db *db)
 {
 	return db->policy_queue.count > 0 || !TAILQ_EMPTY(&db->group_queue) ||
 	       !TAILQ_EMPTY(&db->steer_queue) || db->vrfs_changed || db->locals_changed ||
-	       db->feed_starved;
+	       db->feed_starved || default_is_back(db);
 }

@@ -154,9 +154,10 @@ struct policy_db {
 	struct transit_sids transit_sids;
 	size_t replacing_sids; /* entries of the SID database that are REPLACE-CSIDs */
 	uint32_t last_functions[LOCATORS_MAX]; /* of dynamic binding SIDs, for each locator */
-	unsigned exhausted; /* a bit for each: its range was full, and nothing has left it since */
-	bool feed_starved;  /* an exhausted range may have room again */
-	bool has_resolved;  /* the kernel or the IGP has had SIDs, now or earlier */
+	unsigned exhausted;  /* a bit for each: its range was full, and nothing has left it since */
+	bool feed_starved;   /* an exhausted range may have room again */
+	bool default_hidden; /* a list was ruled out for steers_hide_default() */
+	bool has_resolved;   /* the kernel or the IGP has had SIDs, now or earlier */
 	struct policy_totals totals;
 	struct history *history;
 	time_t now;
@@ -316,6 +317,7 @@ void steer_evaluate(struct policy_db *db, struct steer *steer);
 void steer_withdraw(struct policy_db *db, struct steer *steer);
 void steers_touch_overlapping(struct policy_db *db, uint32_t table, const struct prefix *prefix);
 void steers_touch_in_vrf(struct policy_db *db, const char *vrf, const struct prefix *prefix);
+bool steers_hide_default(const struct policy_db *db);
 void steers_configure(struct policy_db *db);
 void steers_remove_all(struct policy_db *db);
 

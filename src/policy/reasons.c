@@ -169,6 +169,8 @@ list_why(struct policy_db *db, const struct segment_list *list)
 		struct words words = cause_words(list->cause, sid_text(sid).s);
 
 		words_add(&words, ": only a default route covers it");
+		if (db->default_hidden)
+			words_add(&words, ", which the ::/0 of a drop-upon-invalid policy hides");
 		return words;
 	}
 	if (list->cause == CAUSE_UNKNOWN_SID)

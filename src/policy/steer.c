@@ -102,6 +102,17 @@ steers_touch_overlapping(struct policy_db *db, uint32_t table, const struct pref
 	colored_touch_overlapping(db, table, prefix);
 }
 
+/* Whether the main table's ::/0 leads into a policy that must not leak, also an earlier run's. */
+bool
+steers_hide_default(const struct policy_db *db)
+{
+	const struct route *route =
+	    route_find(db->kernel, RT_TABLE_MAIN, &(struct prefix){ .address.family = AF_INET6 });
+
+	return route != NULL && route_has_backstop(route) && route_state(route) != ROUTE_SHADOWED &&
+	       route_state(route) != ROUTE_CONFLICT;
+}
+
 static void
 set_refused(struct steer *steer, bool refused)
 {

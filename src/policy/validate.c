@@ -141,7 +141,14 @@ is_ruled_out_by_default(const struct policy *policy, struct segment_list *list,
 	list->by_default = allowed != TRISTATE_ON && subject_reach(policy->db, routed)->length == 0;
 	list->lost_route = list->by_default && routed->had_route;
 	routed->had_route |= !list->by_default;
-	return list->by_default && (allowed == TRISTATE_OFF || policy->shuns_default);
+	if (!list->by_default)
+		return false;
+	if (allowed == TRISTATE_OFF || policy->shuns_default)
+		return true;
+	if (!steers_hide_default(policy->db))
+		return false;
+	policy->db->default_hidden = true;
+	return true;
 }
 
 static enum cause

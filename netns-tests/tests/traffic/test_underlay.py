@@ -120,7 +120,8 @@ def test_the_backup_takes_over_from_a_first_sid_that_has_only_a_default_route(la
 
 
 @pytest.mark.parametrize("choice, spare, outcome", [
-    ("auto", candidate("spare", plan.VIA_SOUTH), plan.VIA_SOUTH), ("off", "", "dropped")])
+    ("auto", candidate("spare", plan.VIA_SOUTH), plan.VIA_SOUTH), ("off", "", "dropped"),
+    ("auto", "", "dropped")])
 def test_a_first_sid_that_is_ruled_out_does_not_hold_back_a_steered_default(
         lab, daemon, choice, spare, outcome):
     lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}", f"route flush {plan.SERVER_NET}",
@@ -133,6 +134,26 @@ def test_a_first_sid_that_is_ruled_out_does_not_hold_back_a_steered_default(
     announce(lab, "north")
     wait_fate(lab, plan.VIA_NORTH)
     assert not any("is not steered" in line for line in daemon.log)
+
+
+@pytest.mark.parametrize("change", ["reload", "restart"])
+def test_a_dropping_policys_default_hides_the_default_route_while_it_is_steered(
+        lab, daemon, change):
+    lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}", f"route flush {plan.SERVER_NET}",
+                ipv6=True)
+    policies = [policy("gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid"),
+                policy("other", candidate("other", plan.VIA_NORTH), color=200)]
+    start(daemon, steer("::/0"), *policies)
+    assert fate(lab) == plan.VIA_NORTH
+    daemon.stop()
+    withdraw(lab, "north")
+    daemon.start()
+    wait_fate(lab, "dropped")
+    assert "drop-upon-invalid policy hides" in shown(daemon, "other")["candidates"][0]["reason"]
+
+    getattr(daemon, change)(configuration("\n".join(policies), address=None))
+    wait_until(lambda: shown(daemon, "other")["state"] == "up", "the default route to count again")
+    wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
 
 
 def test_a_router_with_nothing_but_a_default_route_keeps_its_paths(lab, daemon):
