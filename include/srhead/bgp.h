@@ -45,8 +45,9 @@ struct bgp_route {
 	uint64_t distinguisher; /* of a VPN route */
 	struct in6_addr address;
 	uint8_t length, family;
-	uint8_t slot; /* of its session */
-	bool stale;   /* its session was lost, and has not announced it again */
+	uint8_t slot;   /* of its session */
+	bool stale : 1; /* its session was lost, and has not announced it again */
+	bool late : 1;  /* that was while the stale time of an earlier loss ran */
 	uint32_t label;
 };
 

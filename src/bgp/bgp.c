@@ -127,7 +127,7 @@ bool
 bgp_complete(const struct bgp *bgp)
 {
 	for (size_t i = 0; i < bgp->count; i++)
-		if (bgp->listed[i]->status.stale_until != NEVER)
+		if (bgp->listed[i]->status.stale_until != NEVER && !bgp->listed[i]->overdue)
 			return false;
 	return true;
 }

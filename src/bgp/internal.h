@@ -28,6 +28,8 @@ struct bgp_session {
 	ev_io connection, listener; /* a descriptor is -1 while there is none */
 	struct timer retry, hold, keepalive, stale;
 	msec_t back_off;
+	msec_t lost_at;
+	bool overdue; /* the stale time has run out, and runs again for late routes */
 
 	struct buffer out;
 	size_t received;
@@ -63,7 +65,8 @@ void bgp_session_await_routes(struct bgp_session *session);
 
 /* rib.c */
 void rib_update(struct bgp_session *session, const struct bgp_update *update);
-void rib_mark_stale(struct bgp_session *session);
+void rib_mark_stale(struct bgp_session *session, bool late);
+void rib_expire(struct bgp_session *session); /* stale routes go, but late ones only next time */
 void rib_remove_stale(struct bgp_session *session, unsigned families);
 
 #endif

@@ -293,7 +293,7 @@ rib_update(struct bgp_session *session, const struct bgp_update *update)
 
 /* The hook hears of each, since another session's route to the prefix is now the better one. */
 void
-rib_mark_stale(struct bgp_session *session)
+rib_mark_stale(struct bgp_session *session, bool late)
 {
 	struct bgp *bgp = session->bgp;
 	struct bgp_route *route;
@@ -305,6 +305,7 @@ rib_mark_stale(struct bgp_session *session)
 		struct prefix prefix = bgp_route_prefix(route);
 
 		set_stale(session, route, true);
+		route->late = late;
 		if (bgp->hooks != NULL && bgp->count > 1)
 			bgp->hooks->routes_changed(bgp->context, &prefix, false);
 	}
@@ -322,6 +323,21 @@ rib_remove_stale(struct bgp_session *session, unsigned families)
 			return;
 		if (route->slot == session->slot && route->stale &&
 		    (families & BGP_FAMILY_BIT(route->family)))
+			remove_route(session, route);
+	}
+}
+
+void
+rib_expire(struct bgp_session *session)
+{
+	struct bgp_route *route, *next;
+
+	RB_FOREACH_SAFE (route, bgp_route_tree, &session->bgp->routes, next) {
+		if (route->slot != session->slot || !route->stale)
+			continue;
+		if (route->late)
+			route->late = false;
+		else
 			remove_route(session, route);
 	}
 }

@@ -52,17 +52,26 @@ send_keepalive(void *context)
 	bgp_connection_send(session);
 }
 
-/* The time runs from the first loss, so that a session that flaps cannot keep routes for ever. */
+static void
+start_waiting(struct bgp_session *session)
+{
+	msec_t until = session->lost_at + session->status.config->stale_time;
+
+	timer_start(&session->stale, MAX(until - session->bgp->clock->now, 0));
+	session->status.stale_until = until;
+}
+
+/* A further loss does not prolong the time, or a session that flaps would keep routes for ever. */
 void
 bgp_session_await_routes(struct bgp_session *session)
 {
-	msec_t stale_time = session->status.config->stale_time;
+	bool waiting = timer_running(&session->stale);
 
-	rib_mark_stale(session);
-	if (timer_running(&session->stale))
-		return;
-	timer_start(&session->stale, stale_time);
-	session->status.stale_until = session->bgp->clock->now + stale_time;
+	if (!waiting || session->status.routes > session->status.stale_routes)
+		session->lost_at = session->bgp->clock->now;
+	rib_mark_stale(session, waiting);
+	if (!waiting)
+		start_waiting(session);
 }
 
 static void
@@ -70,18 +79,26 @@ stop_waiting(struct bgp_session *session)
 {
 	timer_stop(&session->stale);
 	session->status.stale_until = NEVER;
+	session->overdue = false;
 	rib_remove_stale(session, ALL_FAMILIES);
 }
 
+/* What was announced meanwhile, and lost again, has its own time. */
 static void
 on_stale_timer(void *context)
 {
 	struct bgp_session *session = context;
+	size_t before = session->status.routes;
 
-	if (session->status.stale_routes > 0)
+	rib_expire(session);
+	if (session->status.routes < before)
 		bgp_log(session, LOG_WARNING, "the stale time is over: %zu colored routes go",
-		        session->status.stale_routes);
-	stop_waiting(session);
+		        before - session->status.routes);
+	session->overdue = true;
+	if (session->status.stale_routes > 0)
+		start_waiting(session);
+	else
+		stop_waiting(session);
 }
 
 void

@@ -177,6 +177,29 @@ a_session_that_flaps_does_not_prolong_the_stale_time(void **state)
 }
 
 static void
+a_route_of_a_session_without_end_of_rib_gets_the_whole_stale_time(void **state)
+{
+	struct peer *peer = peer_new("stale-time 20");
+
+	peer_establish(peer);
+	peer_update(peer, IPV4_ROUTE, "080a 080b");
+	send_end_of_ribs(peer);
+	peer_hang_up(peer);
+	peer_wait(peer, SECONDS(19));
+	peer_establish(peer);
+	peer_update(peer, IPV4_ROUTE, "080b");
+	peer_hang_up(peer);
+	peer_wait(peer, SECONDS(1));
+	assert_string_equal(peer_routes(peer), "11.0.0.0/8 via 192.0.2.9 color 100 stale\n");
+	assert_true(bgp_complete(peer->bgp));
+	peer_wait(peer, SECONDS(18));
+	assert_int_equal(peer->status->routes, 1);
+	peer_wait(peer, SECONDS(1));
+	assert_int_equal(peer->status->routes, 0);
+	peer_free(peer);
+}
+
+static void
 routes_beyond_the_limit_are_ignored_and_asked_for_when_there_is_room(void **state)
 {
 	struct peer *peer = peer_new("max-routes 2");
@@ -229,6 +252,7 @@ main(void)
 		cmocka_unit_test(the_words_of_a_shutdown_stay_text),
 		cmocka_unit_test(routes_outlive_their_session_until_the_end_of_rib_of_their_family),
 		cmocka_unit_test(a_session_that_flaps_does_not_prolong_the_stale_time),
+		cmocka_unit_test(a_route_of_a_session_without_end_of_rib_gets_the_whole_stale_time),
 		cmocka_unit_test(
 		    routes_beyond_the_limit_are_ignored_and_asked_for_when_there_is_room),
 		cmocka_unit_test(a_reload_reopens_a_session_only_if_its_connection_differs),
