@@ -35,7 +35,7 @@ router bgp {AS}
 exit
 """
 
-_TCP_MD5SIG_EXT = 32
+_TCP_REPAIR, _TCP_MD5SIG_EXT = 19, 32
 _OPTIONAL, _WELL_KNOWN, _TRANSITIVE = 0x80, 0x40, 0xc0
 
 
@@ -121,7 +121,8 @@ class Speaker:
         self.keepalives: list[float] = []  # when each came
         self._sending = threading.Lock()
 
-    def establish(self, connection: socket.socket | None = None) -> "Speaker":
+    def establish(self, connection: socket.socket | None = None,
+                  graceful: bool = False) -> "Speaker":
         """Over this connection, or else the next that comes in."""
         self.hang_up()
         self.connection = connection or self.listener.accept()[0]
@@ -129,6 +130,7 @@ class Speaker:
         capabilities = b"".join(struct.pack("!BBHH", 1, 4, *family) for family in FAMILIES)
         capabilities += struct.pack("!BBI", 65, 4, AS)
         capabilities += struct.pack("!BB6H", 5, 12, 1, 1, 2, 1, 128, 2)
+        capabilities += struct.pack("!BBH", 64, 2, 120) if graceful else b""
         self.send(message(OPEN, struct.pack("!BHH4sBBB", 4, AS, 90, socket.inet_aton(REFLECTOR4),
                                             len(capabilities) + 2, 2, len(capabilities))
                           + capabilities), message(KEEPALIVE))
@@ -144,6 +146,16 @@ class Speaker:
                     self.keepalives.append(time.monotonic())
                     if not self._sending.locked():
                         self.send(message(KEEPALIVE))
+
+    def vanish(self) -> None:
+        """As in a power cut: the socket goes, and the other end is not told."""
+        assert self.connection
+        time.sleep(0.3)  # for delayed acknowledgements
+        self.connection.setsockopt(socket.IPPROTO_TCP, _TCP_REPAIR, 1)
+        self.connection.shutdown(socket.SHUT_RD)
+        self._reader.join()
+        self.connection.close()
+        self.connection = None
 
     def send(self, *messages: bytes) -> None:
         assert self.connection

@@ -163,7 +163,23 @@ turn_away(struct bgp_session *session, const struct address *stranger)
 		         address_text(&status->config->address).s);
 }
 
-/* RFC 4271 §6.8: a session that is up keeps its connection. */
+/*
+ * A session that is up keeps its connection (RFC 4271 §6.8), unless the peer has offered graceful
+ * restart (RFC 4724 §4.2). If it has rebooted, it answers a KEEPALIVE with a reset.
+ */
+static void
+take_another(struct bgp_session *session, int fd)
+{
+	if (session->graceful_restart) {
+		bgp_connection_drop(session, "it has connected anew");
+		bgp_connection_adopt(session, fd);
+		return;
+	}
+	close(fd);
+	bgp_encode_keepalive(&session->out);
+	bgp_connection_send(session);
+}
+
 static void
 on_listener(struct ev_loop *loop, ev_io *io, int events)
 {
@@ -182,7 +198,7 @@ on_listener(struct ev_loop *loop, ev_io *io, int events)
 		turn_away(session, &from);
 		close(fd);
 	} else if (session->status.state == BGP_UP) {
-		close(fd);
+		take_another(session, fd);
 	} else {
 		bgp_connection_adopt(session, fd);
 	}

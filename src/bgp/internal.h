@@ -23,7 +23,7 @@ struct bgp_session {
 	struct bgp *bgp;
 	struct bgp_status status;
 	uint8_t slot;
-	bool four_byte_as;
+	bool four_byte_as, graceful_restart; /* the peer has offered them */
 
 	ev_io connection, listener; /* a descriptor is -1 while there is none */
 	struct timer retry, hold, keepalive, stale;

@@ -137,6 +137,8 @@ decode_capabilities(struct cursor in, struct bgp_open *open, bool *multiprotocol
 		} else if (code == CAPABILITY_FOUR_BYTE_AS) {
 			open->as = cursor_u32(&value);
 			open->four_byte_as = true;
+		} else if (code == CAPABILITY_GRACEFUL_RESTART) {
+			open->graceful_restart = true;
 		}
 		if (value.failed)
 			return false;

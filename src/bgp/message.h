@@ -57,7 +57,7 @@ struct bgp_open {
 	uint32_t as;
 	struct in_addr id;
 	unsigned hold_time, families;
-	bool four_byte_as;
+	bool four_byte_as, graceful_restart;
 };
 
 /* Prefixes of one family, still as bytes. They have been checked. */

@@ -144,6 +144,7 @@ take_open(struct bgp_session *session, struct cursor body)
 		status->families = open.families;
 		status->hold_time = MIN(open.hold_time, config->hold_time);
 		session->four_byte_as = open.four_byte_as;
+		session->graceful_restart = open.graceful_restart;
 		restart_hold_timer(session);
 		send_keepalive(session);
 	}

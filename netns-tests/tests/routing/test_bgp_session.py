@@ -7,6 +7,8 @@ import subprocess
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from lab import bgp, configuration, plan, wait_until
 from lab.bgp import END_OF_RIB, announcement, installed
 from lab.policies import candidate, fate, policy, wait_fate
@@ -40,22 +42,39 @@ def findings(daemon):
             if each["check"] == "bgp"]
 
 
-def test_a_passive_session_takes_its_one_peer(lab, daemon, reflector):
-    def connect(source):
-        with lab.pce.entered():
-            return socket.create_connection((plan.HEAD, 1179), SLOW, (source, 0))
+def connect(lab, source=bgp.REFLECTOR):
+    with lab.pce.entered():
+        return socket.create_connection((plan.HEAD, 1179), SLOW, (source, 0))
 
+
+def test_a_passive_session_takes_its_one_peer(lab, daemon, reflector):
     start(daemon, bgp.session(statements=f"passive; source-address {plan.HEAD}"))
     wait_session(daemon, state="listening")
-    with connect(plan.PCE_C) as stranger:
+    with connect(lab, plan.PCE_C) as stranger:
         assert stranger.recv(1) == b""
     assert plan.PCE_C in wait_session(daemon, strangers=1)["reason"]
 
-    reflector.establish(connect(bgp.REFLECTOR))
+    reflector.establish(connect(lab))
     wait_session(daemon, state="up")
-    with connect(bgp.REFLECTOR) as second:
+    with connect(lab) as second:
         assert second.recv(1) == b""
     wait_session(daemon, state="up", sessions=1)
+
+
+@pytest.mark.parametrize("graceful", [True, False])
+def test_a_passive_session_takes_back_a_peer_that_vanished(lab, daemon, reflector, graceful):
+    start(daemon, bgp.session(statements=f"passive; source-address {plan.HEAD}; hold-time 0"))
+    wait_session(daemon, state="listening")
+    reflector.establish(connect(lab), graceful).send(announcement(NET), END_OF_RIB)
+    wait_session(daemon, state="up", routes=1)
+    reflector.vanish()
+
+    if not graceful:
+        with connect(lab) as refused:
+            assert refused.recv(1) == b""
+        wait_session(daemon, state="listening")
+    reflector.establish(connect(lab), graceful)
+    wait_session(daemon, state="up", sessions=2, stale_routes=1)
 
 
 def test_a_second_session_keeps_the_route_and_a_key_is_checked(lab, daemon, reflector):
