@@ -93,6 +93,10 @@ take_installed(struct autosteer *autosteer, const struct route_info *info, bool 
 	return true;
 }
 
+/*
+ * Only a survey can tell which other exit the kernel's route has. Until then, an entry stays in a
+ * policy that must not leak.
+ */
 static void
 on_routes_changed(void *context, const struct prefix *prefix, bool new_exit)
 {
@@ -102,11 +106,17 @@ on_routes_changed(void *context, const struct prefix *prefix, bool new_exit)
 
 	for (struct steer *steer = colored_first(policies, prefix); steer != NULL; steer = next) {
 		const struct bgp_route *route = match_steered(autosteer, steer);
+		const struct policy *policy = steer_policy(steer);
+		bool has_choice = match_has_other(autosteer, steer, route);
 
 		next = colored_next(steer);
-		if (route != NULL) {
+		if (has_choice && policy != NULL && policy->backed &&
+		    (route == NULL || match_merit(autosteer, route) == 0)) {
+			steer->basis.missed |= route == NULL;
+			plan_survey(autosteer);
+		} else if (route != NULL) {
 			colored_apply(policies, steer_by(autosteer, route, steer->basis.table));
-			if (new_exit && steer->basis.hops > 1)
+			if (has_choice)
 				plan_survey(autosteer);
 		} else {
 			colored_remove(policies, steer, "BGP has withdrawn its color or its exit");

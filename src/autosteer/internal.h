@@ -49,4 +49,10 @@ const struct bgp_route *match_installed(struct autosteer *autosteer, const struc
                                         bool *plain);
 const struct bgp_route *match_steered(struct autosteer *autosteer, const struct steer *steer);
 
+/* Whether a route with another exit than `taken`, which may be NULL, could fit the entry too. */
+bool match_has_other(struct autosteer *autosteer, const struct steer *steer,
+                     const struct bgp_route *taken);
+int match_merit(struct autosteer *autosteer,
+                const struct bgp_route *route); /* 0: it has no policy */
+
 #endif

@@ -87,8 +87,8 @@ leads_to_next_hop(struct autosteer *autosteer, const struct route_info *info,
 }
 
 /* A policy that is up goes before one that drops, and that before none. */
-static int
-merit_of(struct autosteer *autosteer, const struct bgp_route *route)
+int
+match_merit(struct autosteer *autosteer, const struct bgp_route *route)
 {
 	const struct policy *policy = colored_policy(
 	    autosteer->modules.policies, &route->attributes->next_hop, &route->attributes->colors);
@@ -96,14 +96,20 @@ merit_of(struct autosteer *autosteer, const struct bgp_route *route)
 	return (policy != NULL) + (policy != NULL && policy->state == POLICY_UP);
 }
 
-/* Of two that fit. What a session says now goes before what a lost one said. */
+/*
+ * Of two that fit. What a session says now goes before what a lost one said, and for a plain route
+ * even before a better policy: nothing in the kernel shows that the lost one's exit still holds.
+ */
 static bool
-is_better(struct autosteer *autosteer, const struct bgp_route *route, const struct bgp_route *best)
+is_better(struct autosteer *autosteer, const struct bgp_route *route, const struct bgp_route *best,
+          bool plain)
 {
 	if (best == NULL)
 		return true;
+	if (plain && best->stale != route->stale)
+		return best->stale;
 	if (address_compare(&route->attributes->next_hop, &best->attributes->next_hop) != 0) {
-		int order = merit_of(autosteer, route) - merit_of(autosteer, best);
+		int order = match_merit(autosteer, route) - match_merit(autosteer, best);
 
 		autosteer->has_chosen = true;
 		if (order != 0)
@@ -124,7 +130,7 @@ match_installed(struct autosteer *autosteer, const struct route_info *info, bool
 	     route != NULL; route = bgp_route_next(route))
 		if ((*plain ? leads_to_next_hop(autosteer, info, route)
 		            : ends_in_sid(info, route)) &&
-		    is_better(autosteer, route, best))
+		    is_better(autosteer, route, best, *plain))
 			best = route;
 	return best;
 }
@@ -143,8 +149,23 @@ match_steered(struct autosteer *autosteer, const struct steer *steer)
 		    address_compare(&route->attributes->next_hop, &config->endpoint) == 0;
 
 		if ((steer->basis.plain ? same_way : has_sid(route, &config->service_sid)) &&
-		    is_better(autosteer, route, best))
+		    is_better(autosteer, route, best, steer->basis.plain))
 			best = route;
 	}
 	return best;
+}
+
+bool
+match_has_other(struct autosteer *autosteer, const struct steer *steer,
+                const struct bgp_route *taken)
+{
+	if (!steer->basis.plain && steer->basis.hops <= 1)
+		return false;
+	for (const struct bgp_route *route = bgp_route_first(autosteer->bgp, &steer->config.prefix);
+	     route != NULL; route = bgp_route_next(route))
+		if (!(steer->basis.plain && bgp_route_is_vpn(route)) &&
+		    (taken == NULL || address_compare(&route->attributes->next_hop,
+		                                      &taken->attributes->next_hop) != 0))
+			return true;
+	return false;
 }

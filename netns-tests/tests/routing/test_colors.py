@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from contextlib import closing
 
 import pytest
 
@@ -292,15 +293,33 @@ def test_a_start_drops_the_route_over_one_that_changed_while_it_was_away(lab, da
     assert fate(lab, plan.SERVER4) == [*NORTH, SID]
 
 
+SOUTH_SID = "fc00:0:6::d"
+TWO_EXITS = (f"route replace {NET} proto bgp metric 20"
+             f" nexthop encap seg6 mode encap segs {SID} via {plan.TAIL_TO_HEAD} dev tail"
+             f" nexthop encap seg6 mode encap segs {SOUTH_SID} via {plan.SOUTH_TO_HEAD} dev south")
+SOUTH_EXIT = announcement(NET, sid=SOUTH_SID, rd=6, next_hop=plan.SOUTH)
+SIX = policy("six", candidate("a", [plan.SOUTH_END]), endpoint=plan.SOUTH)
+
+
+def wait_south_exit(lab):
+    wait_until(lambda: any(route.prefix == NET and route.segments == [plan.SOUTH_END, SOUTH_SID]
+                           for route in lab.our_routes()), "the other exit")
+
+
+def assert_no_gap(changes):
+    """Of a prefix that had a route and its backstop."""
+    held = 2
+    for verb, route in changes:
+        if route.prefix == NET:
+            held += {"add": 1, "delete": -1}.get(verb, 0)
+            assert held > 0, changes
+
+
 def test_of_two_exits_the_one_with_the_better_policy_is_steered(lab, daemon, start):
-    other = "fc00:0:6::d"
-    lab.head.ip(f"route replace {NET} proto bgp metric 20"
-                f" nexthop encap seg6 mode encap segs {SID} via {plan.TAIL_TO_HEAD} dev tail"
-                f" nexthop encap seg6 mode encap segs {other} via {plan.SOUTH_TO_HEAD} dev south")
-    peer = start("drop-upon-invalid", GOLD,
-                 policy("six", candidate("a", [plan.SOUTH_END]), endpoint=plan.SOUTH))
+    lab.head.ip(TWO_EXITS)
+    peer = start("drop-upon-invalid", GOLD, SIX)
     withdraw(lab, "south")
-    peer.send(announcement(NET, sid=other, rd=6, next_hop=plan.SOUTH), END_OF_RIB)
+    peer.send(SOUTH_EXIT, END_OF_RIB)
     wait_fate(lab, "dropped")
     peer.send(vpn_route())
     wait_fate(lab, [*NORTH, SID])
@@ -308,8 +327,53 @@ def test_of_two_exits_the_one_with_the_better_policy_is_steered(lab, daemon, sta
 
     announce(lab, "south")
     withdraw(lab, "north")
-    wait_until(lambda: any(route.prefix == NET and route.segments == [plan.SOUTH_END, other]
-                           for route in lab.our_routes()), "the other exit")
+    wait_south_exit(lab)
     withdraw(lab, "south")
     announce(lab, "north")
     wait_fate(lab, [*NORTH, SID])
+
+
+@pytest.mark.parametrize("update", [withdrawal(NET, rd=9), vpn_route(colors=[300])],
+                         ids=["withdrawn", "recolored"])
+def test_a_dropping_policy_hands_over_to_the_other_exit_without_a_gap(lab, start, update):
+    lab.head.ip(TWO_EXITS)
+    peer = start("drop-upon-invalid", GOLD, SIX)
+    peer.send(vpn_route(), END_OF_RIB)
+    wait_fate(lab, [*NORTH, SID])
+    peer.send(announcement(NET, sid=SOUTH_SID, rd=10, next_hop=plan.SOUTH))
+    assert fate(lab) == [*NORTH, SID]
+    with lab.head.route_changes() as changes:
+        peer.send(update)
+        wait_south_exit(lab)
+    assert_no_gap(changes)
+
+
+WHOLE_NORTH, WHOLE_SOUTH = [plan.NORTH_END, SID], [plan.SOUTH_END, SID]
+BEHIND_THE_TAIL = "2001:db8:9::77"
+NEAR = policy("near", candidate("a", WHOLE_NORTH))
+FAR = policy("far", candidate("a", WHOLE_SOUTH), endpoint=BEHIND_THE_TAIL)
+
+
+def test_a_plain_route_changes_its_next_hop_without_a_gap(lab, start):
+    lab.head.ip(installed(NET))
+    peer = start("drop-upon-invalid", NEAR, FAR)
+    peer.send(announcement(NET), END_OF_RIB)
+    wait_fate(lab, WHOLE_NORTH)
+    with lab.head.route_changes() as changes:
+        peer.send(announcement(NET, next_hop=BEHIND_THE_TAIL))
+        wait_fate(lab, WHOLE_SOUTH)
+    assert_no_gap(changes)
+
+
+@pytest.mark.parametrize("far, outcome", [(FAR, WHOLE_SOUTH), ("", "plain")], ids=["policy", "none"])
+def test_a_lost_sessions_next_hop_gives_way_to_a_live_ones(lab, daemon, start, far, outcome):
+    lab.head.ip(installed(NET))
+    with closing(bgp.Speaker(lab.pce, plan.PCE_C)) as second:
+        first = start(NEAR, far, bgp.session("second", address=plan.PCE_C))
+        for peer in (first, second.establish()):
+            peer.send(announcement(NET), END_OF_RIB)
+        wait_fate(lab, WHOLE_NORTH)
+        first.hang_up()
+        wait_until(lambda: daemon.json("show", "bgp", "rr")[0]["stale_routes"], "the loss")
+        second.send(announcement(NET, next_hop=BEHIND_THE_TAIL))
+        wait_fate(lab, outcome)
