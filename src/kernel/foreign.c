@@ -6,15 +6,18 @@
 /* A shorter prefix begins or ends with an address that is not looked up like others. */
 #define SHORTEST_LOOKUP 8
 
-#define RTPROT_FRR_STATIC 196
+#define RTPROT_FRR_RIPNG      190
+#define RTPROT_FRR_STATIC     196
+#define RTPROT_FRR_OPENFABRIC 197
 
 /* BIRD has one number for all its routes, and a script may use any. */
 bool
 foreign_may_be_bgp(uint8_t protocol)
 {
 	static const uint8_t others[] = {
-		RTPROT_KERNEL, RTPROT_STATIC, RTPROT_RA,  RTPROT_DHCP,  RTPROT_BABEL,
-		RTPROT_ISIS,   RTPROT_OSPF,   RTPROT_RIP, RTPROT_EIGRP, RTPROT_FRR_STATIC,
+		RTPROT_KERNEL, RTPROT_STATIC,     RTPROT_RA,        RTPROT_DHCP,
+		RTPROT_BABEL,  RTPROT_ISIS,       RTPROT_OSPF,      RTPROT_RIP,
+		RTPROT_EIGRP,  RTPROT_FRR_STATIC, RTPROT_FRR_RIPNG, RTPROT_FRR_OPENFABRIC,
 	};
 
 	return memchr(others, protocol, sizeof(others)) == NULL;

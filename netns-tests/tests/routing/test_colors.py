@@ -122,7 +122,8 @@ def test_a_route_without_a_service_sid_is_steered_while_it_leads_to_its_next_hop
     wait_fate(lab, whole)
     wait_fate(lab, whole, plan.SERVER4)
 
-    for other in (f"via {plan.SOUTH_TO_HEAD} proto bgp", f"via {plan.TAIL_TO_HEAD} proto static"):
+    for other in (f"via {plan.SOUTH_TO_HEAD} proto bgp", f"via {plan.TAIL_TO_HEAD} proto static",
+                  f"via {plan.TAIL_TO_HEAD} proto 197"):
         lab.head.ip(f"route replace {NET} {other} metric 20")
         wait_fate(lab, "plain")
         lab.head.ip(installed(NET))
