@@ -36,6 +36,7 @@ const struct igp_totals *igp_totals(const struct policy_db *db);
 struct segment segment_described(struct policy_db *db, const struct segment *segment);
 
 /* BGP gives this service SID, so it passes verification. Counted: each hold needs its release. */
+bool sid_may_be_service(struct policy_db *db, const struct in6_addr *sid); /* or BGP is awaited */
 void sid_hold_service(struct policy_db *db, const struct in6_addr *sid);
 void sid_release_service(struct policy_db *db, const struct in6_addr *sid);
 

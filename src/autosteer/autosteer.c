@@ -276,6 +276,13 @@ follow_policies(struct autosteer *autosteer)
 	autosteer->policy_changes = changes;
 }
 
+static void
+stop_presuming(struct autosteer *autosteer)
+{
+	autosteer->presumes = false;
+	services_complete(autosteer->modules.policies);
+}
+
 /* A route of ours that is about to go would hide the routing daemon's. */
 bool
 autosteer_run(struct autosteer *autosteer)
@@ -298,6 +305,8 @@ autosteer_run(struct autosteer *autosteer)
 		plan_survey(autosteer);
 	autosteer->caught_up |= bgp_complete(autosteer->bgp) && !autosteer->requested &&
 	                        !autosteer->surveying && !timer_running(&autosteer->lull);
+	if (autosteer->presumes && autosteer->caught_up)
+		stop_presuming(autosteer);
 	return policy_busy(modules->policies);
 }
 
@@ -313,7 +322,7 @@ autosteer_prepare_sweep(struct autosteer *autosteer)
 	bool caught_up = autosteer_caught_up(autosteer);
 
 	if (caught_up)
-		services_complete(autosteer->modules.policies);
+		stop_presuming(autosteer);
 	else
 		foreign_prune(autosteer->modules.kernel);
 	return caught_up;
@@ -339,8 +348,12 @@ autosteer_configure(struct autosteer *autosteer, const struct bgp_config *sessio
 {
 	bgp_configure(autosteer->bgp, sessions, count);
 	foreign_listen(autosteer->modules.kernel, count > 0 ? &foreign_hooks : NULL, autosteer);
-	if (!autosteer_caught_up(autosteer))
+	if (autosteer_caught_up(autosteer)) {
+		stop_presuming(autosteer);
+	} else {
+		autosteer->presumes = true;
 		services_await(autosteer->modules.policies);
+	}
 	if (count > 0)
 		return;
 	timer_stop(&autosteer->lull);

@@ -35,6 +35,7 @@ struct autosteer {
 	bool survey_is_whole; /* it began after the last End-of-RIB */
 	bool complete;        /* BGP has been, since the start */
 	bool caught_up;
+	bool presumes; /* services_await() is in force */
 
 	/* Between exits, by their policies: since the last survey began, and before that. */
 	bool has_chosen, had_chosen;

@@ -75,7 +75,7 @@ is_given(struct policy_db *db, const struct igp_entry *locator, const struct in6
 {
 	return sid_find(db, sid) != NULL || igp_find(db, sid) != NULL ||
 	       binding_find(db, sid) != NULL ||
-	       (locator != NULL && locator->kind == IGP_LOCATOR && sid_is_service(db, sid));
+	       (locator != NULL && locator->kind == IGP_LOCATOR && sid_may_be_service(db, sid));
 }
 
 /* One of this router's that is more than its locator. */

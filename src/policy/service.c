@@ -5,7 +5,7 @@ struct service {
 	RB_ENTRY(service) node;
 	struct in6_addr sid;
 	size_t holds;
-	bool presumed; /* which is one of those */
+	bool presumed; /* an earlier run's route ends in it */
 };
 
 static int
@@ -23,30 +23,75 @@ lookup(struct policy_db *db, const struct in6_addr *sid)
 }
 
 static struct service *
-add(struct policy_db *db, const struct in6_addr *sid)
+get(struct policy_db *db, const struct in6_addr *sid)
 {
-	struct service *service = xmemdup(&(struct service){ .sid = *sid }, sizeof(*service));
+	struct service *service = lookup(db, sid);
 
-	RB_INSERT(service_tree, &db->services, service);
+	if (service == NULL) {
+		service = xmemdup(&(struct service){ .sid = *sid }, sizeof(*service));
+		RB_INSERT(service_tree, &db->services, service);
+	}
 	return service;
 }
 
 static void
-presume(void *db, const struct in6_addr *sid)
+review(struct policy_db *db, struct service *service)
+{
+	if (service->holds > 0)
+		return;
+	subjects_touch_sid(db, &service->sid);
+	if (service->presumed)
+		return;
+	RB_REMOVE(service_tree, &db->services, service);
+	free(service);
+}
+
+bool
+sid_is_service(struct policy_db *db, const struct in6_addr *sid)
+{
+	const struct service *service = lookup(db, sid);
+
+	return service != NULL && service->holds > 0;
+}
+
+void
+sid_hold_service(struct policy_db *db, const struct in6_addr *sid)
+{
+	if (get(db, sid)->holds++ == 0)
+		subjects_touch_sid(db, sid);
+}
+
+void
+sid_release_service(struct policy_db *db, const struct in6_addr *sid)
 {
 	struct service *service = lookup(db, sid);
 
-	if (service == NULL)
-		service = add(db, sid);
-	service->holds += !service->presumed;
-	service->presumed = true;
+	service->holds--;
+	review(db, service);
 }
 
-/* The routes are gone through only once it matters. */
 void
 services_await(struct policy_db *db)
 {
 	db->may_presume = true;
+}
+
+/* What the IGP advertises is not BGP's to vouch for, once it is withdrawn. */
+static void
+presume(void *db, const struct in6_addr *sid)
+{
+	if (igp_find(db, sid) == NULL && sid_find(db, sid) == NULL)
+		get(db, sid)->presumed = true;
+}
+
+/* The routes are gone through only once it matters. */
+bool
+sid_may_be_service(struct policy_db *db, const struct in6_addr *sid)
+{
+	if (db->may_presume)
+		routes_tell_stale_ends(db->kernel, presume, db);
+	db->may_presume = false;
+	return lookup(db, sid) != NULL;
 }
 
 void
@@ -59,39 +104,6 @@ services_complete(struct policy_db *db)
 		if (!service->presumed)
 			continue;
 		service->presumed = false;
-		sid_release_service(db, &service->sid);
+		review(db, service);
 	}
-}
-
-bool
-sid_is_service(struct policy_db *db, const struct in6_addr *sid)
-{
-	if (db->may_presume)
-		routes_tell_stale_ends(db->kernel, presume, db);
-	db->may_presume = false;
-	return lookup(db, sid) != NULL;
-}
-
-void
-sid_hold_service(struct policy_db *db, const struct in6_addr *sid)
-{
-	struct service *service = lookup(db, sid);
-
-	if (service == NULL) {
-		service = add(db, sid);
-		subjects_touch_sid(db, sid);
-	}
-	service->holds++;
-}
-
-void
-sid_release_service(struct policy_db *db, const struct in6_addr *sid)
-{
-	struct service *service = lookup(db, sid);
-
-	if (--service->holds > 0)
-		return;
-	subjects_touch_sid(db, sid);
-	RB_REMOVE(service_tree, &db->services, service);
-	free(service);
 }

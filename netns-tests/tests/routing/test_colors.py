@@ -19,8 +19,9 @@ SILVER = policy("silver", candidate("a", SOUTH), color=200)
 
 
 def file(*statements, session=""):
-    return configuration("endpoint-route off\n" + bgp.session(statements=session)
-                         + "\n".join(statements), address=None)
+    text = "\n".join(statements)
+    return configuration(("" if "endpoint-route" in text else "endpoint-route off\n")
+                         + bgp.session(statements=session) + text, address=None)
 
 
 @pytest.fixture
@@ -378,3 +379,27 @@ def test_a_lost_sessions_next_hop_gives_way_to_a_live_ones(lab, daemon, start, f
         wait_until(lambda: daemon.json("show", "bgp", "rr")[0]["stale_routes"], "the loss")
         second.send(announcement(NET, next_hop=BEHIND_THE_TAIL))
         wait_fate(lab, outcome)
+
+
+def test_a_restart_takes_no_last_sid_for_a_service_sid(lab, daemon, start):
+    entry = steer(NET, f"service-sid {SID}")
+    start(GOLD, entry, "decapsulation-check off", "endpoint-route on").send(END_OF_RIB)
+    wait_fate(lab, [*NORTH, SID])
+    with lab.head.route_changes() as changes:
+        daemon.restart()
+        assert fate(lab) == [*NORTH, SID]
+    assert not changes
+
+
+def test_verification_goes_on_while_bgp_is_awaited(lab, daemon, start):
+    def active():
+        return [each["name"] for each in daemon.json("show", "policy", "gold")[0]["candidates"]
+                if each["state"] == "active"]
+
+    gold = policy("gold", candidate("a", [plan.NORTH_END, plan.SOUTH_END], "preference 200"),
+                  candidate("b", NORTH))
+    start(gold, "verify-sids all", "decapsulation-check off", "endpoint-route on").send(END_OF_RIB)
+    daemon.restart()
+    assert active() == ["a"]
+    withdraw(lab, "south")
+    wait_until(lambda: active() == ["b"], "the backup")
