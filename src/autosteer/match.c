@@ -86,14 +86,17 @@ leads_to_next_hop(struct autosteer *autosteer, const struct route_info *info,
 	return false;
 }
 
-/* A policy that is up goes before one that drops, and that before none. */
+/*
+ * A policy with a path goes before one that drops, and that before none. Its state would not do:
+ * that follows the very route that is chosen here, if the kernel refuses it.
+ */
 int
 match_merit(struct autosteer *autosteer, const struct bgp_route *route)
 {
 	const struct policy *policy = colored_policy(
 	    autosteer->modules.policies, &route->attributes->next_hop, &route->attributes->colors);
 
-	return (policy != NULL) + (policy != NULL && policy->state == POLICY_UP);
+	return (policy != NULL) + (policy != NULL && policy->encap != NULL);
 }
 
 /*
