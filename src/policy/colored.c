@@ -255,8 +255,8 @@ colors_may_enter(const struct colors *colors, const struct address *next_hop,
 }
 
 /* RFC 9256 §8.8.1, type 2. The lowest endpoint has it, so that a restart chooses the same. */
-struct policy *
-choose_any_endpoint(struct policy_db *db, uint32_t color, int family)
+static struct policy *
+search_any_endpoint(struct policy_db *db, uint32_t color, int family)
 {
 	struct policy *other = NULL;
 
@@ -272,4 +272,16 @@ choose_any_endpoint(struct policy_db *db, uint32_t color, int family)
 		first = policy_next(db, &(struct policy_key){ key.endpoint, 0, UINT32_MAX });
 	}
 	return other;
+}
+
+struct policy *
+choose_any_endpoint(struct policy_db *db, uint32_t color, int family)
+{
+	struct any_endpoint *kept =
+	    &db->any_endpoints[(color + (uint32_t)family) % ANY_ENDPOINTS_KEPT];
+
+	if (kept->evaluations != db->evaluations || kept->color != color || kept->family != family)
+		*kept = (struct any_endpoint){ search_any_endpoint(db, color, family),
+			                       db->evaluations, color, family };
+	return kept->policy;
 }

@@ -213,6 +213,7 @@ policy_run(struct policy_db *db)
 
 		if (policy != NULL) {
 			policy->queued = false;
+			db->evaluations++;
 			policy_evaluate(policy);
 			policies++;
 		} else if (group != NULL) {

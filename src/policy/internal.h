@@ -119,6 +119,16 @@ family_feat(int family)
 
 struct history;
 
+#define ANY_ENDPOINTS_KEPT 61
+
+/* What CO bits 10 lead to, until a policy is evaluated. The search visits every endpoint. */
+struct any_endpoint {
+	struct policy *policy;
+	uint64_t evaluations;
+	uint32_t color;
+	int family;
+};
+
 struct policy_db {
 	struct kernel *kernel;
 	struct liveness *liveness;
@@ -159,6 +169,8 @@ struct policy_db {
 	bool default_hidden; /* a list was ruled out for steers_hide_default() */
 	bool has_resolved;   /* the kernel or the IGP has had SIDs, now or earlier */
 	struct policy_totals totals;
+	uint64_t evaluations;
+	struct any_endpoint any_endpoints[ANY_ENDPOINTS_KEPT];
 	struct history *history;
 	time_t now;
 	struct in6_addr (*scratch)[SEGMENTS_MAX + 3]; /* LISTS_MAX of them */
