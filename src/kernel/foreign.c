@@ -134,11 +134,16 @@ release_outdated(struct kernel *kernel, const struct route_info *info,
 		return;
 
 	const struct encap *held = route_held_encap(route);
-	bool is_best = message == NULL || (message->nlmsg_flags & NLM_F_REPLACE);
+	bool deleted = message != NULL && message->nlmsg_type == RTM_DELROUTE;
 
+	/* Only a listing tells whether it is the best route, or one behind BGP's. */
+	if (message != NULL && !foreign_may_be_bgp(info->protocol)) {
+		if (!deleted)
+			foreign_survey(kernel);
+		return;
+	}
 	route->covers = true;
-	if ((message != NULL && message->nlmsg_type == RTM_DELROUTE) ||
-	    (is_best && !foreign_may_be_bgp(info->protocol)) ||
+	if (deleted || !foreign_may_be_bgp(info->protocol) ||
 	    (held != NULL && leads_elsewhere(info, held) &&
 	     (message != NULL || is_in_block(info, held))))
 		route_release(kernel, route);

@@ -403,3 +403,15 @@ def test_verification_goes_on_while_bgp_is_awaited(lab, daemon, start):
     assert active() == ["a"]
     withdraw(lab, "south")
     wait_until(lambda: active() == ["b"], "the backup")
+
+
+def test_a_floating_static_route_leaves_the_earlier_runs_route_alone(lab, daemon, red, start):
+    static = f"{NET} dev tail table {VRF_TABLE} proto static metric"
+    start(GOLD).send(vpn_route(), END_OF_RIB)
+    wait_fate(lab, [*NORTH, SID])
+    daemon.restart()
+    for verb in ("add", "replace", "delete"):
+        lab.head.ip(f"route {verb} {static} 4000")
+        assert daemon.json("show", "kernel") and fate(lab) == [*NORTH, SID]
+    lab.head.ip(f"route add {static} 15")
+    wait_until(lambda: NET not in {route.prefix for route in lab.our_routes()}, "ours to go")
