@@ -32,6 +32,7 @@ static const struct binding *
 find_binding(struct relay *relay, const struct tunnel_header *outer,
              const struct tunnel_header *inner, bool explained)
 {
+	const struct policy_totals *totals = policy_db_totals(relay->policies);
 	const size_t passed = inner->segments_left + 1;
 	const struct binding *binding = NULL;
 
@@ -41,7 +42,9 @@ find_binding(struct relay *relay, const struct tunnel_header *outer,
 		return binding;
 	for (size_t i = 0; binding == NULL && i < MIN(relay->searches, RECENT_BINDINGS); i++)
 		binding = tunnel_match_binding(relay->policies, outer, &relay->recent[i]);
-	if (binding != NULL || !can_afford(relay, policy_db_totals(relay->policies)->bindings))
+	if (binding != NULL || totals->bindings == 0 ||
+	    !can_afford(relay, totals->policies[POLICY_DOWN] + totals->policies[POLICY_UP] +
+	                           totals->policies[POLICY_DROPPING]))
 		return binding;
 	binding = tunnel_search_bindings(relay->policies, outer);
 	if (binding != NULL)
