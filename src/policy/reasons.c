@@ -250,9 +250,15 @@ candidate_why(struct policy_db *db, const struct candidate *candidate)
 struct words
 policy_why_down(struct policy_db *db, const struct policy *policy)
 {
-	const struct candidate *candidate =
-	    policy->active != NULL ? policy->active : policy_best(policy);
+	const struct candidate *candidate = policy->active, *other;
 
+	/* One that is shut down was not meant to carry it. */
+	SLIST_FOREACH (other, &policy->candidates, link)
+		if (policy->active == NULL && other->cause != CAUSE_SHUTDOWN && !other->withdrawn &&
+		    (candidate == NULL || candidate_rank(other, candidate, NULL) > 0))
+			candidate = other;
+	if (candidate == NULL)
+		candidate = policy_best(policy);
 	return candidate != NULL ? candidate_why(db, candidate)
 	                         : words_of("it has no candidate path");
 }

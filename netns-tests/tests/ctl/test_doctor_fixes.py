@@ -14,6 +14,7 @@ from lab.doctor import complaints, findings, operator_of
 from lab.mtu import send_large
 from lab.policies import (
     BINDING_SID, VRF_TABLE, add_vrf, candidate, fate, policy, rule, steer, through, underlay_route,
+    withdraw,
 )
 
 BOTH = [plan.NORTH_END, plan.TAIL_DT46]
@@ -287,3 +288,12 @@ def test_one_sid_a_line_draws_a_warning_and_is_shown_as_several_lists(daemon, ro
     for command in (("show", "policy"), ("show", "policy", "gold"), ("explain", plan.TAIL)):
         text = daemon.run(*command, check=False).stdout
         assert re.search(r"list 1, 50%: .*\n.*list 2, 50%: ", text)
+
+
+def test_a_path_that_is_shut_down_does_not_hide_the_reserves_fault(lab, daemon):
+    start(daemon, policy("gold", candidate("main", BOTH, "preference 200; shutdown"),
+                         candidate("spare", plan.VIA_SOUTH), "drop-upon-invalid"))
+    assert not complaints(daemon)
+    withdraw(lab, "south")
+    finding, = wait_until(lambda: complaints(daemon), "a complaint")
+    assert "gold is dropping" in finding["message"] and plan.SOUTH_END in finding["message"]

@@ -42,10 +42,20 @@ fix_for_decapsulation(const char *endpoint)
 	              endpoint, endpoint);
 }
 
+/* The best that is not shut down; if all are, the best of those. */
+static const json_t *
+candidate_at_fault(const json_t *policy)
+{
+	ARRAY_FOREACH(candidate, get(policy, "candidates"))
+	if (!text_is(candidate, "cause", "shutdown"))
+		return candidate;
+	return json_array_get(get(policy, "candidates"), 0);
+}
+
 static struct words
 fix_of_cause(struct doctor *doctor, const json_t *policy)
 {
-	const json_t *candidate = json_array_get(get(policy, "candidates"), 0);
+	const json_t *candidate = candidate_at_fault(policy);
 	const json_t *segment = segment_at_fault(candidate);
 	const char *cause = get_text(candidate, "cause", ""), *sid = get_text(segment, "sid", "");
 
@@ -120,7 +130,7 @@ judge_policy(struct ctl *ctl, json_t *policy, void *context)
 	struct doctor *doctor = context;
 	const json_t *candidates = get(policy, "candidates");
 	const char *name = get_text(policy, "name", "without a name");
-	const char *cause = get_text(json_array_get(candidates, 0), "cause", NULL);
+	const char *cause = get_text(candidate_at_fault(policy), "cause", NULL);
 	bool reduced = text_is(policy, "encapsulation", "reduced");
 
 	if (!text_is(policy, "state", "up") && !string_equal(cause, "shutdown"))
