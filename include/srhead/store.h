@@ -47,6 +47,7 @@ void store_clear(struct store *store, enum store_table table);
 
 /* All of the changes or none. A failure is logged, and the changes wait for the next commit. */
 bool store_commit(struct store *store);
+const char *store_failure(const struct store *store); /* why the last commit failed, or NULL */
 
 /* Committed records, in key order. `visit` may put, delete and set aside, but not commit. */
 typedef void store_visitor(void *context, struct cursor key, struct cursor value);

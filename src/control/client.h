@@ -73,6 +73,7 @@ struct control {
 	bool hurry; /* a command has made work for the daemon */
 
 	uint64_t reloads_applied, reloads_refused;
+	bool flushed; /* and not reloaded since */
 
 	struct igp_feed igp;
 

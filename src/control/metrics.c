@@ -113,6 +113,8 @@ emit_daemon(struct client *client)
 		  kernel->repaired },
 		{ { "srhead_netlink_overflows_total", "Losses of netlink notifications" },
 		  kernel->overflows },
+		{ { "srhead_store_failing", "The store cannot be written" },
+		  store_failure(client->daemon->store) != NULL },
 		{ { "srhead_log_suppressed_lines_total", "Log lines lost to the rate limit" },
 		  log_suppressed() },
 	};

@@ -33,6 +33,7 @@ control_reloaded(struct control *control, const char *error)
 		control->reloads_refused++;
 	} else {
 		control->reloads_applied++;
+		control->flushed = false;
 		forget_displaced(control->daemon);
 		igp_feed_configure(control);
 	}
@@ -54,6 +55,7 @@ flush(struct client *client)
 
 	if (*stage == STAGE_NEW) {
 		*stage = STAGE_APPLIED;
+		client->control->flushed = true;
 		igp_feed_flush(client->control);
 		client->daemon->flush(client->daemon->daemon);
 	}

@@ -308,6 +308,8 @@ show_kernel(struct client *client)
 	put_number(record, "audit_usec", status->audit_usec);
 	put(record, "icmp_relay", describe_relay(client->daemon));
 	put_flag(record, "settled", pcc_settled(client->daemon->pcc));
+	put_text(record, "store_failure", store_failure(client->daemon->store));
+	put_flag(record, "flushed", client->control->flushed);
 	client_record(client, record);
 	return STEP_DONE;
 }

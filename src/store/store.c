@@ -368,6 +368,12 @@ store_commit(struct store *store)
 	return error == 0;
 }
 
+const char *
+store_failure(const struct store *store)
+{
+	return store->failure != 0 ? mdb_strerror(store->failure) : NULL;
+}
+
 static int
 visit_record(void *context, const struct record *record)
 {

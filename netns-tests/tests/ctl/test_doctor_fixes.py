@@ -297,3 +297,11 @@ def test_a_path_that_is_shut_down_does_not_hide_the_reserves_fault(lab, daemon):
     withdraw(lab, "south")
     finding, = wait_until(lambda: complaints(daemon), "a complaint")
     assert "gold is dropping" in finding["message"] and plan.SOUTH_END in finding["message"]
+
+
+def test_a_flushed_daemon_is_named_until_the_reload(lab, daemon):
+    start(daemon, steered())
+    daemon.run("flush")
+    assert [each["fix"] for each in complaints(daemon)] == ["srheadctl reload"]
+    daemon.reload()
+    assert ipv6(lab) and not complaints(daemon)

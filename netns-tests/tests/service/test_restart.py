@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from lab import Daemon, configuration, plan, store, wait_until
+from lab.doctor import complaints
 from lab.scenario import (
     EAGER, STEER, Traffic, candidate, create_paths, explicit_policy, identities, move_paths,
     nothing_written, written,
@@ -235,10 +236,13 @@ def test_nothing_is_reported_while_the_store_cannot_take_it(lab, daemon, pce):
         stored = store.count(store_file(daemon), "paths")
         reported = daemon.json("show", "pce")[0]["sent"]["PCRpt"] - 1
         assert reported == stored < 2 + len(srp_ids)
+        assert any("cannot write its store" in each["message"] for each in complaints(daemon))
+        assert "srhead_store_failing 1" in daemon.text("metrics").splitlines()
 
         ballast.unlink()
         wait_until(lambda: daemon.json("show", "pce")[0]["sent"]["PCRpt"] == 3 + len(srp_ids),
                    "the reports that waited")
+        assert daemon.json("show", "kernel")["store_failure"] is None
         daemon.stop()
     finally:
         lab.head.run("umount", "--lazy", daemon.state_directory)

@@ -45,6 +45,11 @@ print_kernel(struct output *out, const json_t *kernel)
 	say_field(out, 1, "routes", TONE_PLAIN, "%s of protocol %s on %s%s", NUMBER("routes"),
 	          NUMBER("protocol"), get_text(kernel, "device", ""),
 	          get_flag(kernel, "settled") ? "" : ", changing");
+	if (get(kernel, "store_failure") != NULL)
+		say_field(out, 1, "", TONE_BAD, "the store cannot be written: %s",
+		          get_text(kernel, "store_failure", ""));
+	if (get_flag(kernel, "flushed"))
+		say_field(out, 1, "", TONE_WARN, "flushed; a reload brings back the file's");
 	if (get_number(kernel, "stale_routes") > 0)
 		say_field(out, 1, "", TONE_WARN, "%s left by an earlier run, and unclaimed",
 		          NUMBER("stale_routes"));

@@ -107,6 +107,17 @@ check_daemon(struct doctor *doctor)
 
 	if (ask_one(ctl, request_new("show kernel"), &kernel) == STATUS_OK) {
 		doctor->daemon = DAEMON_RUNNING;
+		if (get(kernel, "store_failure") != NULL)
+			finding(doctor, FINDING_ERROR,
+			        "make room in the file system of the state directory, which the "
+			        "log names",
+			        "it cannot write its store, so the PCEs' requests and all reports "
+			        "wait: %s",
+			        get_text(kernel, "store_failure", ""));
+		if (get_flag(kernel, "flushed"))
+			finding(doctor, FINDING_WARNING, "srheadctl reload",
+			        "it was flushed, and lacks the file's policies, entries and BGP "
+			        "sessions");
 		all_right(doctor, "running, with %s route%s", number_text(kernel, "routes").s,
 		          plural(get_number(kernel, "routes")));
 	} else if (ctl->no_daemon) {
