@@ -255,13 +255,17 @@ static void
 on_dead(void *context)
 {
 	struct session *session = context;
+	bool ended = transport_ended(session->transport);
 	struct cause why;
 
 	/* The silence may be ours: the loop was held up, or the owner is behind. */
-	if (!has_room(session) || transport_ended(session->transport))
+	if (session->attempt.end_waited)
+		meet_end(session);
+	else if (!has_room(session) || ended)
 		input_restart_dead_timer(session);
 	else
 		input_receive(session);
+	session->attempt.end_waited = ended && session->status.state == SESSION_UP;
 	if (session->status.state == SESSION_UP && !timer_running(&session->dead)) {
 		EXPLAIN(&why, "the dead timer expired: no message came from the PCE for %u s",
 		        session->status.remote.dead_timer);

@@ -15,8 +15,9 @@
 struct attempt {
 	bool local_ok, remote_ok; /* RFC 5440 appendix A */
 	bool proposed, accepted_proposal;
-	size_t framed; /* bytes at the front of the input that are whole messages */
-	bool garbled;  /* what follows those is no message */
+	size_t framed;   /* bytes at the front of the input that are whole messages */
+	bool garbled;    /* what follows those is no message */
+	bool end_waited; /* the stream's end has been behind the owner's messages for a period */
 	unsigned unknown_count;
 	msec_t unknown_at[MAX_UNKNOWN_MESSAGES];
 };

@@ -53,7 +53,7 @@ messages_before_the_end_are_still_delivered(void **state)
 		pce_hang_up(rig);
 
 		/* Keepalives meet the closed socket meanwhile, which must raise no SIGPIPE. */
-		rig_pass(rig, SECONDS(300));
+		rig_pass(rig, SECONDS(2 * rig->status->remote.dead_timer - 1));
 		assert_int_equal(rig_next(rig)->type, PCEP_PCUPD);
 		assert_int_equal(rig_next(rig)->type, PCEP_PCUPD);
 		assert_int_equal(rig->status->state, SESSION_UP);
@@ -62,6 +62,20 @@ messages_before_the_end_are_still_delivered(void **state)
 		assert_int_equal(rig->downs + 1, rig->ups);
 		rig_expect_down(rig, with_close ? "sent Close" : "closed the connection");
 	}
+}
+
+static void
+the_end_does_not_wait_for_ever_behind_messages(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_bring_up(rig);
+	pce_send(rig, UPDATE);
+	pce_hang_up(rig);
+	rig_turn(rig);
+	rig_turn(rig);
+	rig_pass(rig, SECONDS(2 * rig->status->remote.dead_timer));
+	assert_int_not_equal(rig->status->state, SESSION_UP);
 }
 
 static void
@@ -200,6 +214,7 @@ main(void)
 	const struct CMUnitTest tests[] = {
 		RIG_TEST(every_split_of_the_stream_gives_the_same_messages),
 		RIG_TEST(messages_before_the_end_are_still_delivered),
+		RIG_TEST(the_end_does_not_wait_for_ever_behind_messages),
 		RIG_TEST(a_flood_waits_in_the_kernel_while_the_owner_is_busy),
 		RIG_TEST(a_congested_session_delivers_nothing_until_the_pce_reads),
 		RIG_TEST(a_pce_that_never_reads_is_closed),
