@@ -21,39 +21,6 @@ overfills(struct pcc *pcc, const struct policy_config *config)
 	return then > MAX(now, CANDIDATES_MAX);
 }
 
-char *
-pcc_check_config(struct pcc *pcc, const struct config *config)
-{
-	size_t count = 0;
-	char *error = NULL;
-
-	VEC_FOREACH (pce, &config->pces)
-		if (!session_check_config(pce, &error))
-			return error;
-	VEC_FOREACH (policy, &config->policies) {
-		if (pcc != NULL && overfills(pcc, policy))
-			return xasprintf(
-			    "policy %s: with those of the PCEs, it would have more than %d "
-			    "candidate paths",
-			    policy->name, CANDIDATES_MAX);
-		VEC_FOREACH (candidate, &policy->candidates) {
-			const struct lsp *lsp =
-			    pcc != NULL
-			        ? lsp_find_name(pcc, name_of_string(candidate->symbolic_name))
-			        : NULL;
-
-			if (lsp != NULL && lsp->initiated)
-				return xasprintf(
-				    "policy %s, candidate %s: a PCE has a path named %s",
-				    policy->name, candidate->name, candidate->symbolic_name);
-			count++;
-		}
-	}
-	if (count + (pcc != NULL ? pcc->lsp_count : 0) > PLSP_ID_MAX)
-		return xasprintf("%zu candidate paths leave too few PLSP-IDs", count);
-	return NULL;
-}
-
 static struct candidate_id
 id_of(const struct pcc *pcc, const struct candidate_config *config)
 {
@@ -94,6 +61,39 @@ is_same_path(struct pcc *pcc, const struct lsp *lsp, const struct policy_config 
 	return !lsp->initiated && key->color == policy->color &&
 	       address_compare(&key->endpoint, &policy->endpoint) == 0 &&
 	       candidate_id_equal(&lsp->candidate.id, &id) && !changes_visibility(pcc, lsp, config);
+}
+
+char *
+pcc_check_config(struct pcc *pcc, const struct config *config)
+{
+	size_t count = 0;
+	char *error = NULL;
+
+	VEC_FOREACH (pce, &config->pces)
+		if (!session_check_config(pce, &error))
+			return error;
+	VEC_FOREACH (policy, &config->policies) {
+		if (pcc != NULL && overfills(pcc, policy))
+			return xasprintf(
+			    "policy %s: with those of the PCEs, it would have more than %d "
+			    "candidate paths",
+			    policy->name, CANDIDATES_MAX);
+		VEC_FOREACH (candidate, &policy->candidates) {
+			const struct lsp *lsp =
+			    pcc != NULL
+			        ? lsp_find_name(pcc, name_of_string(candidate->symbolic_name))
+			        : NULL;
+
+			if (lsp != NULL && lsp->initiated)
+				return xasprintf(
+				    "policy %s, candidate %s: a PCE has a path named %s",
+				    policy->name, candidate->name, candidate->symbolic_name);
+			count += lsp == NULL || !is_same_path(pcc, lsp, policy, candidate);
+		}
+	}
+	if (count + (pcc != NULL ? pcc->lsp_count : 0) > PLSP_ID_MAX)
+		return xasprintf("%zu candidate paths leave too few PLSP-IDs", count);
+	return NULL;
 }
 
 static bool

@@ -1,4 +1,5 @@
 /* A change of the file has the same effect by a restart as by a reload. */
+#include "../../src/pcc/internal.h"
 #include "../unit.h"
 #include "rig.h"
 
@@ -236,6 +237,20 @@ a_start_takes_a_name_from_a_pce(void **state)
 #define BY(how, test) ((struct CMUnitTest){ #test " by " #how, test, NULL, end, &(how) })
 #define BY_BOTH(test) BY(reload, test), BY(restart, test)
 
+/* The count is raised by hand, since a million paths would take a minute. */
+static void
+only_new_paths_of_the_file_need_room(void **state)
+{
+	struct rig *rig = rig_new(GOLD("dynamic"), "");
+
+	rig->pcc->lsp_count += PLSP_ID_MAX - 1;
+	assert_true(rig_reload(rig, GOLD("dynamic"), ""));
+	assert_false(rig_reload(rig, GOLD("dynamic }\ncandidate b { dynamic"), ""));
+	rig->pcc->lsp_count -= PLSP_ID_MAX - 1;
+	assert_true(rig_reload(rig, GOLD("dynamic }\ncandidate b { dynamic"), ""));
+	rig_free(rig);
+}
+
 int
 main(void)
 {
@@ -248,6 +263,7 @@ main(void)
 		BY_BOTH(a_path_that_stops_asking_for_a_binding_sid_gets_its_own),
 		BY_BOTH(an_orphan_expires_once_the_timeout_is_finite),
 		BY(restart, a_start_takes_a_name_from_a_pce),
+		cmocka_unit_test(only_new_paths_of_the_file_need_room),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
