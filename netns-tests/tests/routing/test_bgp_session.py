@@ -77,6 +77,18 @@ def test_a_passive_session_takes_back_a_peer_that_vanished(lab, daemon, reflecto
     wait_session(daemon, state="up", sessions=2, stale_routes=1)
 
 
+@pytest.mark.parametrize("vrf", ["", "vrf red"])
+def test_doctors_command_makes_a_listeners_address_local(lab, daemon, vrf):
+    def commands():
+        return [each for each in findings(daemon) if "listens on" in each["message"]]
+
+    lab.head.ip("link add red up type vrf table 7")
+    start(daemon, bgp.session(statements=f"passive; source-address 2001:db8:ffff::2; {vrf}"))
+    finding, = commands()
+    lab.head.run("sh", "-c", finding["fix"])
+    assert not commands()
+
+
 def test_a_second_session_keeps_the_route_and_a_key_is_checked(lab, daemon, reflector):
     lab.head.ip(installed(NET))
     with closing(bgp.Speaker(lab.pce, plan.PCE_C4, b"secret")) as keyed:

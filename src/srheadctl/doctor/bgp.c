@@ -185,11 +185,11 @@ check_listener(struct doctor *doctor, const struct bgp_config *config)
 		query.vrf = NULL;
 	if (inspect_lookup(doctor->inspector, &query, &route) != 0 || route.type != RTN_LOCAL)
 		finding(doctor, FINDING_ERROR,
-		        phrase("ip route add local %s dev lo; bgpd also needs a route to it in the "
-		               "main table",
-		               source.s)
+		        phrase("ip route add local %s dev %s", source.s,
+		               query.vrf != NULL ? shell_word(query.vrf).s : "lo")
 		            .s,
-		        "%s listens on %s, and packets to that address do not come to this router",
+		        "%s listens on %s, and packets to that address do not come to this router; "
+		        "FRR's bgpd also needs a route to it",
 		        name_escape(name_of_string(config->name)).s, source.s);
 }
 
