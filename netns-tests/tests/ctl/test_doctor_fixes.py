@@ -305,3 +305,14 @@ def test_a_flushed_daemon_is_named_until_the_reload(lab, daemon):
     assert [each["fix"] for each in complaints(daemon)] == ["srheadctl reload"]
     daemon.reload()
     assert ipv6(lab) and not complaints(daemon)
+
+
+def test_a_lost_packet_is_an_error_also_behind_many_warnings(lab, daemon):
+    nets = [f"2001:db8:9{n:02x}::/48" for n in range(14)]
+    start(daemon, GOLD + "".join(map(steer, nets)))
+    lab.head.ip(f"route add default {TO_PCE} table 50",
+                *(f"rule add pref 9 to {net} table 50" for net in nets[:-1]), ipv6=True)
+    assert {each["status"] for each in complaints(daemon)} == {"warning"}
+    lab.head.ip(f"rule add pref 9 to {nets[-1]} prohibit", ipv6=True)
+    last = complaints(daemon)[-1]
+    assert (last["status"], last["message"][:4]) == ("error", "and ")

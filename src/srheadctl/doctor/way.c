@@ -71,11 +71,12 @@ complain(struct trial *trial, enum severity severity, struct words fix, struct w
 
 /* Finding a culprit reads every route, which is not done for a complaint that will not be shown. */
 static bool
-is_one_too_many(struct trial *trial)
+is_one_too_many(struct trial *trial, bool lost)
 {
 	if (trial->doctor->complaints < COMPLAINTS_SHOWN)
 		return false;
-	finding(trial->doctor, FINDING_WARNING, NULL, "a packet goes astray");
+	finding(trial->doctor, lost ? FINDING_ERROR : FINDING_WARNING, NULL,
+	        "a packet goes astray");
 	return true;
 }
 
@@ -145,7 +146,7 @@ judge_way(void *context, const struct way *way)
 		complain(trial, FINDING_ERROR, fix_for_carrier(doctor, way->route.hops[0].ifindex),
 		         phrase("is lost on its way to %s: %s", sid.s, way_trouble(way)));
 	} else if (is_new(trial, phrase("%s from %u", sid.s, trial->route->table).s) &&
-	           !is_one_too_many(trial)) {
+	           !is_one_too_many(trial, way->end != WAY_LEAVES)) {
 		struct culprit culprit = find_culprit(doctor, &way->query);
 
 		complain(trial, way->end == WAY_LEAVES ? FINDING_WARNING : FINDING_ERROR,
@@ -199,7 +200,7 @@ explain_miss(struct trial *trial, const struct route_query *query, const struct 
 			         words_of("is dropped: IPv4 forwarding is off for that interface"));
 		return;
 	}
-	if (is_one_too_many(trial))
+	if (is_one_too_many(trial, error != 0))
 		return;
 
 	struct culprit culprit = find_culprit(doctor, query);
