@@ -197,9 +197,17 @@ continue_handshake(struct session *session)
 	}
 }
 
+/* The files may have been renewed. If they are unusable now, what was loaded before will do. */
 void
 connection_start_tls(struct session *session)
 {
+	struct cause why;
+	struct tls *fresh = tls_load(session->config, &why);
+
+	if (fresh != NULL) {
+		tls_free(session->tls);
+		session->tls = fresh;
+	}
 	transport_start_tls(session->transport, session->tls);
 	connection_enter(session, SESSION_HANDSHAKE);
 	continue_handshake(session);

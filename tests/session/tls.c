@@ -234,10 +234,8 @@ a_revocation_ends_the_session_at_the_reload(void **state)
 }
 
 static void
-a_reload_replaces_a_certificate_that_the_pce_refuses(void **state)
+renew_a_refused_certificate(struct rig *rig)
 {
-	struct rig *rig = *state;
-
 	write_certificate(certificate_file, &stranger);
 	write_key(key_file, &stranger, NULL);
 	serve_tls(rig, TLS1_3_VERSION);
@@ -245,8 +243,23 @@ a_reload_replaces_a_certificate_that_the_pce_refuses(void **state)
 
 	write_certificate(certificate_file, &pcc);
 	write_key(key_file, &pcc, NULL);
+}
+
+static void
+a_reload_replaces_a_certificate_that_the_pce_refuses(void **state)
+{
+	struct rig *rig = *state;
+
+	renew_a_refused_certificate(rig);
 	session_configure(rig->session, &rig->config);
 	expect_accepted(rig);
+}
+
+static void
+so_does_the_next_connection(void **state)
+{
+	renew_a_refused_certificate(*state);
+	expect_accepted(*state);
 }
 
 static void
@@ -336,6 +349,7 @@ main(void)
 		TLS_TEST(a_pin_admits_one_certificate_while_it_is_valid),
 		TLS_TEST(a_revocation_ends_the_session_at_the_reload),
 		TLS_TEST(a_reload_replaces_a_certificate_that_the_pce_refuses),
+		TLS_TEST(so_does_the_next_connection),
 		TLS_TEST(a_pce_that_will_not_start_tls_never_gets_clear_text),
 		TLS_TEST(unusable_files_are_named),
 	};
