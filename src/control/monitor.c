@@ -192,7 +192,7 @@ names_a_pce(const struct client *client)
 static enum step
 listen_on(struct client *client)
 {
-	static const char topics[] = "daemon config pce bgp policy kernel store control";
+	static const char topics[] = "daemon config pce bgp policy kernel store control igp";
 	const struct request *request = &client->request;
 	struct listener *listener = client->progress;
 

@@ -163,7 +163,7 @@ listeners_leave_room_for_others_and_stay_while_idle(void **state)
 
 	assert_false(log_wanted(LOG_INFO, "policy"));
 	for (size_t i = 0; i < COUNT_OF(fds); i++) {
-		fds[i] = start_request(desk, "{\"command\":\"monitor\",\"topic\":\"store\"}\n");
+		fds[i] = start_request(desk, "{\"command\":\"monitor\",\"topic\":\"igp\"}\n");
 		shutdown(fds[i], SHUT_WR);
 	}
 	rig_wait(desk->rig, 3 * CONTROL_IDLE_TIMEOUT);
