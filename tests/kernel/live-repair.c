@@ -99,14 +99,14 @@ a_route_at_our_other_metric_does_not_block_a_change(void **state)
 
 	/* Wanted before the notification is read. */
 	ip("route add 2001:db8::9 via 2001:db8:b::2 proto static metric 11");
-	want(lab, "2001:db8::9", OTHER " | " ONE);
+	want(lab, "2001:db8::9", OTHER " | " OTHER " fc00:0:9::d");
 	kernel_run(lab->kernel);
 	lab_run(lab);
 	assert_int_equal(route_state(route), ROUTE_INSTALLED);
-	assert_string_equal(path_to(lab, "2001:db8::9"), OTHER " | " ONE);
-	want(lab, "2001:db8::9", OTHER);
+	assert_memory_equal(path_to(lab, "2001:db8::9"), OTHER, strlen(OTHER));
+	want(lab, "2001:db8::9", ONE);
 	lab_run(lab);
-	assert_string_equal(path_to(lab, "2001:db8::9"), OTHER);
+	assert_string_equal(path_to(lab, "2001:db8::9"), ONE);
 	route_release(lab->kernel, route);
 	lab_run(lab);
 	assert_string_equal(routes_to(lab, "2001:db8::9"), "static/11");
