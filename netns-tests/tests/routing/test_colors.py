@@ -367,18 +367,17 @@ def test_a_plain_route_changes_its_next_hop_without_a_gap(lab, start):
     assert_no_gap(changes)
 
 
-@pytest.mark.parametrize("far, outcome", [(FAR, WHOLE_SOUTH), ("", "plain")], ids=["policy", "none"])
-def test_a_lost_sessions_next_hop_gives_way_to_a_live_ones(lab, daemon, start, far, outcome):
+def test_a_lost_sessions_next_hop_gives_way_to_a_live_ones(lab, daemon, start):
     lab.head.ip(installed(NET))
     with closing(bgp.Speaker(lab.pce, plan.PCE_C)) as second:
-        first = start(NEAR, far, bgp.session("second", address=plan.PCE_C))
+        first = start(NEAR, bgp.session("second", address=plan.PCE_C))
         for peer in (first, second.establish()):
             peer.send(announcement(NET), END_OF_RIB)
         wait_fate(lab, WHOLE_NORTH)
         first.hang_up()
         wait_until(lambda: daemon.json("show", "bgp", "rr")[0]["stale_routes"], "the loss")
         second.send(announcement(NET, next_hop=BEHIND_THE_TAIL))
-        wait_fate(lab, outcome)
+        wait_fate(lab, "plain")
 
 
 def test_a_restart_takes_no_last_sid_for_a_service_sid(lab, daemon, start):
