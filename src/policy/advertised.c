@@ -95,6 +95,7 @@ igp_verify(struct policy_db *db, struct policy *user, const struct in6_addr *sid
            struct igp_fault *fault)
 {
 	struct local_sid numbering = { 0 }; /* of the last router that the IGP knows */
+	const struct igp_entry *passed = NULL;
 	struct in6_addr rest = *sid;
 
 	for (;;) {
@@ -104,7 +105,8 @@ igp_verify(struct policy_db *db, struct policy *user, const struct in6_addr *sid
 
 		if (judged ? is_given(db, locator, &rest) : igp_find(db, &rest) != NULL)
 			return IGP_CONFIRMS;
-		*fault = (struct igp_fault){ rest, locator };
+		*fault = (struct igp_fault){ rest, locator, passed };
+		passed = locator;
 		if (local != NULL) {
 			if (!behavior_has(local->behavior, TRAIT_NODE | TRAIT_ADJACENCY) ||
 			    !neighbor_shift(db, local, &rest))

@@ -387,6 +387,7 @@ void igp_forget_all(struct policy_db *db);
 struct igp_fault {
 	struct in6_addr rest;            /* of a container, from the SID that is unknown */
 	const struct igp_entry *locator; /* that covers it, or NULL */
+	const struct igp_entry *passed;  /* the locator before it in the container, or NULL */
 };
 
 enum igp_verdict {

@@ -148,6 +148,11 @@ why_unknown(struct policy_db *db, const struct in6_addr *sid)
 
 	if (!refuted)
 		words_add(&words, ", and no route but a default covers it");
+	else if (locator == NULL && fault.passed != NULL)
+		words_add(&words,
+		          ": router %s does not advertise it, and as a container it goes on to %s, "
+		          "which no known router has",
+		          fault.passed->router.name, sid_text(&fault.rest).s);
 	else if (locator == NULL)
 		words_add(&words, ": it goes on to %s, which no known router has",
 		          sid_text(&fault.rest).s);
