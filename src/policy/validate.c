@@ -197,9 +197,13 @@ verify(struct policy *policy, struct subject *subject, const struct nai *nai)
 
 	const struct reach *reach = subject_reach(db, subject);
 
-	if (is_local(reach) || (is_reachable(db, sid, reach) && reach->length > 0))
+	if (is_local(reach) || (is_reachable(db, sid, reach) && reach->length > 0)) {
+		subject->had_route = true;
 		return CAUSE_NONE;
-	return CAUSE_UNKNOWN_SID;
+	}
+
+	/* BGP may yet vouch for it, unless it is a route that did until now. */
+	return !subject->had_route && sid_may_be_service(db, sid) ? CAUSE_NONE : CAUSE_UNKNOWN_SID;
 }
 
 static NOINLINE bool

@@ -414,3 +414,13 @@ def test_a_floating_static_route_leaves_the_earlier_runs_route_alone(lab, daemon
         assert daemon.json("show", "kernel") and fate(lab) == [*NORTH, SID]
     lab.head.ip(f"route add {static} 15")
     wait_until(lambda: NET not in {route.prefix for route in lab.our_routes()}, "ours to go")
+
+
+def test_a_service_sid_without_a_route_passes_over_a_restart(lab, daemon, start):
+    lab.head.ip(installed(NET, SID))
+    withdraw(lab, "tail")
+    start(policy("gold", candidate("a", [plan.NORTH_END, SID])), "verify-sids all", steer(NET4),
+          "drop-upon-invalid", "decapsulation-check off").send(vpn_route(), END_OF_RIB)
+    wait_fate(lab, [plan.NORTH_END, SID], plan.SERVER4)
+    daemon.restart()
+    assert fate(lab, plan.SERVER4) == [plan.NORTH_END, SID]
