@@ -100,16 +100,16 @@ match_merit(struct autosteer *autosteer, const struct bgp_route *route)
 }
 
 /*
- * Of two that fit. What a session says now goes before what a lost one said, and for a plain route
+ * Of two that fit. What a session says now goes before what a lost one said, and for one plain hop
  * even before a better policy: nothing in the kernel shows that the lost one's exit still holds.
  */
 static bool
 is_better(struct autosteer *autosteer, const struct bgp_route *route, const struct bgp_route *best,
-          bool plain)
+          bool one_plain_hop)
 {
 	if (best == NULL)
 		return true;
-	if (plain && best->stale != route->stale)
+	if (one_plain_hop && best->stale != route->stale)
 		return best->stale;
 	if (address_compare(&route->attributes->next_hop, &best->attributes->next_hop) != 0) {
 		int order = match_merit(autosteer, route) - match_merit(autosteer, best);
@@ -133,7 +133,7 @@ match_installed(struct autosteer *autosteer, const struct route_info *info, bool
 	     route != NULL; route = bgp_route_next(route))
 		if ((*plain ? leads_to_next_hop(autosteer, info, route)
 		            : ends_in_sid(info, route)) &&
-		    is_better(autosteer, route, best, *plain))
+		    is_better(autosteer, route, best, *plain && info->hop_count == 1))
 			best = route;
 	return best;
 }
@@ -152,7 +152,7 @@ match_steered(struct autosteer *autosteer, const struct steer *steer)
 		    address_compare(&route->attributes->next_hop, &config->endpoint) == 0;
 
 		if ((steer->basis.plain ? same_way : has_sid(route, &config->service_sid)) &&
-		    is_better(autosteer, route, best, steer->basis.plain))
+		    is_better(autosteer, route, best, false))
 			best = route;
 	}
 	return best;

@@ -265,8 +265,12 @@ announce(struct bgp_session *session, struct bgp_prefixes prefixes, struct bgp_a
 
 		route->attributes = attributes_hold(bgp, wanted);
 		route->label = nlri.label;
+
+		bool differs = new_exit || route->stale || route->attributes != old;
+
 		set_stale(session, route, false);
-		bgp->hooks->routes_changed(bgp->context, &nlri.prefix, new_exit);
+		if (differs)
+			bgp->hooks->routes_changed(bgp->context, &nlri.prefix, new_exit);
 		attributes_release(bgp, old);
 	}
 }

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import time
 from contextlib import closing
 
 import pytest
@@ -424,3 +425,16 @@ def test_a_service_sid_without_a_route_passes_over_a_restart(lab, daemon, start)
     wait_fate(lab, [plan.NORTH_END, SID], plan.SERVER4)
     daemon.restart()
     assert fate(lab, plan.SERVER4) == [plan.NORTH_END, SID]
+
+
+def test_a_lost_sessions_exit_stays_while_the_kernels_route_has_its_neighbor(lab, daemon, start):
+    lab.head.ip(f"route replace {NET} proto bgp metric 20 nexthop via {plan.TAIL_TO_HEAD}"
+                f" nexthop via {plan.SOUTH_TO_HEAD}")
+    with closing(bgp.Speaker(lab.pce, plan.PCE_C)) as second:
+        first = start("drop-upon-invalid", NEAR, bgp.session("second", address=plan.PCE_C))
+        first.send(announcement(NET), END_OF_RIB)
+        second.establish().send(announcement(NET, next_hop=plan.SOUTH_TO_HEAD), END_OF_RIB)
+        wait_fate(lab, WHOLE_NORTH)
+        first.hang_up()
+        time.sleep(1)  # for the pass over the tables
+        assert fate(lab) == WHOLE_NORTH
