@@ -63,6 +63,15 @@ is_same_path(struct pcc *pcc, const struct lsp *lsp, const struct policy_config 
 	       candidate_id_equal(&lsp->candidate.id, &id) && !changes_visibility(pcc, lsp, config);
 }
 
+/* Before the new file is in force, so whatever else of it could make the path a new one counts. */
+static bool
+keeps_id(struct pcc *pcc, const struct lsp *lsp, const struct config *config,
+         const struct policy_config *policy, const struct candidate_config *candidate)
+{
+	return address_compare(&config->headend, &pcc->config->headend) == 0 &&
+	       lsp->local == is_local(candidate) && is_same_path(pcc, lsp, policy, candidate);
+}
+
 char *
 pcc_check_config(struct pcc *pcc, const struct config *config)
 {
@@ -88,7 +97,7 @@ pcc_check_config(struct pcc *pcc, const struct config *config)
 				return xasprintf(
 				    "policy %s, candidate %s: a PCE has a path named %s",
 				    policy->name, candidate->name, candidate->symbolic_name);
-			count += lsp == NULL || !is_same_path(pcc, lsp, policy, candidate);
+			count += lsp == NULL || !keeps_id(pcc, lsp, config, policy, candidate);
 		}
 	}
 	if (count + (pcc != NULL ? pcc->lsp_count : 0) > PLSP_ID_MAX)

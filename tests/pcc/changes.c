@@ -246,6 +246,15 @@ only_new_paths_of_the_file_need_room(void **state)
 	rig->pcc->lsp_count += PLSP_ID_MAX - 1;
 	assert_true(rig_reload(rig, GOLD("dynamic"), ""));
 	assert_false(rig_reload(rig, GOLD("dynamic }\ncandidate b { dynamic"), ""));
+
+	struct config moved = *rig->config;
+
+	moved.headend.bytes[15]++;
+
+	char *refusal = pcc_check_config(rig->pcc, &moved);
+
+	assert_non_null(refusal);
+	free(refusal);
 	rig->pcc->lsp_count -= PLSP_ID_MAX - 1;
 	assert_true(rig_reload(rig, GOLD("dynamic }\ncandidate b { dynamic"), ""));
 	rig_free(rig);
