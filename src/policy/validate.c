@@ -137,16 +137,16 @@ is_ruled_out_by_default(const struct policy *policy, struct segment_list *list,
                         struct subject *routed)
 {
 	enum tristate allowed = policy->db->settings.resolve_via_default;
+	bool only_default = subject_reach(policy->db, routed)->length == 0;
 
-	list->by_default = allowed != TRISTATE_ON && subject_reach(policy->db, routed)->length == 0;
+	list->by_default =
+	    only_default && (allowed != TRISTATE_ON || steers_hide_default(policy->db));
 	list->lost_route = list->by_default && routed->had_route;
 	routed->had_route |= !list->by_default;
 	if (!list->by_default)
 		return false;
-	if (allowed == TRISTATE_OFF || policy->shuns_default)
-		return true;
 	if (!steers_hide_default(policy->db))
-		return false;
+		return allowed == TRISTATE_OFF || policy->shuns_default;
 	policy->db->default_hidden = true;
 	return true;
 }

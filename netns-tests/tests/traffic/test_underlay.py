@@ -121,7 +121,7 @@ def test_the_backup_takes_over_from_a_first_sid_that_has_only_a_default_route(la
 
 @pytest.mark.parametrize("choice, spare, outcome", [
     ("auto", candidate("spare", plan.VIA_SOUTH), plan.VIA_SOUTH), ("off", "", "dropped"),
-    ("auto", "", "dropped")])
+    ("auto", "", "dropped"), ("on", "", "dropped")])
 def test_a_first_sid_that_is_ruled_out_does_not_hold_back_a_steered_default(
         lab, daemon, choice, spare, outcome):
     lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}", f"route flush {plan.SERVER_NET}",
@@ -154,6 +154,17 @@ def test_a_dropping_policys_default_hides_the_default_route_while_it_is_steered(
     getattr(daemon, change)(configuration("\n".join(policies), address=None))
     wait_until(lambda: shown(daemon, "other")["state"] == "up", "the default route to count again")
     wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
+
+
+def test_a_dropping_policys_default_stays_when_the_pce_loses_its_route(lab, daemon):
+    lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}", f"route flush {plan.SERVER_NET}",
+                ipv6=True)
+    daemon.start(configuration(steer("::/0") + policy(
+        "gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid")))
+    assert fate(lab) == plan.VIA_NORTH
+    lab.head.ip("route delete " + lab.head.ip(f"route get fibmatch {plan.PCE}").split()[0])
+    daemon.reload()
+    assert fate(lab) == plan.VIA_NORTH
 
 
 def test_a_router_with_nothing_but_a_default_route_keeps_its_paths(lab, daemon):
