@@ -102,6 +102,8 @@ struct config *config_parse(const char *name, const void *text, size_t length, c
 
 /* One statement without its keyword, as srheadctl and the store give it; the error is the cause. */
 bool config_parse_steer(const char *text, struct steer_config *steer, char **error);
+bool config_parse_steer_key(const char *text, struct steer_config *steer,
+                            char **error); /* no color */
 bool config_parse_sid(const char *text, struct sid_config *sid, char **error);
 
 /* What these print parses back to the same value, but for keys, which are never printed. */

@@ -97,6 +97,7 @@ reader_end(struct reader *reader, char **error)
 	VEC_FREE(&reader->file_names);
 	VEC_FREE(&reader->notes.options_given);
 	VEC_FREE(&reader->notes.steers);
+	VEC_FREE(&reader->notes.in_default_vrf);
 	VEC_FREE(&reader->notes.bindings);
 	VEC_FREE(&reader->notes.chosen_locators);
 	claims_free(&reader->claims);
@@ -149,7 +150,17 @@ config_parse_steer(const char *text, struct steer_config *steer, char **error)
 	struct reader reader = { 0 };
 
 	read_words(&reader, text);
-	take_steer(&reader, steer);
+	take_steer(&reader, steer, true);
+	return reader_end(&reader, error);
+}
+
+bool
+config_parse_steer_key(const char *text, struct steer_config *steer, char **error)
+{
+	struct reader reader = { 0 };
+
+	read_words(&reader, text);
+	take_steer(&reader, steer, false);
 	return reader_end(&reader, error);
 }
 

@@ -98,6 +98,7 @@ close_file(struct reader *reader, void *target)
 	if (!is_given(reader, "headend"))
 		fail_at(reader, (struct location){ reader->file_names.at[0], 1, 1 },
 		        "the configuration needs \"headend\", the address of this router");
+	close_steers(reader);
 	if (config->speaker_entity_id == NULL)
 		config->speaker_entity_id = xstrdup(address_text(&config->headend).s);
 	if (!is_given(reader, "log-level"))

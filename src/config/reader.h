@@ -102,6 +102,11 @@ struct claims {
 	size_t bucket_count, count;
 };
 
+struct steer_note {
+	struct steer_config steer;
+	struct location at;
+};
+
 struct binding_note {
 	struct in6_addr sid;
 	struct location at;
@@ -129,6 +134,7 @@ struct locator_note {
 struct notes {
 	VEC(unsigned) options_given; /* for each policy */
 	VEC(struct location) steers;
+	VEC(struct steer_note) in_default_vrf;
 	VEC(struct binding_note) bindings;
 	struct in6_addr policy_bindings[BINDINGS_MAX]; /* of the open policy */
 	size_t policy_binding_count;
@@ -295,7 +301,8 @@ void *open_liveness_default(struct reader *reader, void *config);
 bool liveness_covers_all(const struct liveness_default *rule);
 void finish_liveness(struct reader *reader);
 
-void take_steer(struct reader *reader, struct steer_config *steer);
+bool take_steer(struct reader *reader, struct steer_config *steer, bool needs_color);
+void close_steers(struct reader *reader);
 void parse_steer(struct reader *reader, void *config);
 void take_sid_entry(struct reader *reader, struct sid_config *sid);
 void parse_sid_entry(struct reader *reader, void *config);

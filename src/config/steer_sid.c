@@ -72,8 +72,9 @@ take_steer_clause(struct reader *reader, struct steer_config *steer, unsigned *s
 	}
 }
 
-void
-take_steer(struct reader *reader, struct steer_config *steer)
+/* Gives whether it says "vrf default". */
+bool
+take_steer(struct reader *reader, struct steer_config *steer, bool needs_color)
 {
 	struct location at = last_at(reader);
 	unsigned seen = 0;
@@ -83,8 +84,11 @@ take_steer(struct reader *reader, struct steer_config *steer)
 	while (more(reader))
 		take_steer_clause(reader, steer, &seen);
 
-	if ((seen & 1U << STEER_COLOR) == 0)
-		fail_at(reader, at, "steer needs \"color\"");
+	if ((seen & 1U << STEER_COLOR) == 0) {
+		if (needs_color)
+			fail_at(reader, at, "steer needs \"color\"");
+		steer->color = 1;
+	}
 	if (steer->color == 0 && (steer->endpoint.family == AF_UNSPEC || steer->color_only))
 		fail_at(reader, at,
 		        "color 0 stands for a path without a color, so it needs \"endpoint\" and "
@@ -93,38 +97,59 @@ take_steer(struct reader *reader, struct steer_config *steer)
 		steer->endpoint.family = AF_INET6;
 		steer->color_only = true;
 	}
-	if (steer->table != 0 && steer->vrf[0] != '\0')
+	if (steer->table != 0 && (seen & 1U << STEER_VRF))
 		fail_at(reader, at, "steer takes \"table\" or \"vrf\", not both");
 	if (steer->table == 0 && steer->vrf[0] == '\0')
 		steer->table = RT_TABLE_MAIN;
+	return (seen & 1U << STEER_VRF) && steer->vrf[0] == '\0';
+}
+
+/* Gives the entry that has its place already, if one does. */
+static const struct claim *
+add_steer(struct reader *reader, const struct steer_config *steer, struct location at)
+{
+	struct {
+		uint8_t address[16];
+		char vrf[IF_NAMESIZE];
+		uint32_t family, length, table;
+	} key = { .family = steer->prefix.address.family,
+		  .length = steer->prefix.length,
+		  .table = steer->table };
+
+	memcpy(key.address, steer->prefix.address.bytes, sizeof(key.address));
+	memcpy(key.vrf, steer->vrf, sizeof(key.vrf));
+
+	const struct claim *first = claim(reader, CLAIM_STEER, &key, sizeof(key), at);
+
+	if (first == NULL) {
+		*VEC_ADD(&reader->config->steers) = *steer;
+		*VEC_ADD(&reader->notes.steers) = at;
+	}
+	return first;
 }
 
 void
 parse_steer(struct reader *reader, void *field)
 {
-	struct config *config = field;
-	struct steer_config *steer = VEC_ADD(&config->steers);
-	struct location at = last_at(reader);
-	struct {
-		uint8_t address[16];
-		char vrf[IF_NAMESIZE];
-		uint32_t family, length, table;
-	} key;
+	struct steer_note note = { .at = last_at(reader) };
+	const struct claim *first;
 
-	take_steer(reader, steer);
-	*VEC_ADD(&reader->notes.steers) = at;
+	if (take_steer(reader, &note.steer, true))
+		*VEC_ADD(&reader->notes.in_default_vrf) = note;
+	else if ((first = add_steer(reader, &note.steer, note.at)) != NULL)
+		fail_at(reader, note.at, "%s is steered twice in one table; the first is at %s",
+		        prefix_text(&note.steer.prefix).s, earlier(first->at, note.at).s);
+}
 
-	memcpy(key.address, steer->prefix.address.bytes, sizeof(key.address));
-	memcpy(key.vrf, steer->vrf, sizeof(key.vrf));
-	key.family = steer->prefix.address.family;
-	key.length = steer->prefix.length;
-	key.table = steer->table;
-
-	const struct claim *first = claim(reader, CLAIM_STEER, &key, sizeof(key), at);
-
-	if (first != NULL)
-		fail_at(reader, at, "%s is steered twice in one table; the first is at %s",
-		        prefix_text(&steer->prefix).s, earlier(first->at, at).s);
+/* A file may have both, so one with "vrf default" gives way to an entry of the main table. */
+void
+close_steers(struct reader *reader)
+{
+	VEC_FOREACH (note, &reader->notes.in_default_vrf)
+		if (add_steer(reader, &note->steer, note->at) != NULL)
+			warn_at(reader, note->at,
+			        "this is ignored: %s is steered in the main table already",
+			        prefix_text(&note->steer.prefix).s);
 }
 
 static uint16_t

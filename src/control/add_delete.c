@@ -179,7 +179,25 @@ struct sweep {
 	const struct control_context *daemon;
 	enum store_table table;
 	size_t kept, dropped, unreadable;
+	bool rekeyed;
 };
+
+/*
+ * Format 1 has entries under a VRF "default", which means the main table. They move there, and the
+ * main table's own, which come later, are written again so that they win.
+ */
+static void
+rekey(struct sweep *sweep, struct cursor key, const struct entry *entry)
+{
+	struct steer_key proper = key_of(&entry->steer);
+
+	if (key.left != sizeof(proper) || memcmp(key.at, &proper, sizeof(proper)) != 0) {
+		store_delete(sweep->daemon->store, STORE_STEERING, key.at, key.left);
+		sweep->rekeyed = true;
+	}
+	if (sweep->rekeyed)
+		remember(sweep->daemon->store, entry);
+}
 
 static void
 restore_entry(void *context, struct cursor key, struct cursor value)
@@ -197,6 +215,8 @@ restore_entry(void *context, struct cursor key, struct cursor value)
 
 	if (error == NULL && apply(sweep->daemon->policies, &entry) == NULL) {
 		sweep->kept++;
+		if (entry.is_steer)
+			rekey(sweep, key, &entry);
 	} else {
 		*(error != NULL ? &sweep->unreadable : &sweep->dropped) += 1;
 		store_delete(sweep->daemon->store, sweep->table, key.at, key.left);

@@ -3,29 +3,6 @@
 
 /* To delete an entry its key is enough: the prefix and its table or VRF, or the SID. */
 static bool
-parse_steer_key(const char *text, struct steer_config *steer, char **error)
-{
-	if (config_parse_steer(text, steer, error))
-		return true;
-	if (strcasestr(text, "color") != NULL)
-		return false;
-
-	int first_word = (int)strspn(text, " \t");
-
-	first_word += (int)strcspn(text + first_word, " \t#;");
-
-	char *whole = xasprintf("%.*s color 1%s", first_word, text, text + first_word);
-
-	free(*error);
-	*error = NULL;
-
-	bool parsed = config_parse_steer(whole, steer, error);
-
-	free(whole);
-	return parsed;
-}
-
-static bool
 parse_sid_key(const char *text, struct sid_config *sid, char **error)
 {
 	struct address address;
@@ -47,7 +24,8 @@ entry_parse(const char *command, const char *text, struct entry *entry)
 	if (strlen(text) > ENTRY_LENGTH_MAX)
 		return xasprintf("it is longer than %d bytes", ENTRY_LENGTH_MAX);
 	if (entry->is_steer)
-		(entry->adding ? config_parse_steer : parse_steer_key)(text, &entry->steer, &error);
+		(entry->adding ? config_parse_steer : config_parse_steer_key)(text, &entry->steer,
+		                                                              &error);
 	else
 		(entry->adding ? config_parse_sid : parse_sid_key)(text, &entry->sid, &error);
 	return error;

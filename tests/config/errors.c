@@ -255,6 +255,7 @@ what_is_missing_or_contradicts_is_named(void **state)
 		{ HEAD "^steer fc00:0:1:5::/64 color 1\n" LOCATOR, "inside the locator" },
 		{ HEAD "^steer ::/0", "needs \"color\"" },
 		{ HEAD "^steer ::/0 color 1 table 5 vrf a", "not both" },
+		{ HEAD "^steer ::/0 color 1 table 5 vrf default", "not both" },
 		{ HEAD "sid ^fc00::1", "expected node or adjacency" },
 		{ "headend 192.0.2.1; ^liveness default", "add \"tunnel-source\"" },
 		{ "headend 192.0.2.1; policy p { color 1; ^liveness }", "add \"tunnel-source\"" },
@@ -421,6 +422,20 @@ what_is_valid_but_likely_not_meant_draws_a_warning(void **state)
 	}
 }
 
+static void
+an_entry_in_vrf_default_gives_way_to_one_of_the_main_table(void **state)
+{
+	const char text[] = HEAD "steer ::/0 color 1 vrf default; steer ::/0 color 2";
+	char *error = NULL;
+	struct config *config = config_parse("file", text, strlen(text), &error);
+
+	assert_non_null(config);
+	assert_int_equal(config->steers.count, 1);
+	assert_int_equal(config->steers.at[0].color, 2);
+	assert_non_null(strstr(config->warnings.at[1], "this is ignored"));
+	config_free(config);
+}
+
 #define IN_BGP(text)       HEAD "bgp a { as 1; address 2001:db8::200; " text " }"
 #define IN_ON_DEMAND(text) HEAD LOCATOR PCE "^on-demand color 1 { " text " }"
 
@@ -457,6 +472,7 @@ main(void)
 		cmocka_unit_test(broken_syntax_is_named),
 		cmocka_unit_test(the_words_of_other_routers_get_a_hint_at_ours),
 		cmocka_unit_test(what_is_valid_but_likely_not_meant_draws_a_warning),
+		cmocka_unit_test(an_entry_in_vrf_default_gives_way_to_one_of_the_main_table),
 		cmocka_unit_test(a_typo_gets_the_likely_word),
 		cmocka_unit_test(a_bad_value_is_named),
 		cmocka_unit_test(a_duplicate_says_where_the_first_is),

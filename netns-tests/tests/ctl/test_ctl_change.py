@@ -59,6 +59,13 @@ def test_many_entries_come_from_standard_input(lab, daemon):
     assert steered(daemon) == [plan.SERVER_NET]
 
 
+def test_an_entry_is_deleted_whatever_its_vrf_is_called(daemon):
+    daemon.start(configuration())
+    daemon.run("steer", "add", "10.0.0.0/8 color 5 vrf colorado")
+    daemon.run("steer", "delete", "10.0.0.0/8 vrf colorado")
+    assert steered(daemon) == []
+
+
 def test_reload_answers_with_the_routes_or_the_error(lab, daemon):
     daemon.start(configuration(GOLD))
     daemon.run("steer", "add", f"{plan.SERVER_NET} color 5")

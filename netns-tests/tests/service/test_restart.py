@@ -181,6 +181,19 @@ def test_a_stored_path_with_too_many_binding_sids_is_trimmed(lab, daemon, pce):
     assert not (daemon.state_directory / "store.damaged").exists()
 
 
+def test_a_stored_entry_in_vrf_default_can_be_deleted(daemon):
+    def entries():
+        return [(each["prefix"], each["color"]) for each in daemon.json("show", "steer")]
+
+    store.load(store_file(daemon), (STORES / "vrf-default.txt").read_text())
+    daemon.start(configuration())
+    daemon.restart()
+    assert entries() == [("10.0.0.0/8", 1), ("198.18.0.0/15", 3)]
+    daemon.run("steer", "delete", "10.0.0.0/8")
+    daemon.restart()
+    assert entries() == [("198.18.0.0/15", 3)]
+
+
 def test_the_present_format_has_its_dump(daemon, pce):
     """A release that writes a new format must add the dump that later ones are held to."""
     daemon.start(EVERYTHING)
