@@ -89,14 +89,16 @@ def test_doctor_cures_an_input_chain_that_drops_packet_too_big(lab, daemon, load
     assert "Packet Too Big" not in told(daemon)
 
 
-def test_doctor_cures_an_input_chain_that_drops_probes(lab, daemon, load, operator):
-    load(chain("policy drop; meta l4proto ipv6-icmp accept; udp dport 53 accept", "input"))
+@pytest.mark.parametrize("rules", ["policy drop; {}", "{}; counter drop"], ids=["policy", "rule"])
+def test_doctor_cures_an_input_chain_that_drops_probes(lab, daemon, load, operator, rules):
+    load(chain(rules.format("meta l4proto ipv6-icmp accept; udp dport 53 accept"), "input"))
     start(daemon, GOLD + STEERED + "liveness default { interval 100; multiplier 10; hold-time 0 }")
     liveness.wait_state(daemon, "dead")
     for finding in of_firewall(daemon):
         operator.obey(finding)
     wait_until(lambda: fates(lab) == [BOTH, BOTH], "both families to be steered", 30)
     assert "probes" not in told(daemon)
+    assert f"ip6 saddr {plan.HEAD} udp dport" in lab.head.run("nft", "list", "ruleset").stdout
 
 
 def test_doctor_cures_a_stateful_firewall(lab, daemon, load, operator):

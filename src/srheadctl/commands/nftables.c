@@ -6,6 +6,7 @@
 #include <stdio.h>
 
 #include "nftables.h"
+#include "srhead/control.h"
 
 #include <linux/netfilter.h>
 #include <linux/netfilter/nf_tables.h>
@@ -33,6 +34,8 @@ struct decoder {
 		FIELD_INPUT_INDEX,
 	} field;
 	unsigned bits; /* of an address, that count */
+	bool selects;  /* it is not for every packet */
+	bool leaves;   /* the chain, by a return or a goto */
 };
 
 static int
@@ -193,6 +196,7 @@ decode_immediate(struct decoder *decoder, const struct attributes *data)
 
 	rule->may_accept |= code == NF_ACCEPT;
 	rule->may_drop |= code == NF_DROP;
+	decoder->leaves |= code == (uint32_t)NFT_RETURN || code == (uint32_t)NFT_GOTO;
 	if (verdict.at[NFTA_VERDICT_CHAIN] != NULL && rule->target == NULL)
 		rule->target = xstrdup(text_in(verdict.at[NFTA_VERDICT_CHAIN]));
 }
@@ -249,6 +253,9 @@ decode_expression(struct decoder *decoder, const struct nlattr *element)
 	const uint8_t *bytes = mnl_attr_get_payload(element);
 	size_t kind = 0;
 
+	decoder->selects |=
+	    !word_among(name, "counter log immediate reject target") &&
+	    !(strcmp(name, "match") == 0 && strcmp(text_in(data.at[1]), "comment") == 0);
 	while (kind < COUNT_OF(kinds) && strcmp(kinds[kind].name, name) != 0)
 		kind++;
 	if (kind == COUNT_OF(kinds)) {
@@ -281,7 +288,7 @@ add_rule(ruleset *chains, uint8_t family, const struct attributes *attributes)
 	                 text_in(attributes->at[NFTA_RULE_CHAIN]));
 	const struct nlattr *element, *expressions = attributes->at[NFTA_RULE_EXPRESSIONS];
 
-	if (chain == NULL || expressions == NULL)
+	if (chain == NULL || expressions == NULL || chain->closed)
 		return;
 
 	struct decoder decoder = { VEC_ADD(&chain->rules) };
@@ -289,6 +296,13 @@ add_rule(ruleset *chains, uint8_t family, const struct attributes *attributes)
 	decoder.rule->family = address_family(family);
 	mnl_attr_for_each_nested (element, expressions)
 		decode_expression(&decoder, element);
+	chain->left |= decoder.leaves;
+	if (chain->hook < 0 || chain->left || decoder.selects || !decoder.rule->may_drop)
+		return;
+
+	/* It does what a policy of drop would. */
+	chain->drops = chain->closed = true;
+	chain->rules.count--;
 }
 
 static void

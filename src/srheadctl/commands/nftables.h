@@ -22,7 +22,9 @@ struct filter_chain {
 	char *table, *name;
 	uint8_t family; /* NFPROTO_INET, NFPROTO_IPV6 or NFPROTO_IPV4 */
 	int hook;       /* an NF_INET_ value, or -1 unless it is a base chain that filters */
-	bool drops;     /* by its policy */
+	bool drops;     /* by its policy, or by a rule for every packet */
+	bool closed;    /* by such a rule; neither it nor those behind it are listed */
+	bool left;      /* a rule may skip the rest */
 	VEC(struct filter_rule) rules;
 };
 

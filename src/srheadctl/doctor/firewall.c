@@ -12,6 +12,7 @@
 
 #define LWTUNNEL_HOOKS    "net.netfilter.nf_hooks_lwtunnel"
 #define PROBE_SOURCE_IPV4 "192.0.0.8" /* RFC 7600 */
+#define PROBE_PORTS       "udp dport 32768-60999"
 #define RECIPE            "as under \"Firewalls\" in /usr/share/doc/srhead/docs/security.md"
 
 /* A base chain's rules, with those of the chains that it jumps to. */
@@ -225,7 +226,8 @@ demand_outer_packets(const struct firewall *firewall, const struct filter *filte
 	finding(
 	    firewall->doctor, FINDING_ERROR,
 	    fix_by_accepting(filter->chain, outer_match(firewall).s).s,
-	    "the netfilter chain %s drops %s: it sees the outer header, and no rule accepts that",
+	    "the netfilter chain %s drops %s: it sees the outer header, and no rule accepts that. "
+	    "Keep hosts from forging that header, " RECIPE,
 	    chain_words(filter->chain).s, which);
 }
 
@@ -273,18 +275,20 @@ check_probes(const struct firewall *firewall, const struct filter *filter)
 	address_parse(PROBE_SOURCE_IPV4, &ipv4.source.address);
 	if (stops(filter, ipv6) && has_liveness(doctor->config))
 		finding(doctor, FINDING_ERROR,
-		        fix_by_accepting(filter->chain, outer_match(firewall).s).s,
+		        fix_by_accepting(filter->chain,
+		                         phrase("%s " PROBE_PORTS, outer_match(firewall).s).s)
+		            .s,
 		        "the netfilter chain %s drops the liveness probes as they return", name.s);
 	if (doctor->steers_ipv4 && stops(filter, ipv4) &&
 	    (!stops(filter, ipv6) || has_liveness(doctor->config)))
-		finding(doctor, FINDING_WARNING,
-		        fix_by_accepting(filter->chain,
-		                         "ip saddr " PROBE_SOURCE_IPV4 " udp dport 32768-60999")
-		            .s,
-		        "the netfilter chain %s drops IPv4 probes as they return, so a policy "
-		        "seems not "
-		        "to deliver IPv4",
-		        name.s);
+		finding(
+		    doctor, FINDING_WARNING,
+		    fix_by_accepting(filter->chain, "ip saddr " PROBE_SOURCE_IPV4 " " PROBE_PORTS)
+		        .s,
+		    "the netfilter chain %s drops IPv4 probes as they return, so a policy "
+		    "seems not "
+		    "to deliver IPv4",
+		    name.s);
 }
 
 static void
