@@ -1,4 +1,5 @@
 /* Where text comes from: memory, files, and the files that those name. */
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
@@ -275,14 +276,61 @@ stop_glob(const char *directory, int error)
 	return error != ENOENT && error != ENOTDIR;
 }
 
+/* glob() takes a name that it may not look up for one that is not there. */
+static _Thread_local bool stat_refused;
+
+static int
+noting(int result)
+{
+	stat_refused |= result != 0 && stop_glob(NULL, errno);
+	return result;
+}
+
+static int
+glob_stat(const char *restrict name, struct stat *restrict status)
+{
+	return noting(stat(name, status));
+}
+
+static int
+glob_lstat(const char *restrict name, struct stat *restrict status)
+{
+	return noting(lstat(name, status));
+}
+
+static void *
+glob_opendir(const char *name)
+{
+	return opendir(name);
+}
+
+static struct dirent *
+glob_readdir(void *directory)
+{
+	return readdir(directory);
+}
+
+static void
+glob_closedir(void *directory)
+{
+	closedir(directory);
+}
+
 static void
 include_matches(struct reader *reader, const char *word, struct location from)
 {
 	char *pattern = pattern_beside(from.file, word);
-	glob_t matches = { 0 };
-	int result = glob(pattern, 0, stop_glob, &matches);
+	glob_t matches = { .gl_opendir = glob_opendir,
+		           .gl_readdir = glob_readdir,
+		           .gl_closedir = glob_closedir,
+		           .gl_stat = glob_stat,
+		           .gl_lstat = glob_lstat };
 
-	if (result != 0 && result != GLOB_NOMATCH)
+	stat_refused = false;
+
+	int result = glob(pattern, GLOB_ALTDIRFUNC, stop_glob, &matches);
+
+	if (stat_refused || (result != 0 && result != GLOB_NOMATCH))
 		fail_at(reader, from, "cannot list the directory of %s; check its permissions",
 		        pattern);
 	for (size_t i = 0; i < matches.gl_pathc && reader->error == NULL; i++)
