@@ -138,13 +138,15 @@ def test_networkd_leaves_our_black_holes_with_the_packages_drop_in(lab, daemon, 
     def verdict():
         return re.search(r"^(\w+) +networkd", daemon.run("doctor", check=False).stdout, re.M)[1]
 
+    drop_in = Path("/run/systemd/networkd.conf.d/50-srhead.conf")
+    drop_in.write_text("[Network]\n[DHCPv6]\nManageForeignRoutes=no\n")
     networkd()
     daemon.start(DROPPING).stop()
     assert verdict() == "warning"
     plug_in_a_link(lab)
     wait_fate(lab, "plain")
 
-    shutil.copy(NETWORKD_DROP_IN, "/run/systemd/networkd.conf.d/50-srhead.conf")
+    shutil.copy(NETWORKD_DROP_IN, drop_in)
     networkd()
     daemon.start().stop()
     plug_in_a_link(lab)

@@ -2,6 +2,7 @@
  * doctor: systemd-networkd. By default it removes every route that has no device of its own, such
  * as a black hole, whenever it takes up a link.
  */
+#include <ctype.h>
 #include <glob.h>
 #include <sys/stat.h>
 #include <time.h>
@@ -67,16 +68,21 @@ static void
 read_setting(const char *path, struct verdict *verdict)
 {
 	FILE *file = fopen(path, "re");
-	char line[256], value[16];
+	char line[256], value[16], section[16] = "";
 	struct stat status;
 
 	if (file == NULL)
 		return;
-	while (fgets(line, sizeof(line), file) != NULL)
-		if (sscanf(line, " " SETTING " = %15s", value) == 1 &&
-		    fstat(fileno(file), &status) == 0)
-			*verdict = (struct verdict){ !word_among(value, "no n false f off 0"),
-				                     status.st_ctime };
+	while (fgets(line, sizeof(line), file) != NULL) {
+		if (sscanf(line, " [%15[^]]", section) == 1 || strcmp(section, "Network") != 0 ||
+		    sscanf(line, " " SETTING " = %15s", value) != 1 ||
+		    fstat(fileno(file), &status) != 0)
+			continue;
+		for (char *letter = value; *letter != '\0'; letter++)
+			*letter = (char)tolower((unsigned char)*letter);
+		*verdict =
+		    (struct verdict){ !word_among(value, "no n false f off 0"), status.st_ctime };
+	}
 	fclose(file);
 }
 
