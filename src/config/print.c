@@ -263,10 +263,13 @@ print_liveness_default(const struct liveness_default *rule, FILE *out)
 }
 
 static void
-print_path(const struct path *path, FILE *out)
+print_path(const struct path *path, bool alone, FILE *out)
 {
+	/* Bare lines of one SID each draw a warning. */
+	bool in_block = path->weight != 1 || (path->count == 1 && !alone);
+
 	begin(out, 2, "");
-	if (path->weight != 1)
+	if (in_block)
 		fprintf(out, "segment-list { weight %u; ", path->weight);
 	fputs("segments", out);
 	for (size_t i = 0; i < path->count; i++) {
@@ -277,7 +280,7 @@ print_path(const struct path *path, FILE *out)
 		else
 			fprintf(out, " %s", nai_text(segment->nai).s);
 	}
-	fputs(path->weight != 1 ? " }\n" : "\n", out);
+	fputs(in_block ? " }\n" : "\n", out);
 }
 
 static void
@@ -362,7 +365,7 @@ print_candidate(const struct candidate_config *candidate, FILE *out)
 		line(out, 2, "binding-sid pce");
 	sids_line(out, 2, "binding-sid", candidate->binding_sids.at, candidate->binding_sids.count);
 	for (size_t i = 0; i < candidate->paths.count; i++)
-		print_path(&candidate->paths.at[i], out);
+		print_path(&candidate->paths.at[i], candidate->paths.count == 1, out);
 	if (candidate->kind != CANDIDATE_EXPLICIT)
 		print_dynamic(candidate, out);
 	line(out, 1, "}");

@@ -316,3 +316,9 @@ def test_a_lost_packet_is_an_error_also_behind_many_warnings(lab, daemon):
     lab.head.ip(f"rule add pref 9 to {nets[-1]} prohibit", ipv6=True)
     last = complaints(daemon)[-1]
     assert (last["status"], last["message"][:4]) == ("error", "and ")
+
+
+def test_lists_of_one_sid_in_blocks_draw_no_warning(daemon):
+    block = f"segment-list {{ segments {plan.TAIL_DT46} }}\n"
+    start(daemon, policy("gold", f"candidate a {{ {block} {block} }}"))
+    assert not [each for each in complaints(daemon) if each["check"] == "config"]
