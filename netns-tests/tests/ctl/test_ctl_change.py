@@ -45,6 +45,8 @@ def test_many_entries_come_from_standard_input(lab, daemon):
 
     bad = daemon.run("steer", "add", input=lines + "10.0.0.0/8 colr 1", check=False)
     assert bad.returncode == 1 and "line 303" in bad.stderr and '"color"' in bad.stderr
+    bad = daemon.run("steer", "add", input=lines.replace("\n", ""), check=False)
+    assert bad.returncode == 1 and "has a CR inside" in bad.stderr
     assert steered(daemon) == [plan.SERVER_NET]
 
     extra = f"{plan.SERVER_NET} color 5\n10.0.0.0/8 color 5"

@@ -39,7 +39,7 @@ read_words(struct ctl *ctl, json_t *entries)
 	return status;
 }
 
-/* Lines of a configuration file will do: with the keyword, comments and any line ends. */
+/* Lines of a configuration file will do: with the keyword, comments and CRLF. */
 static char *
 statement_of(char *line, const char *command)
 {
@@ -69,8 +69,11 @@ read_lines(struct ctl *ctl, json_t *entries)
 	for (size_t number = 1; status == STATUS_OK && (length = getline(&line, &room, stdin)) >= 0;
 	     number++) {
 		bool is_text = strlen(line) == (size_t)length;
+		const char *ending = line + strcspn(line, "\r");
+		bool is_one = ending[strspn(ending, "\r\n")] == '\0';
 		const char *statement = statement_of(line, ctl->command->name);
-		char *error = !is_text               ? xstrdup("it has a NUL byte; is it UTF-16?")
+		char *error = !is_text  ? xstrdup("it has a NUL byte; is it UTF-16?")
+		              : !is_one ? xstrdup("it has a CR inside; end each line with LF")
 		              : statement[0] != '\0' ? add_entry(ctl, entries, statement)
 		                                     : NULL;
 
