@@ -138,10 +138,9 @@ release_outdated(struct kernel *kernel, const struct route_info *info,
 
 	/* Only a listing tells whether it is the best route, or one behind BGP's. */
 	if (message != NULL && !foreign_may_be_bgp(info->protocol)) {
-		if (!deleted && kernel->foreign.pruning)
+		if (!deleted)
 			foreign_survey(kernel);
-		if (deleted || kernel->foreign.pruning || !(message->nlmsg_flags & NLM_F_REPLACE))
-			return;
+		return;
 	}
 	route->covers = true;
 	if (deleted || !foreign_may_be_bgp(info->protocol) ||
