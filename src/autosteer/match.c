@@ -99,17 +99,30 @@ match_merit(struct autosteer *autosteer, const struct bgp_route *route)
 	return (policy != NULL) + (policy != NULL && policy->encap != NULL);
 }
 
+static bool
+share_a_hop(struct autosteer *autosteer, const struct route_info *info, const struct bgp_route *a,
+            const struct bgp_route *b)
+{
+	for (size_t i = 0; i < info->hop_count; i++)
+		if (leaves_towards(autosteer, &info->hops[i], &a->attributes->next_hop) &&
+		    leaves_towards(autosteer, &info->hops[i], &b->attributes->next_hop))
+			return true;
+	return false;
+}
+
 /*
- * Of two that fit. What a session says now goes before what a lost one said, and for one plain hop
- * even before a better policy: nothing in the kernel shows that the lost one's exit still holds.
+ * Of two that fit. What a session says now goes before what a lost one said. That outweighs a
+ * better policy if both fit one hop of a `plain` route, since nothing then shows that the lost
+ * one's exit still holds.
  */
 static bool
 is_better(struct autosteer *autosteer, const struct bgp_route *route, const struct bgp_route *best,
-          bool one_plain_hop)
+          const struct route_info *plain)
 {
 	if (best == NULL)
 		return true;
-	if (one_plain_hop && best->stale != route->stale)
+	if (plain != NULL && best->stale != route->stale &&
+	    share_a_hop(autosteer, plain, route, best))
 		return best->stale;
 	if (address_compare(&route->attributes->next_hop, &best->attributes->next_hop) != 0) {
 		int order = match_merit(autosteer, route) - match_merit(autosteer, best);
@@ -133,7 +146,7 @@ match_installed(struct autosteer *autosteer, const struct route_info *info, bool
 	     route != NULL; route = bgp_route_next(route))
 		if ((*plain ? leads_to_next_hop(autosteer, info, route)
 		            : ends_in_sid(info, route)) &&
-		    is_better(autosteer, route, best, *plain && info->hop_count == 1))
+		    is_better(autosteer, route, best, *plain ? info : NULL))
 			best = route;
 	return best;
 }
@@ -152,7 +165,7 @@ match_steered(struct autosteer *autosteer, const struct steer *steer)
 		    address_compare(&route->attributes->next_hop, &config->endpoint) == 0;
 
 		if ((steer->basis.plain ? same_way : has_sid(route, &config->service_sid)) &&
-		    is_better(autosteer, route, best, false))
+		    is_better(autosteer, route, best, NULL))
 			best = route;
 	}
 	return best;

@@ -368,16 +368,21 @@ def test_a_plain_route_changes_its_next_hop_without_a_gap(lab, start):
     assert_no_gap(changes)
 
 
-def test_a_lost_sessions_next_hop_gives_way_to_a_live_ones(lab, daemon, start):
-    lab.head.ip(installed(NET))
+@pytest.mark.parametrize("more", ["", f"nexthop via {plan.SOUTH_TO_HEAD}"], ids=["one", "two"])
+def test_a_lost_sessions_next_hop_gives_way_to_a_live_ones(lab, daemon, start, more):
+    old, new = "2001:db8:77::1", "2001:db8:77::2"
+    hops = f"nexthop via {plan.TAIL_TO_HEAD} {more}"
+    lab.head.ip(f"route replace {NET} proto bgp metric 20 {hops}",
+                f"route add 2001:db8:77::/64 proto isis {hops}")
     with closing(bgp.Speaker(lab.pce, plan.PCE_C)) as second:
-        first = start(NEAR, bgp.session("second", address=plan.PCE_C))
+        first = start(policy("old", candidate("a", WHOLE_NORTH), endpoint=old),
+                      bgp.session("second", address=plan.PCE_C))
         for peer in (first, second.establish()):
-            peer.send(announcement(NET), END_OF_RIB)
+            peer.send(announcement(NET, next_hop=old), END_OF_RIB)
         wait_fate(lab, WHOLE_NORTH)
         first.hang_up()
         wait_until(lambda: daemon.json("show", "bgp", "rr")[0]["stale_routes"], "the loss")
-        second.send(announcement(NET, next_hop=BEHIND_THE_TAIL))
+        second.send(announcement(NET, next_hop=new))
         wait_fate(lab, "plain")
 
 
