@@ -234,6 +234,15 @@ enter(struct policy_db *db, struct steer *steer, const struct policy *policy)
 	return why;
 }
 
+/* Without its backstop, a default route gives way to a PCE again. */
+static void
+back_route(struct policy_db *db, struct steer *steer, bool backed)
+{
+	if (!backed && steer->config.prefix.length == 0 && route_has_backstop(steer->route))
+		steer_touch(db, steer);
+	route_set_backstop(db->kernel, steer->route, backed);
+}
+
 /* What cannot enter a drop-upon-invalid policy is dropped, so that it does not leak. */
 static enum withheld
 route_into(struct policy_db *db, struct steer *steer, const struct policy *policy, bool cut_off)
@@ -248,7 +257,7 @@ route_into(struct policy_db *db, struct steer *steer, const struct policy *polic
 			steer_withdraw(db, steer);
 	}
 	if (steer->route != NULL)
-		route_set_backstop(db->kernel, steer->route, policy->backed);
+		back_route(db, steer, policy->backed);
 	set_refused(steer, steer->route != NULL && route_state(steer->route) == ROUTE_REFUSED);
 	return why;
 }

@@ -165,6 +165,8 @@ def test_a_dropping_policys_default_stays_when_the_pce_loses_its_route(lab, daem
     lab.head.ip("route delete " + lab.head.ip(f"route get fibmatch {plan.PCE}").split()[0])
     daemon.reload()
     assert fate(lab) == plan.VIA_NORTH
+    daemon.reload(daemon.config_file.read_text().replace("drop-upon-invalid", ""))
+    wait_withheld(daemon, "::/0", "pce")
 
 
 def test_a_router_with_nothing_but_a_default_route_keeps_its_paths(lab, daemon):
