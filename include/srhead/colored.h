@@ -34,7 +34,7 @@ struct steer *colored_following(struct steer *steer);
 struct policy *colored_policy(struct policy_db *db, const struct address *next_hop,
                               const struct colors *colors);
 
-/* Until BGP is complete, verification presumes a SID that an earlier run's route ends in. */
+/* Until BGP is complete, verification presumes a SID that an earlier colored route ends in. */
 void services_await(struct policy_db *db);
 void services_complete(struct policy_db *db);
 

@@ -500,19 +500,22 @@ kernel_sweep(struct kernel *kernel)
 }
 
 void
-routes_tell_stale_ends(struct kernel *kernel, void (*tell)(void *, const struct in6_addr *),
-                       void *context)
+routes_tell_stale_ends(struct kernel *kernel, end_visitor *tell, void *context)
 {
 	struct route *route;
 
 	INDEX_FOREACH (route, &kernel->routes) {
-		const struct encap *held = route->stale ? route_held_encap(route) : NULL;
+		const struct encap *held = route->stale && route->held_action != ROUTE_BINDING
+		                               ? route_held_encap(route)
+		                               : NULL;
 
 		for (size_t i = 0; held != NULL && i < encap_count(held); i++) {
+			struct place place = route_place(route, 0);
 			struct encap_list list = encap_list(held, i);
 
 			if (list.count > 0)
-				tell(context, &list.sids[list.count - 1]);
+				tell(context, place.table, &place.prefix,
+				     &list.sids[list.count - 1]);
 		}
 	}
 }

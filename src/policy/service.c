@@ -1,11 +1,13 @@
 /* The service SIDs that BGP gives. No IGP has them, so verification takes BGP's word. */
+#include "srhead/foreign.h"
+
 #include "internal.h"
 
 struct service {
 	RB_ENTRY(service) node;
 	struct in6_addr sid;
 	size_t holds;
-	bool presumed; /* an earlier run's route ends in it */
+	bool presumed; /* an earlier run's colored route ends in it */
 };
 
 static int
@@ -76,11 +78,30 @@ services_await(struct policy_db *db)
 	db->may_presume = true;
 }
 
+/* Whether a route there is no `steer` entry's and no endpoint's. */
+static bool
+was_colored(struct policy_db *db, uint32_t table, const struct prefix *prefix)
+{
+	const struct policy *policy = policy_first_at(db, &prefix->address);
+	const char *vrf = foreign_vrf(db->kernel, table);
+	struct steer_config in_vrf = { .prefix = *prefix };
+
+	if (vrf != NULL)
+		memcpy(in_vrf.vrf, vrf, strnlen(vrf, sizeof(in_vrf.vrf) - 1));
+	if (table == RT_TABLE_MAIN && prefix->length == 8 * address_size(prefix->address.family) &&
+	    policy != NULL && address_compare(&policy->key.endpoint, &prefix->address) == 0)
+		return false;
+	return steer_find(db, &(struct steer_config){ .table = table, .prefix = *prefix }) ==
+	           NULL &&
+	       steer_find(db, &in_vrf) == NULL;
+}
+
 /* What the IGP advertises is not BGP's to vouch for, once it is withdrawn. */
 static void
-presume(void *db, const struct in6_addr *sid)
+presume(void *db, uint32_t table, const struct prefix *prefix, const struct in6_addr *sid)
 {
-	if (igp_find(db, sid) == NULL && sid_find(db, sid) == NULL)
+	if (was_colored(db, table, prefix) && igp_find(db, sid) == NULL &&
+	    sid_find(db, sid) == NULL)
 		get(db, sid)->presumed = true;
 }
 

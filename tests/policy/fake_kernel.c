@@ -151,6 +151,12 @@ foreign_next_table(const struct kernel *kernel, uint32_t after)
 	return after < RT_TABLE_MAIN ? RT_TABLE_MAIN : 0;
 }
 
+const char *
+foreign_vrf(struct kernel *kernel, uint32_t table)
+{
+	return NULL;
+}
+
 uint32_t
 kernel_vrf_table(struct kernel *kernel, const char *name)
 {

@@ -396,7 +396,8 @@ def test_a_restart_takes_no_last_sid_for_a_service_sid(lab, daemon, start):
     assert not changes
 
 
-def test_verification_goes_on_while_bgp_is_awaited(lab, daemon, start):
+@pytest.mark.parametrize("while_away", [False, True])
+def test_verification_goes_on_while_bgp_is_awaited(lab, daemon, start, while_away):
     def active():
         return [each["name"] for each in daemon.json("show", "policy", "gold")[0]["candidates"]
                 if each["state"] == "active"]
@@ -404,9 +405,13 @@ def test_verification_goes_on_while_bgp_is_awaited(lab, daemon, start):
     gold = policy("gold", candidate("a", [plan.NORTH_END, plan.SOUTH_END], "preference 200"),
                   candidate("b", NORTH))
     start(gold, "verify-sids all", "decapsulation-check off", "endpoint-route on").send(END_OF_RIB)
-    daemon.restart()
-    assert active() == ["a"]
+    daemon.stop()
+    if not while_away:
+        daemon.start()
+        assert active() == ["a"]
     withdraw(lab, "south")
+    if while_away:
+        daemon.start()
     wait_until(lambda: active() == ["b"], "the backup")
 
 
