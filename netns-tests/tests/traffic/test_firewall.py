@@ -91,6 +91,7 @@ def test_doctor_cures_an_input_chain_that_drops_packet_too_big(lab, daemon, load
 
 @pytest.mark.parametrize("rules", ["policy drop; {}", "{}; counter drop"], ids=["policy", "rule"])
 def test_doctor_cures_an_input_chain_that_drops_probes(lab, daemon, load, operator, rules):
+    lab.head.sysctl({"net.ipv4.ip_local_port_range": "61000 65000"})
     load(chain(rules.format("meta l4proto ipv6-icmp accept; udp dport 53 accept"), "input"))
     start(daemon, GOLD + STEERED + "liveness default { interval 100; multiplier 10; hold-time 0 }")
     liveness.wait_state(daemon, "dead")
@@ -99,6 +100,13 @@ def test_doctor_cures_an_input_chain_that_drops_probes(lab, daemon, load, operat
     wait_until(lambda: fates(lab) == [BOTH, BOTH], "both families to be steered", 30)
     assert "probes" not in told(daemon)
     assert f"ip6 saddr {plan.HEAD} udp dport" in lab.head.run("nft", "list", "ruleset").stdout
+
+
+def test_a_chain_that_lets_probes_return_draws_no_error(daemon, load):
+    load(chain("meta l4proto ipv6-icmp accept; udp dport > 1023 accept; drop", "input"))
+    start(daemon, GOLD + STEERED + "liveness default { interval 100; multiplier 10 }")
+    liveness.wait_state(daemon, "alive")
+    assert "liveness probes" not in told(daemon)
 
 
 def test_doctor_cures_a_stateful_firewall(lab, daemon, load, operator):

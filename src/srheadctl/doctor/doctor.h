@@ -48,6 +48,7 @@ struct doctor {
 	VEC(struct underlay) links;
 	bool steers_ipv4;
 	bool has_service_sid;
+	bool probes_return; /* some list is alive */
 	routing_rules rules;
 	VEC(struct our_route) routes, drops; /* into a policy, and blackholes */
 	bool reenters;                       /* some lead through the loopback device */

@@ -12,7 +12,6 @@
 
 #define LWTUNNEL_HOOKS    "net.netfilter.nf_hooks_lwtunnel"
 #define PROBE_SOURCE_IPV4 "192.0.0.8" /* RFC 7600 */
-#define PROBE_PORTS       "udp dport 32768-60999"
 #define RECIPE            "as under \"Firewalls\" in /usr/share/doc/srhead/docs/security.md"
 
 /* A base chain's rules, with those of the chains that it jumps to. */
@@ -263,6 +262,21 @@ has_liveness(const struct config *config)
 	return config->liveness_defaults.count > 0;
 }
 
+/* The kernel chooses the port. */
+static struct words
+fix_for_probes(const struct filter_chain *chain, const char *source)
+{
+	FILE *file = fopen("/proc/sys/net/ipv4/ip_local_port_range", "re");
+	char first[8], last[8];
+	bool known = file != NULL && fscanf(file, "%7s %7s", first, last) == 2;
+
+	if (file != NULL)
+		fclose(file);
+	return fix_by_accepting(
+	    chain,
+	    phrase("%s udp dport %s-%s", source, known ? first : "1024", known ? last : "65535").s);
+}
+
 /* IPv4 probes that stay away while the others return make a last SID seem not to take IPv4. */
 static void
 check_probes(const struct firewall *firewall, const struct filter *filter)
@@ -273,22 +287,18 @@ check_probes(const struct firewall *firewall, const struct filter *filter)
 	struct words name = chain_words(filter->chain);
 
 	address_parse(PROBE_SOURCE_IPV4, &ipv4.source.address);
-	if (stops(filter, ipv6) && has_liveness(doctor->config))
+	if (stops(filter, ipv6) && has_liveness(doctor->config) && !doctor->probes_return)
 		finding(doctor, FINDING_ERROR,
-		        fix_by_accepting(filter->chain,
-		                         phrase("%s " PROBE_PORTS, outer_match(firewall).s).s)
-		            .s,
+		        fix_for_probes(filter->chain, outer_match(firewall).s).s,
 		        "the netfilter chain %s drops the liveness probes as they return", name.s);
 	if (doctor->steers_ipv4 && stops(filter, ipv4) &&
 	    (!stops(filter, ipv6) || has_liveness(doctor->config)))
-		finding(
-		    doctor, FINDING_WARNING,
-		    fix_by_accepting(filter->chain, "ip saddr " PROBE_SOURCE_IPV4 " " PROBE_PORTS)
-		        .s,
-		    "the netfilter chain %s drops IPv4 probes as they return, so a policy "
-		    "seems not "
-		    "to deliver IPv4",
-		    name.s);
+		finding(doctor, FINDING_WARNING,
+		        fix_for_probes(filter->chain, "ip saddr " PROBE_SOURCE_IPV4).s,
+		        "the netfilter chain %s drops IPv4 probes as they return, so a policy "
+		        "seems not "
+		        "to deliver IPv4",
+		        name.s);
 }
 
 static void

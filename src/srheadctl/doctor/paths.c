@@ -147,6 +147,9 @@ judge_policy(struct ctl *ctl, json_t *policy, void *context)
 	ARRAY_FOREACH(list, text_is(candidate, "state", "standby") ? get(candidate, "lists") : NULL)
 	note_list(doctor, name, get_text(json_array_get(get(list, "segments"), 0), "sid", NULL),
 	          json_array_size(get(list, "segments")), reduced);
+	ARRAY_FOREACH(candidate, candidates)
+	ARRAY_FOREACH(list, get(candidate, "lists"))
+	doctor->probes_return |= text_is(get(list, "liveness"), "state", "alive");
 	if (!text_is(get(policy, "endpoint_route"), "state", "withheld"))
 		doctor->steers_ipv4 |= strchr(get_text(policy, "endpoint", ":"), ':') == NULL;
 	return true;
