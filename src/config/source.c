@@ -280,22 +280,19 @@ stop_glob(const char *directory, int error)
 static _Thread_local bool stat_refused;
 
 static int
-noting(int result)
+glob_lstat(const char *restrict name, struct stat *restrict status)
 {
-	stat_refused |= result != 0 && stop_glob(NULL, errno);
+	int result = lstat(name, status);
+
+	stat_refused |= result != 0 && stop_glob(name, errno);
 	return result;
 }
 
+/* A link that leads nowhere for us may be to any file, and is passed over. */
 static int
 glob_stat(const char *restrict name, struct stat *restrict status)
 {
-	return noting(stat(name, status));
-}
-
-static int
-glob_lstat(const char *restrict name, struct stat *restrict status)
-{
-	return noting(lstat(name, status));
+	return glob_lstat(name, status) == 0 ? stat(name, status) : -1;
 }
 
 static void *

@@ -66,8 +66,12 @@ a_directory_that_cannot_be_listed_is_not_taken_for_empty(void **state)
 	assert_int_equal(symlink("circle", "circle"), 0);
 	write_file("main", HEAD "include circle/*.conf");
 	load_refused("main", "main:2:9: ", "cannot list the directory of circle/*.conf");
-	write_file("main", HEAD "include c*/part.conf");
-	load_refused("main", "main:2:9: ", "cannot list the directory of c*/part.conf");
+	write_file("main", HEAD "include c*/*.conf");
+	config_free(loaded("main"));
+	mkdir("site", 0700);
+	assert_int_equal(symlink("circle", "site/circle"), 0);
+	write_file("main", HEAD "include s*/circle/part.conf");
+	load_refused("main", "main:2:9: ", "cannot list the directory of s*/circle/part.conf");
 }
 
 static void
