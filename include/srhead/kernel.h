@@ -135,8 +135,7 @@ const struct encap *route_wanted_encap(const struct route *route);
 /* For the last three states: the kernel's own words, or whose route is in the way. */
 const char *route_trouble(const struct kernel *kernel, const struct route *route);
 
-/* The last SIDs of the earlier run's routes that nobody has claimed yet, but not of binding SIDs'.
- */
+/* The last SIDs of the earlier run's unclaimed routes, except those of binding SIDs. */
 typedef void end_visitor(void *context, uint32_t table, const struct prefix *prefix,
                          const struct in6_addr *last);
 void routes_tell_stale_ends(struct kernel *kernel, end_visitor *tell, void *context);

@@ -296,8 +296,7 @@ check_probes(const struct firewall *firewall, const struct filter *filter)
 		finding(doctor, FINDING_WARNING,
 		        fix_for_probes(filter->chain, "ip saddr " PROBE_SOURCE_IPV4).s,
 		        "the netfilter chain %s drops IPv4 probes as they return, so a policy "
-		        "seems not "
-		        "to deliver IPv4",
+		        "seems not to deliver IPv4",
 		        name.s);
 }
 
