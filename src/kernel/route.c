@@ -357,7 +357,19 @@ route_has_backstop(const struct route *route)
 	return route->backed;
 }
 
-/* The backstop goes first, so that it never comes into use. */
+/* Whether it passes on the packets of other routes of ours. */
+static bool
+is_passage(const struct route *route)
+{
+	unsigned action = route->stale ? route->held_action : route->wanted_action;
+
+	return action == ROUTE_THROW || action == ROUTE_REENTRY || action == ROUTE_NEIGHBOR;
+}
+
+/*
+ * The backstop goes first, so that it never comes into use. A passage stays until the sweep, since
+ * an earlier run's route may still lead through it.
+ */
 void
 route_release(struct kernel *kernel, struct route *route)
 {
@@ -365,7 +377,10 @@ route_release(struct kernel *kernel, struct route *route)
 		return;
 	route_set_backstop(kernel, route, false);
 	route->owner = NULL;
-	set_wanted(kernel, route, NO_ACTION, NULL);
+	if (!kernel->swept && kernel->status.stale_routes > 0 && !route->stale && is_passage(route))
+		kernel->spares_passages = true;
+	else
+		set_wanted(kernel, route, NO_ACTION, NULL);
 }
 
 static void
@@ -489,14 +504,19 @@ kernel_sweep(struct kernel *kernel)
 	RB_FOREACH (object, object_tree, &kernel->objects.tree)
 		if (object->routes == 0)
 			object_enqueue(object);
-	if (kernel->status.stale_routes == 0)
+	if (kernel->status.stale_routes > 0)
+		log_info(TOPIC, NULL,
+		         "removing routes of an earlier run that are no longer wanted: %zu",
+		         kernel->status.stale_routes);
+	else if (!kernel->spares_passages)
 		return;
-	log_info(TOPIC, NULL, "removing routes of an earlier run that are no longer wanted: %zu",
-	         kernel->status.stale_routes);
-	INDEX_FOREACH (route, &kernel->routes) {
-		if (route->stale)
+	kernel->spares_passages = false;
+	INDEX_FOREACH (route, &kernel->routes)
+		if (route->stale && !is_passage(route))
 			route_release(kernel, route);
-	}
+	INDEX_FOREACH (route, &kernel->routes)
+		if (route->owner == NULL && is_passage(route))
+			route_release(kernel, route);
 }
 
 void

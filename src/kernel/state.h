@@ -243,7 +243,7 @@ struct kernel {
 	struct objects objects;
 	struct protocols protocols;
 	VEC(struct stray) strays; /* routes of ours at other metrics */
-	bool swept, warned_of_rp_filter;
+	bool swept, spares_passages, warned_of_rp_filter;
 
 	RB_HEAD(rival_tree, rival) rivals;
 	struct rival_family rival_families[2]; /* IPv4, IPv6 */

@@ -9,8 +9,10 @@ import pytest
 
 from lab import bgp, configuration, plan, program, wait_until
 from lab.bgp import END_OF_RIB, announcement, installed, withdrawal
+from lab.model import REENTRY
 from lab.policies import (VRF_TABLE, announce, candidate, fate, policy, shown_steer, steer,
-                          wait_fate, withdraw)
+                          underlay_route, wait_fate, withdraw)
+from lab.scenario import written
 
 NET, NET4, BLOCK = plan.SERVER_NET, plan.SERVER_NET4, plan.SERVER_BLOCK
 SID, OTHER_SID = plan.TAIL_DT46, plan.TAIL_DT6
@@ -448,3 +450,31 @@ def test_a_lost_sessions_exit_stays_while_the_kernels_route_has_its_neighbor(lab
         first.hang_up()
         time.sleep(1)  # for the pass over the tables
         assert fate(lab) == WHOLE_NORTH
+
+
+@pytest.mark.parametrize("table", ["main", VRF_TABLE])
+def test_the_reentry_sid_outlasts_the_earlier_runs_routes(lab, daemon, request, start, table):
+    def reentering():
+        return {route.prefix for route in lab.our_routes() if REENTRY in route.segments}
+
+    if table == "main":
+        lab.head.ip(installed(NET, SID), installed(NET4, SID))
+    else:
+        request.getfixturevalue("red")
+    lab.head.ip(f"route replace {plan.TAIL_LOCATOR} metric 20 nexthop via {plan.NORTH_TO_HEAD}"
+                f" nexthop via {plan.SOUTH_TO_HEAD}")
+    peer = start(policy("gold", candidate("a", [plan.TAIL_END])),
+                 steer(NET4, f"service-sid {SID}" + " vrf red" * (table != "main")))
+    peer.send(vpn_route(), END_OF_RIB)
+    wait_until(lambda: reentering() == {NET, NET4}, "both to share the ways")
+
+    daemon.restart()
+    lab.head.ip(underlay_route("replace", "tail"))
+    wait_until(lambda: reentering() == {NET}, "the entry to take the one way")
+    assert fate(lab) == [plan.TAIL_END, SID]
+
+    with written(lab) as writes:
+        peer.establish().send(END_OF_RIB)
+        wait_until(lambda: not {NET, REENTRY} & {route.prefix for route in lab.our_routes()},
+                   "the sweep")
+    assert writes[0] == ("delete", NET) and set(writes[1:]) == {("delete", REENTRY)}
