@@ -49,13 +49,13 @@ struct dependency {
 	for (enum use use_ = 0; use_ < USES; use_++)                                               \
 		LIST_FOREACH (user, &(subject)->users[use_], by_subject)
 
-/* The steering entries that go from one table into one policy. */
 /* A group's hold on an address that its packets pass. */
 struct exit {
 	struct subject *subject;
 	unsigned *wishes; /* the subject's count for the route that it wants there, or NULL */
 };
 
+/* The steering entries that go from one table into one policy. */
 struct steer_group {
 	RB_ENTRY(steer_group) node;
 	TAILQ_ENTRY(steer_group) queue;
