@@ -9,6 +9,7 @@ import pytest
 
 from lab import bgp, configuration, plan, program, wait_until
 from lab.bgp import END_OF_RIB, announcement, installed, withdrawal
+from lab.doctor import complaints
 from lab.model import REENTRY
 from lab.policies import (VRF_TABLE, announce, candidate, fate, policy, shown_steer, steer,
                           underlay_route, wait_fate, withdraw)
@@ -478,3 +479,16 @@ def test_the_reentry_sid_outlasts_the_earlier_runs_routes(lab, daemon, request, 
         wait_until(lambda: not {NET, REENTRY} & {route.prefix for route in lab.our_routes()},
                    "the sweep")
     assert writes[0] == ("delete", NET) and set(writes[1:]) == {("delete", REENTRY)}
+
+
+def test_doctor_names_the_routes_that_wait_for_bgp(lab, daemon, red, start):
+    def named():
+        return [each for each in complaints(daemon) if "1 unclaimed route " in each["message"]]
+
+    peer = start(GOLD)
+    peer.send(vpn_route(), END_OF_RIB)
+    wait_fate(lab, [*NORTH, SID])
+    daemon.restart()
+    assert named()
+    peer.establish().send(vpn_route(), END_OF_RIB)
+    wait_until(lambda: not named(), "the route to be claimed")

@@ -118,6 +118,13 @@ check_daemon(struct doctor *doctor)
 			finding(doctor, FINDING_WARNING, "srheadctl reload",
 			        "it was flushed, and lacks the file's policies, entries and BGP "
 			        "sessions");
+		if (get_number(kernel, "stale_routes") > 0)
+			finding(doctor, FINDING_WARNING,
+			        "wait for BGP and the PCEs; see srheadctl show bgp, and show pce",
+			        "it keeps %s unclaimed route%s of an earlier run, which may not "
+			        "follow a change of path",
+			        number_text(kernel, "stale_routes").s,
+			        plural(get_number(kernel, "stale_routes")));
 		all_right(doctor, "running, with %s route%s", number_text(kernel, "routes").s,
 		          plural(get_number(kernel, "routes")));
 	} else if (ctl->no_daemon) {
