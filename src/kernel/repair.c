@@ -83,8 +83,10 @@ route_of(struct kernel *kernel, const struct route_info *info)
 	struct place place = place_of(info);
 	struct route *route = route_get_at(kernel, &place);
 
-	if (kernel->status.routes != before)
-		route_set_stale(kernel, route, !kernel->swept);
+	if (kernel->status.routes != before) {
+		route->inherited = !kernel->swept;
+		route_set_stale(kernel, route, route->inherited);
+	}
 	return route;
 }
 

@@ -177,10 +177,15 @@ route_enqueue(struct kernel *kernel, struct route *route)
 struct route *
 route_dequeue(struct kernel *kernel)
 {
-	if (kernel->queue.count == 0 || object_due(kernel) != NULL)
-		return NULL;
-	kernel->dequeued++;
-	return fifo_pop(&kernel->queue);
+	while (kernel->queue.count > 0 && object_due(kernel) == NULL) {
+		struct route *route = fifo_pop(&kernel->queue);
+
+		kernel->dequeued++;
+		if (!route->stale)
+			return route;
+		route->queued = false;
+	}
+	return NULL;
 }
 
 struct encap *
@@ -361,26 +366,33 @@ route_has_backstop(const struct route *route)
 static bool
 is_passage(const struct route *route)
 {
-	unsigned action = route->stale ? route->held_action : route->wanted_action;
-
-	return action == ROUTE_THROW || action == ROUTE_REENTRY || action == ROUTE_NEIGHBOR;
+	return route->held_action == ROUTE_THROW || route->held_action == ROUTE_REENTRY ||
+	       route->held_action == ROUTE_NEIGHBOR;
 }
 
-/*
- * The backstop goes first, so that it never comes into use. A passage stays until the sweep, since
- * an earlier run's route may still lead through it.
- */
+/* An earlier run's other routes may still lead through it, so it waits for the sweep with them. */
+static RARE bool
+turns_stale(struct kernel *kernel, const struct route *route)
+{
+	return route->inherited && !route->stale && kernel->status.stale_routes > 0 &&
+	       is_passage(route) && !route_is_troubled(route) &&
+	       (route->held_action == ROUTE_THROW || !kernel_sid_taken(kernel, &route->address));
+}
+
+/* The backstop goes first, so that it never comes into use. */
 void
 route_release(struct kernel *kernel, struct route *route)
 {
 	if (route == NULL)
 		return;
+
+	bool stale = !kernel->swept && turns_stale(kernel, route);
+
 	route_set_backstop(kernel, route, false);
 	route->owner = NULL;
-	if (!kernel->swept && kernel->status.stale_routes > 0 && !route->stale && is_passage(route))
-		kernel->spares_passages = true;
-	else
-		set_wanted(kernel, route, NO_ACTION, NULL);
+	set_wanted(kernel, route, NO_ACTION, NULL);
+	if (stale)
+		route_set_stale(kernel, route, true);
 }
 
 static void
@@ -504,18 +516,15 @@ kernel_sweep(struct kernel *kernel)
 	RB_FOREACH (object, object_tree, &kernel->objects.tree)
 		if (object->routes == 0)
 			object_enqueue(object);
-	if (kernel->status.stale_routes > 0)
-		log_info(TOPIC, NULL,
-		         "removing routes of an earlier run that are no longer wanted: %zu",
-		         kernel->status.stale_routes);
-	else if (!kernel->spares_passages)
+	if (kernel->status.stale_routes == 0)
 		return;
-	kernel->spares_passages = false;
+	log_info(TOPIC, NULL, "removing routes of an earlier run that are no longer wanted: %zu",
+	         kernel->status.stale_routes);
 	INDEX_FOREACH (route, &kernel->routes)
 		if (route->stale && !is_passage(route))
 			route_release(kernel, route);
 	INDEX_FOREACH (route, &kernel->routes)
-		if (route->owner == NULL && is_passage(route))
+		if (route->stale)
 			route_release(kernel, route);
 }
 

@@ -73,6 +73,7 @@ struct route {
 	unsigned surveyed : 1;   /* for rivals that were there before it */
 	unsigned outdated : 1;   /* what is held has another protocol than we write now */
 	unsigned covers : 1;     /* if stale: another program's route has been seen beneath it */
+	unsigned inherited : 1;  /* it was stale when it was found */
 	unsigned noted : 1;
 	unsigned backstop : 1, backed : 1; /* it is one, which is part of its key; it has one */
 };
@@ -243,7 +244,7 @@ struct kernel {
 	struct objects objects;
 	struct protocols protocols;
 	VEC(struct stray) strays; /* routes of ours at other metrics */
-	bool swept, spares_passages, warned_of_rp_filter;
+	bool swept, warned_of_rp_filter;
 
 	RB_HEAD(rival_tree, rival) rivals;
 	struct rival_family rival_families[2]; /* IPv4, IPv6 */

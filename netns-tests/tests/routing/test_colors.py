@@ -492,3 +492,14 @@ def test_doctor_names_the_routes_that_wait_for_bgp(lab, daemon, red, start):
     assert named()
     peer.establish().send(vpn_route(), END_OF_RIB)
     wait_until(lambda: not named(), "the route to be claimed")
+
+
+def test_a_new_throw_route_does_not_wait_for_the_sweep(lab, daemon, red, start):
+    start(GOLD).send(vpn_route(), END_OF_RIB)
+    wait_fate(lab, [*NORTH, SID])
+    daemon.restart()
+    daemon.run("steer", "add", *steer(BLOCK, f"table {VRF_TABLE}").split()[1:])
+    wait_until(lambda: lab.head.route(plan.NORTH_END, VRF_TABLE), "the throw route")
+    daemon.run("steer", "delete", BLOCK, "table", VRF_TABLE)
+    wait_until(lambda: not lab.head.route(plan.NORTH_END, VRF_TABLE), "the throw route to go")
+    assert fate(lab) == [*NORTH, SID]
