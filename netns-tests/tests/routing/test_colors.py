@@ -462,23 +462,26 @@ def test_the_reentry_sid_outlasts_the_earlier_runs_routes(lab, daemon, request, 
         lab.head.ip(installed(NET, SID), installed(NET4, SID))
     else:
         request.getfixturevalue("red")
+    late = "fd00:9::/48"  # sorts after the re-entry SID
+    lab.head.ip(installed(late, SID, table))
     lab.head.ip(f"route replace {plan.TAIL_LOCATOR} metric 20 nexthop via {plan.NORTH_TO_HEAD}"
                 f" nexthop via {plan.SOUTH_TO_HEAD}")
     peer = start(policy("gold", candidate("a", [plan.TAIL_END])),
                  steer(NET4, f"service-sid {SID}" + " vrf red" * (table != "main")))
-    peer.send(vpn_route(), END_OF_RIB)
-    wait_until(lambda: reentering() == {NET, NET4}, "both to share the ways")
+    peer.send(vpn_route(), vpn_route(late), END_OF_RIB)
+    wait_until(lambda: reentering() == {NET, late, NET4}, "all to share the ways")
 
     daemon.restart()
     lab.head.ip(underlay_route("replace", "tail"))
-    wait_until(lambda: reentering() == {NET}, "the entry to take the one way")
+    wait_until(lambda: reentering() == {NET, late}, "the entry to take the one way")
     assert fate(lab) == [plan.TAIL_END, SID]
 
     with written(lab) as writes:
         peer.establish().send(END_OF_RIB)
-        wait_until(lambda: not {NET, REENTRY} & {route.prefix for route in lab.our_routes()},
+        wait_until(lambda: not {NET, late, REENTRY} & {each.prefix for each in lab.our_routes()},
                    "the sweep")
-    assert writes[0] == ("delete", NET) and set(writes[1:]) == {("delete", REENTRY)}
+    assert writes[:2] == [("delete", NET), ("delete", late)]
+    assert set(writes[2:]) == {("delete", REENTRY)}
 
 
 def test_doctor_names_the_routes_that_wait_for_bgp(lab, daemon, red, start):
