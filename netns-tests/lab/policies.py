@@ -41,6 +41,16 @@ def underlay_route(verb, way, table="main"):
             f"table {table}")
 
 
+def two_ways(lab, objects=False, table="main"):
+    """The tail's locator is reached by north and by south."""
+    north, south = (f"via {_UNDERLAY[way][1]} dev {way}" for way in ("north", "south"))
+    if objects:
+        lab.head.ip(f"nexthop add id 1 {north}", f"nexthop add id 2 {south}",
+                    "nexthop add id 3 group 1/2")
+    lab.head.ip(f"route replace {plan.TAIL_LOCATOR} metric 20 table {table} "
+                + ("nhid 3" if objects else f"nexthop {north} nexthop {south}"))
+
+
 def withdraw(lab, *ways):
     """Takes the locator of "north", "south" or "tail" from the head-end, as an IGP would."""
     lab.head.ip(*(underlay_route("delete", way) for way in ways))

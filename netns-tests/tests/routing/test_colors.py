@@ -12,7 +12,7 @@ from lab.bgp import END_OF_RIB, announcement, installed, withdrawal
 from lab.doctor import complaints
 from lab.model import REENTRY
 from lab.policies import (VRF_TABLE, announce, candidate, fate, policy, shown_steer, steer,
-                          underlay_route, wait_fate, withdraw)
+                          two_ways, underlay_route, wait_fate, withdraw)
 from lab.scenario import written
 
 NET, NET4, BLOCK = plan.SERVER_NET, plan.SERVER_NET4, plan.SERVER_BLOCK
@@ -464,8 +464,7 @@ def test_the_reentry_sid_outlasts_the_earlier_runs_routes(lab, daemon, request, 
         request.getfixturevalue("red")
     late = "fd00:9::/48"  # sorts after the re-entry SID
     lab.head.ip(installed(late, SID, table))
-    lab.head.ip(f"route replace {plan.TAIL_LOCATOR} metric 20 nexthop via {plan.NORTH_TO_HEAD}"
-                f" nexthop via {plan.SOUTH_TO_HEAD}")
+    two_ways(lab)
     peer = start(policy("gold", candidate("a", [plan.TAIL_END])),
                  steer(NET4, f"service-sid {SID}" + " vrf red" * (table != "main")))
     peer.send(vpn_route(), vpn_route(late), END_OF_RIB)

@@ -10,14 +10,13 @@ import pytest
 from lab import configuration, liveness, plan, wait_until
 from lab.policies import (
     BINDING_SID, VRF_TABLE, add_vrf, candidate, fate, policy, shown, steer, transfer,
-    underlay_route, wait_fate,
+    two_ways, underlay_route, wait_fate,
 )
 from lab.scenario import written
 from lab.sniffer import Sniffer
 from lab.traffic import Observer
 
 NORTH = f"via {plan.NORTH_TO_HEAD} dev north"
-SOUTH = f"via {plan.SOUTH_TO_HEAD} dev south"
 LIST = [plan.TAIL_DT46]
 BOTH_WAYS = {"north", "south"}
 BLOCKS = {plan.SERVER_BLOCK: "2001:db8:900::{}", plan.SERVER_BLOCK4: "198.18.0.{}"}
@@ -29,14 +28,6 @@ def steered(*statements, clauses="", **options):
         "".join(steer(block, clauses) for block in (*BLOCKS, plan.SERVER_NET))
         + policy("gold", candidate("a", LIST, f"binding-sid {BINDING_SID}"), *statements),
         address=None, **options)
-
-
-def two_ways(lab, objects=False, table="main"):
-    if objects:
-        lab.head.ip(f"nexthop add id 1 {NORTH}", f"nexthop add id 2 {SOUTH}",
-                    "nexthop add id 3 group 1/2")
-    lab.head.ip(f"route replace {plan.TAIL_LOCATOR} metric 20 table {table} "
-                + ("nhid 3" if objects else f"nexthop {NORTH} nexthop {SOUTH}"))
 
 
 def ways(lab, address, **options):

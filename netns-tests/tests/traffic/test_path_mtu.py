@@ -12,7 +12,7 @@ from lab import Daemon, Node, bgp, configuration, plan, wait_until
 from lab.mtu import Errors, forget_path_mtus, report, send_large, too_big
 from lab.policies import (
     BINDING_SID, OTHER_BINDING_SID, SERVERS, VRF_TABLE, add_vrf, candidate, default_routes, policy,
-    rule, shown, steer, underlay_route, wait_fate,
+    rule, shown, steer, two_ways, underlay_route, wait_fate,
 )
 from lab.topology import local_sid
 
@@ -152,8 +152,7 @@ def test_tcp_crosses_a_list_that_begins_at_the_routers_own_end_x(lab, daemon):
 
 @pytest.mark.parametrize("encapsulation", ["full", "reduced"])
 def test_tcp_crosses_equal_ways_to_the_first_sid(lab, daemon, encapsulation):
-    lab.head.ip(underlay_route("delete", "tail"), f"route add {plan.TAIL_LOCATOR} metric 20 "
-                f"nexthop via {plan.NORTH_TO_HEAD} nexthop via {plan.SOUTH_TO_HEAD}")
+    two_ways(lab)
     start(daemon, gold([plan.TAIL_END, plan.TAIL_DT46], f"encapsulation {encapsulation}"), STEERED,
           bound("inner", [plan.TAIL_END, plan.TAIL_DT6], BINDING_SID, 200))
     for server in SERVERS:
