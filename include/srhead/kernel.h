@@ -96,7 +96,9 @@ struct route *route_get(struct kernel *kernel, uint32_t table,
  */
 void route_want(struct kernel *kernel, struct route *route, enum route_action action,
                 struct encap *encap, void *owner, uint8_t owner_kind);
-void route_release(struct kernel *kernel, struct route *route); /* takes NULL */
+
+/* Takes NULL. An earlier run's throw route or re-entry SID may stay until the sweep. */
+void route_release(struct kernel *kernel, struct route *route);
 
 /*
  * A backstop is a black hole behind a route, at the next two metrics, until that is released. It

@@ -173,7 +173,7 @@ route_enqueue(struct kernel *kernel, struct route *route)
 	fifo_push(&kernel->queue, route);
 }
 
-/* NULL also while an object is ahead of the next route. */
+/* NULL also while an object is ahead of the next route. One that has turned stale is left out. */
 struct route *
 route_dequeue(struct kernel *kernel)
 {
