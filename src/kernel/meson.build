@@ -1,6 +1,6 @@
 # The wanted routes alone, for code that is tested without a kernel.
 kernel_routes = declare_dependency(
-  link_with: static_library('kernel-routes', 'bundle.c', 'encap.c', 'note.c', 'route.c',
+  link_with: static_library('kernel-routes', 'bundle.c', 'encap.c', 'note.c', 'route.c', 'stale.c',
     dependencies: [base, libev, libmnl, libnl],
   ),
   dependencies: [base, libev, libmnl, libnl],

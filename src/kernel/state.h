@@ -3,6 +3,7 @@
  *
  *   route.c    what is wanted, what the kernel holds, and each route's state
  *   bundle.c   the same for routes that are alike, and their nexthop objects
+ *   stale.c    what an earlier run has left, until the sweep
  *   note.c     a route's troubles, and its next attempt
  *   write.c    removes the difference, in batches
  *   object.c   writes and repairs our nexthop objects
@@ -290,7 +291,6 @@ struct encap *route_held_encap(const struct route *route);
 void route_hold(struct route *route, unsigned slot, unsigned action, struct encap *encap);
 void route_hold_object(struct route *route, unsigned slot, struct object *object);
 void route_hold_wanted(struct route *route, unsigned slot); /* without an object */
-void route_set_stale(struct kernel *kernel, struct route *route, bool stale);
 void route_set_pending(struct kernel *kernel, struct route *route);
 void route_settle(struct kernel *kernel, struct route *route, enum route_state state,
                   char *trouble);
@@ -298,6 +298,10 @@ void route_free(struct kernel *kernel, struct route *route);
 void routes_retry_troubled(struct kernel *kernel);
 bool routes_drop(struct kernel *kernel, uint32_t table, const struct address *address);
 void routes_free(struct kernel *kernel);
+
+/* stale.c */
+void route_set_stale(struct kernel *kernel, struct route *route, bool stale);
+bool route_turns_stale(struct kernel *kernel, const struct route *route); /* if it is released */
 
 /* note.c */
 struct note *note_find(const struct kernel *kernel, const struct route *route);

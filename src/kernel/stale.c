@@ -1,0 +1,70 @@
+/* The routes of an earlier run that nobody has claimed. They stay until the sweep. No I/O. */
+#include "state.h"
+
+void
+route_set_stale(struct kernel *kernel, struct route *route, bool stale)
+{
+	kernel->status.stale_routes += stale;
+	kernel->status.stale_routes -= route->stale;
+	route->stale = stale;
+}
+
+/* Whether it passes on the packets of other routes of ours. */
+static bool
+is_passage(const struct route *route)
+{
+	return route->held_action == ROUTE_THROW || route->held_action == ROUTE_REENTRY ||
+	       route->held_action == ROUTE_NEIGHBOR;
+}
+
+/* An earlier run's other routes may still lead through it, so it waits for the sweep with them. */
+RARE bool
+route_turns_stale(struct kernel *kernel, const struct route *route)
+{
+	return route->inherited && !route->stale && kernel->status.stale_routes > 0 &&
+	       is_passage(route) && !route_is_troubled(route) &&
+	       (route->held_action == ROUTE_THROW || !kernel_sid_taken(kernel, &route->address));
+}
+
+void
+kernel_sweep(struct kernel *kernel)
+{
+	struct object *object;
+	struct route *route;
+
+	kernel->swept = true;
+	RB_FOREACH (object, object_tree, &kernel->objects.tree)
+		if (object->routes == 0)
+			object_enqueue(object);
+	if (kernel->status.stale_routes == 0)
+		return;
+	log_info(TOPIC, NULL, "removing routes of an earlier run that are no longer wanted: %zu",
+	         kernel->status.stale_routes);
+	INDEX_FOREACH (route, &kernel->routes)
+		if (route->stale && !is_passage(route))
+			route_release(kernel, route);
+	INDEX_FOREACH (route, &kernel->routes)
+		if (route->stale)
+			route_release(kernel, route);
+}
+
+void
+routes_tell_stale_ends(struct kernel *kernel, end_visitor *tell, void *context)
+{
+	struct route *route;
+
+	INDEX_FOREACH (route, &kernel->routes) {
+		const struct encap *held = route->stale && route->held_action != ROUTE_BINDING
+		                               ? route_held_encap(route)
+		                               : NULL;
+
+		for (size_t i = 0; held != NULL && i < encap_count(held); i++) {
+			struct place place = route_place(route, 0);
+			struct encap_list list = encap_list(held, i);
+
+			if (list.count > 0)
+				tell(context, place.table, &place.prefix,
+				     &list.sids[list.count - 1]);
+		}
+	}
+}
