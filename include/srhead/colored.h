@@ -38,6 +38,10 @@ struct policy *colored_policy(struct policy_db *db, const struct address *next_h
 void services_await(struct policy_db *db);
 void services_complete(struct policy_db *db);
 
+/* Between these, an earlier run's route goes if its list is broken, or when a policy leaves it. */
+void unclaimed_watch(struct policy_db *db);
+void unclaimed_forget(struct policy_db *db);
+
 const struct colors *colored_colors(const struct steer *steer);
 
 #endif

@@ -142,6 +142,10 @@ typedef void end_visitor(void *context, uint32_t table, const struct prefix *pre
                          const struct in6_addr *last);
 void routes_tell_stale_ends(struct kernel *kernel, end_visitor *tell, void *context);
 
+/* Hands those of them whose lists are lost back to the route behind. Gives their count. */
+typedef bool lists_judge(void *context, const struct encap *encap);
+size_t routes_release_stale(struct kernel *kernel, lists_judge *are_lost, void *context);
+
 /* The best route to an address among those that are not ours. */
 struct reach {
 	bool found;

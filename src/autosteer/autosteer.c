@@ -321,10 +321,13 @@ autosteer_prepare_sweep(struct autosteer *autosteer)
 {
 	bool caught_up = autosteer_caught_up(autosteer);
 
-	if (caught_up)
+	if (caught_up) {
 		stop_presuming(autosteer);
-	else
+		unclaimed_forget(autosteer->modules.policies);
+	} else {
 		foreign_prune(autosteer->modules.kernel);
+		unclaimed_watch(autosteer->modules.policies);
+	}
 	return caught_up;
 }
 

@@ -68,3 +68,38 @@ routes_tell_stale_ends(struct kernel *kernel, end_visitor *tell, void *context)
 		}
 	}
 }
+
+/* NULL if it is no use to give the route up: it has a backstop, or it moves with a bundle. */
+static const struct encap *
+stranded_lists(const struct route *route)
+{
+	bool encapsulates =
+	    route->held_action == ROUTE_ENCAP || route->held_action == ROUTE_ENCAP_REDUCED;
+
+	if (!route->stale || !encapsulates || route->backed ||
+	    (route->on_object && route->object->bundle != NULL))
+		return NULL;
+	return route_held_encap(route);
+}
+
+size_t
+routes_release_stale(struct kernel *kernel, lists_judge *are_lost, void *context)
+{
+	const struct encap *judged = NULL;
+	struct route *route;
+	size_t count = 0;
+	bool lost = false;
+
+	INDEX_FOREACH (route, &kernel->routes) {
+		const struct encap *held = stranded_lists(route);
+
+		if (held == NULL)
+			continue;
+		if (held != judged)
+			lost = are_lost(context, judged = held);
+		if (lost)
+			route_release(kernel, route);
+		count += lost;
+	}
+	return count;
+}

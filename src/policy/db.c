@@ -144,6 +144,7 @@ policy_db_free(struct policy_db *db)
 	if (db == NULL)
 		return;
 	services_complete(db);
+	unclaimed_forget(db);
 	colored_remove_all(db);
 	steers_remove_all(db);
 	sids_remove_all(db);
@@ -230,8 +231,10 @@ policy_run(struct policy_db *db)
 			break;
 		}
 	}
-	if (!policy_busy(db))
-		reentries_close(db);
+	if (policy_busy(db))
+		return;
+	reentries_close(db);
+	unclaimed_release(db);
 }
 
 bool

@@ -144,6 +144,9 @@ struct policy_db {
 	RB_HEAD(nai_tree, sid_entry) nais;
 	RB_HEAD(service_tree, service) services;
 	bool may_presume; /* BGP is awaited, and the earlier run's routes have not been consulted */
+	bool watches_unclaimed;
+	RB_HEAD(left_tree,
+	        left_way) left_ways; /* since the earlier run's routes were last judged */
 
 	/* What must be judged again, in this order. */
 	struct fifo policy_queue;
@@ -264,6 +267,7 @@ void binding_range_is_full(struct policy_db *db, const struct policy_key *key);
 void bindings_have_room(struct policy_db *db);
 
 /* reentry.c */
+struct reentry *reentry_find(const struct policy_db *db, const struct in6_addr *sid);
 bool reentry_review(struct policy *policy); /* whether that changes its routes */
 bool reentry_open(const struct policy *policy);
 bool reentry_open_neighbor(struct policy *policy, const struct local_sid *neighbor);
@@ -402,11 +406,16 @@ bool igp_contradicts(struct policy_db *db, const struct in6_addr *sid, const str
 
 /* locator.c */
 bool locator_contains(const struct policy_db *db, const struct in6_addr *sid);
+struct prefix node_of_sid(const struct policy_db *db, const struct in6_addr *sid);
 void locators_configure(struct policy_db *db);
 void locators_review(struct policy_db *db);
 
 /* service.c */
 bool sid_is_service(struct policy_db *db, const struct in6_addr *sid);
+
+/* unclaimed.c */
+void unclaimed_follow(struct policy_db *db, const struct encap *before, const struct encap *after);
+void unclaimed_release(struct policy_db *db);
 
 /* history.c, reasons.c */
 void history_record(struct policy *policy);

@@ -5,7 +5,7 @@ policy = declare_dependency(
     'colored.c', 'compress.c', 'db.c', 'decapsulation.c', 'dependency.c', 'encapsulation.c',
     'endpoint.c', 'header.c', 'history.c', 'igp.c', 'locator.c', 'neighbor.c', 'policy.c',
     'reasons.c', 'reentry.c', 'segment_list.c', 'select.c', 'service.c', 'siddb.c', 'steer.c',
-    'steer_class.c', 'steer_group.c', 'structure.c', 'tunnel.c', 'validate.c',
+    'steer_class.c', 'steer_group.c', 'structure.c', 'tunnel.c', 'unclaimed.c', 'validate.c',
     dependencies: base,
   ),
   dependencies: base,

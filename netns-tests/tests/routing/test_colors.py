@@ -7,13 +7,15 @@ from contextlib import closing
 
 import pytest
 
-from lab import bgp, configuration, plan, program, wait_until
+from lab import bgp, configuration, liveness, plan, program, wait_until
 from lab.bgp import END_OF_RIB, announcement, installed, withdrawal
 from lab.doctor import complaints
 from lab.model import REENTRY
 from lab.policies import (VRF_TABLE, announce, candidate, fate, policy, shown_steer, steer,
                           two_ways, underlay_route, wait_fate, withdraw)
+from lab.objects import ADDRESSES, LARGE, objects_in_use, prefixes
 from lab.scenario import written
+from lab.topology import local_sid
 
 NET, NET4, BLOCK = plan.SERVER_NET, plan.SERVER_NET4, plan.SERVER_BLOCK
 SID, OTHER_SID = plan.TAIL_DT46, plan.TAIL_DT6
@@ -505,3 +507,73 @@ def test_a_new_throw_route_does_not_wait_for_the_sweep(lab, daemon, red, start):
     daemon.run("steer", "delete", BLOCK, "table", VRF_TABLE)
     wait_until(lambda: not lab.head.route(plan.NORTH_END, VRF_TABLE), "the throw route to go")
     assert fate(lab) == [*NORTH, SID]
+
+
+def restart_unclaimed(lab, daemon, start, *statements):
+    """NET is left in the policy of color 100, and NET4 in silver. BGP announces neither again."""
+    start(SILVER, *statements).send(vpn_route(), vpn_route(NET4, colors=[200]), END_OF_RIB)
+    wait_fate(lab, [*SOUTH, SID], plan.SERVER4)
+    wait_until(lambda: lab.probe(plan.SERVER).way == "north", "the way by north")
+    daemon.restart()
+    assert lab.probe(plan.SERVER).way == "north"
+
+
+def wait_handed_back(lab):
+    wait_fate(lab, [SID])
+    assert fate(lab, plan.SERVER4) == [*SOUTH, SID]
+
+
+@pytest.mark.parametrize("while_away", [False, True])
+@pytest.mark.parametrize("segments, cut", [
+    (NORTH, underlay_route("delete", "north")),
+    ([plan.NORTH_END, OTHER_SID], underlay_route("delete", "north")),
+    ([plan.HEAD_END_X_NORTH, plan.TAIL_END], f"route delete {plan.HEAD_END_X_NORTH}"),
+], ids=["appended", "replaced", "adjacency"])
+def test_an_unclaimed_route_yields_when_its_first_hop_fails(lab, daemon, red, start, segments, cut,
+                                                            while_away):
+    lab.north.ip("address add fe80::2/64 dev head nodad")
+    lab.head.ip(local_sid(plan.HEAD_END_X_NORTH, "End.X nh6 fe80::2", "north"))
+    restart_unclaimed(lab, daemon, start, policy("gold", candidate("a", segments)))
+    if while_away:
+        daemon.stop()
+    lab.head.ip(cut)
+    if while_away:
+        daemon.start()
+    wait_handed_back(lab)
+
+
+def test_an_unclaimed_route_yields_when_its_list_is_dead(lab, daemon, red, start):
+    restart_unclaimed(lab, daemon, start, policy(
+        "gold", f"liveness {{ {liveness.FAST} }}", candidate("a", WHOLE_NORTH)))
+    liveness.black_hole(lab.north)
+    wait_handed_back(lab)
+
+
+def test_an_unclaimed_route_yields_when_its_path_is_replaced(lab, daemon, red, start):
+    restart_unclaimed(lab, daemon, start, GOLD)
+    daemon.reload(file(SILVER, policy("gold", candidate("a", SOUTH))))
+    wait_handed_back(lab)
+
+
+def test_an_unclaimed_route_of_a_dropping_policy_does_not_leak(lab, daemon, red, start):
+    restart_unclaimed(lab, daemon, start, GOLD, "drop-upon-invalid")
+    withdraw(lab, "north")
+    wait_until(lambda: daemon.json("show", "policy", "gold")[0]["state"] == "dropping", "the fall")
+    assert fate(lab) == "dropped"
+
+
+def test_unclaimed_routes_move_with_the_object_of_a_claimed_one(lab, daemon, start):
+    many = prefixes()[::2]
+    gold = policy("gold", candidate("a", NORTH, "preference 200"), candidate("b", SOUTH))
+    lab.head.ip(*(installed(prefix, SID) for prefix in many))
+    peer = start(gold)
+    peer.send(announcement(*many, sid=SID), END_OF_RIB)
+    wait_until(lambda: len(objects_in_use(lab)) == LARGE, "all to share an object")
+    daemon.restart()
+    peer.establish().send(announcement(many[0], sid=SID))
+    wait_until(lambda: daemon.json("show", "kernel")["stale_routes"] == LARGE - 1, "the claim")
+
+    withdraw(lab, "north")
+    wait_fate(lab, [*SOUTH, SID], ADDRESSES[2])
+    withdraw(lab, "south")
+    wait_fate(lab, [SID], ADDRESSES[2])
