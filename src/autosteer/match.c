@@ -110,20 +110,26 @@ share_a_hop(struct autosteer *autosteer, const struct route_info *info, const st
 	return false;
 }
 
-/*
- * Of two that fit. What a session says now goes before what a lost one said. That outweighs a
- * better policy if both fit one hop of a `plain` route, since nothing then shows that the lost
- * one's exit still holds.
+/* Nothing shows that a lost session's exit still holds, if a live one fits the same hop. */
+static bool
+is_superseded(struct autosteer *autosteer, const struct route_info *info,
+              const struct bgp_route *route)
+{
+	for (const struct bgp_route *other = bgp_route_first(autosteer->bgp, &info->prefix);
+	     route->stale && other != NULL; other = bgp_route_next(other))
+		if (!other->stale && !bgp_route_is_vpn(other) &&
+		    share_a_hop(autosteer, info, route, other))
+			return true;
+	return false;
+}
+
+/* Of two that fit: by their policies, and then what a session says now before what a lost one said.
  */
 static bool
-is_better(struct autosteer *autosteer, const struct bgp_route *route, const struct bgp_route *best,
-          const struct route_info *plain)
+is_better(struct autosteer *autosteer, const struct bgp_route *route, const struct bgp_route *best)
 {
 	if (best == NULL)
 		return true;
-	if (plain != NULL && best->stale != route->stale &&
-	    share_a_hop(autosteer, plain, route, best))
-		return best->stale;
 	if (address_compare(&route->attributes->next_hop, &best->attributes->next_hop) != 0) {
 		int order = match_merit(autosteer, route) - match_merit(autosteer, best);
 
@@ -144,9 +150,10 @@ match_installed(struct autosteer *autosteer, const struct route_info *info, bool
 	*plain = is_plain(info);
 	for (const struct bgp_route *route = bgp_route_first(autosteer->bgp, &info->prefix);
 	     route != NULL; route = bgp_route_next(route))
-		if ((*plain ? leads_to_next_hop(autosteer, info, route)
+		if ((*plain ? leads_to_next_hop(autosteer, info, route) &&
+		                  !is_superseded(autosteer, info, route)
 		            : ends_in_sid(info, route)) &&
-		    is_better(autosteer, route, best, *plain ? info : NULL))
+		    is_better(autosteer, route, best))
 			best = route;
 	return best;
 }
@@ -165,7 +172,7 @@ match_steered(struct autosteer *autosteer, const struct steer *steer)
 		    address_compare(&route->attributes->next_hop, &config->endpoint) == 0;
 
 		if ((steer->basis.plain ? same_way : has_sid(route, &config->service_sid)) &&
-		    is_better(autosteer, route, best, NULL))
+		    is_better(autosteer, route, best))
 			best = route;
 	}
 	return best;

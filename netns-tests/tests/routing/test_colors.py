@@ -391,6 +391,27 @@ def test_a_lost_sessions_next_hop_gives_way_to_a_live_ones(lab, daemon, start, m
         wait_fate(lab, "plain")
 
 
+@pytest.mark.parametrize("lost", range(3))
+def test_the_order_of_sessions_does_not_keep_a_lost_exit(lab, daemon, start, lost):
+    """The lost exit has the best policy, but a live one shares its neighbor."""
+    lab.head.ip(f"route replace {NET} proto bgp metric 20 nexthop via {plan.TAIL_TO_HEAD}"
+                f" nexthop via {plan.SOUTH_TO_HEAD}")
+    dropping = policy("six", "drop-upon-invalid", candidate("a", ["fc00:0:77::1"]),
+                      endpoint=plan.SOUTH_TO_HEAD)
+    next_hops = [plan.TAIL_TO_HEAD, plan.SOUTH_TO_HEAD]
+    next_hops.insert(lost, plan.TAIL)
+    with (closing(bgp.Speaker(lab.pce, plan.PCE_C)) as second,
+          closing(bgp.Speaker(lab.pce, plan.PCE)) as third):
+        peers = [start(NEAR, dropping, bgp.session("second", address=plan.PCE_C),
+                       bgp.session("third", address=plan.PCE)),
+                 second.establish(), third.establish()]
+        for peer, next_hop in zip(peers, next_hops):
+            peer.send(announcement(NET, next_hop=next_hop), END_OF_RIB)
+        wait_fate(lab, WHOLE_NORTH)
+        peers[lost].hang_up()
+        wait_fate(lab, "dropped")
+
+
 def test_a_restart_takes_no_last_sid_for_a_service_sid(lab, daemon, start):
     entry = steer(NET, f"service-sid {SID}")
     start(GOLD, entry, "decapsulation-check off", "endpoint-route on").send(END_OF_RIB)
