@@ -61,6 +61,16 @@ def test_many_entries_come_from_standard_input(lab, daemon):
     assert steered(daemon) == [plan.SERVER_NET]
 
 
+def test_a_line_of_standard_input_may_be_continued(daemon):
+    daemon.start(configuration())
+    daemon.run("steer", "add", input="steer 10.0.0.0/8 \\\r\n  color 5 vrf\\\nsteer # a\\\n"
+                                     "10.1.0.0/16 color 6\n")
+    cut = daemon.run("steer", "add", input="10.2.0.0/16 color 7 \\\n", check=False)
+    assert cut.returncode == 1 and "line 1: it ends in a backslash" in cut.stderr
+    assert {(each["prefix"], each["color"], each["vrf"]) for each in daemon.json("show", "steer")
+            } == {("10.0.0.0/8", 5, "steer"), ("10.1.0.0/16", 6, None)}
+
+
 def test_an_entry_is_deleted_whatever_its_vrf_is_called(daemon):
     daemon.start(configuration())
     daemon.run("steer", "add", "10.0.0.0/8 color 5 vrf colorado")

@@ -39,9 +39,9 @@ read_words(struct ctl *ctl, json_t *entries)
 	return status;
 }
 
-/* Lines of a configuration file will do: with the keyword, comments and CRLF. */
+/* Lines of a configuration file will do: with the keyword, comments, continuations and CRLF. */
 static char *
-statement_of(char *line, const char *command)
+statement_of(char *line, const char *command, bool continued)
 {
 	static const char byte_order_mark[] = "\xef\xbb\xbf", blanks[] = " \t\r\n";
 	size_t keyword = strcspn(command, " ");
@@ -53,39 +53,57 @@ statement_of(char *line, const char *command)
 	for (size_t end = strlen(line); end > 0 && strchr(blanks, line[end - 1]) != NULL; end--)
 		line[end - 1] = '\0';
 	line += strspn(line, blanks);
-	if (strncasecmp(line, command, keyword) == 0 && strspn(line + keyword, blanks) > 0)
+	if (!continued && strncasecmp(line, command, keyword) == 0 &&
+	    strspn(line + keyword, blanks) > 0)
 		line += keyword + strspn(line + keyword, blanks);
 	return line;
+}
+
+/* `begun` holds what the lines before have left unfinished. Gives an allocated error, or NULL. */
+static char *
+take_line(struct ctl *ctl, json_t *entries, struct buffer *begun, char *line)
+{
+	const char *ending = line + strcspn(line, "\r");
+
+	if (ending[strspn(ending, "\r\n")] != '\0')
+		return xstrdup("it has a CR inside; end each line with LF");
+
+	const char *part = statement_of(line, ctl->command->name, begun->length > 0);
+	size_t length = strlen(part);
+	bool goes_on = length > 0 && part[length - 1] == '\\' && strchr(part, '#') == NULL;
+
+	buffer_put(begun, part, length - goes_on);
+	buffer_u8(begun, goes_on ? ' ' : '\0');
+	if (goes_on)
+		return NULL;
+	begun->length = 0;
+	return begun->data[0] != '\0' ? add_entry(ctl, entries, (const char *)begun->data) : NULL;
 }
 
 static enum status
 read_lines(struct ctl *ctl, json_t *entries)
 {
 	enum status status = STATUS_OK;
-	char *line = NULL;
-	size_t room = 0;
+	struct buffer begun = { 0 };
+	char *line = NULL, *error = NULL;
+	size_t room = 0, number = 0;
 	ssize_t length;
 
-	for (size_t number = 1; status == STATUS_OK && (length = getline(&line, &room, stdin)) >= 0;
-	     number++) {
-		bool is_text = strlen(line) == (size_t)length;
-		const char *ending = line + strcspn(line, "\r");
-		bool is_one = ending[strspn(ending, "\r\n")] == '\0';
-		const char *statement = statement_of(line, ctl->command->name);
-		char *error = !is_text  ? xstrdup("it has a NUL byte; is it UTF-16?")
-		              : !is_one ? xstrdup("it has a CR inside; end each line with LF")
-		              : statement[0] != '\0' ? add_entry(ctl, entries, statement)
-		                                     : NULL;
-
-		if (error != NULL)
-			status = fail(ctl, STATUS_FAILED, "line %zu: %s; nothing was changed",
-			              number, error);
-		free(error);
+	while (error == NULL && (length = getline(&line, &room, stdin)) >= 0) {
+		number++;
+		error = strlen(line) == (size_t)length ? take_line(ctl, entries, &begun, line)
+		                                       : xstrdup("it has a NUL byte; is it UTF-16?");
 	}
+	if (error == NULL && begun.length > 0)
+		error = xstrdup("it ends in a backslash, but no line follows");
+	if (error != NULL)
+		status = fail(ctl, STATUS_FAILED, "line %zu: %s; nothing was changed", number, error);
 	if (ferror(stdin))
 		status =
 		    fail(ctl, STATUS_FAILED, "cannot read standard input: %s", strerror(errno));
+	free(error);
 	free(line);
+	buffer_free(&begun);
 	return status;
 }
 
