@@ -24,7 +24,7 @@ static const struct subcommand subcommands[] = {
 	  run_show_kernel },
 	{ "show config", NULL, false, "", "the running configuration, with its defaults",
 	  run_show_config },
-	{ "explain", "address", true, "source interface vrf mark dscp",
+	{ "explain", "address", true, "address source interface vrf mark dscp",
 	  "the way that a packet to an address goes", run_explain },
 	{ "doctor", NULL, false, "", "check the system, and say how to fix it", run_doctor },
 	{ "ping", "name", false, PROBING " interval", "probe a policy's segment lists", run_ping },
@@ -338,7 +338,8 @@ synopsis(const struct subcommand *command)
 	else if (string_equal(command->operand, "name"))
 		words_add(&words, word_among("mtu", command->options) ? " POLICY" : " [NAME]");
 	else if (command->operand != NULL)
-		words_add(&words, " %s", find_flag(command->operand)->argument);
+		words_add(&words, command->needs_operand ? " %s" : " [%s]",
+		          find_flag(command->operand)->argument);
 	return words;
 }
 

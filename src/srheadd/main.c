@@ -14,7 +14,7 @@ static void
 usage(FILE *out)
 {
 	fputs("usage: srheadd [-v] [-c FILE] [-s SOCKET] [-d STATE_DIR] [-u USER]\n"
-	      "       srheadd -n [-c FILE]\n"
+	      "       srheadd -n [-c FILE] [-u USER]\n"
 	      "\n"
 	      "PCEP head-end for SRv6. It stays in the foreground and logs to standard error.\n"
 	      "\n"

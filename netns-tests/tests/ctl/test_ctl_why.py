@@ -53,7 +53,7 @@ def test_explain_follows_a_packet_from_rule_to_first_hop(lab, daemon):
     assert way["kernel"]["hops"][0]["segments"] == LONG_NORTH == lab.probe().segments
     assert way["first_hops"][0]["kernel"]["hops"][0]["gateway"] == plan.NORTH_TO_HEAD
     assert "table 7 does not apply" in way["notes"][0]
-    assert "takes policy gold" in daemon.text("explain", plan.SERVER)
+    assert "takes policy gold" in daemon.text("explain", "address", plan.SERVER)
 
     marked = answer(daemon, "explain", plan.SERVER, "--mark", "7")
     assert (marked["verdict"], marked["policy"]["name"]) == ("drop", "strict")

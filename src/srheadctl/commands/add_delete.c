@@ -91,13 +91,15 @@ read_lines(struct ctl *ctl, json_t *entries)
 
 	while (error == NULL && (length = getline(&line, &room, stdin)) >= 0) {
 		number++;
-		error = strlen(line) == (size_t)length ? take_line(ctl, entries, &begun, line)
-		                                       : xstrdup("it has a NUL byte; is it UTF-16?");
+		error = strlen(line) == (size_t)length
+		            ? take_line(ctl, entries, &begun, line)
+		            : xstrdup("it has a NUL byte; is it UTF-16?");
 	}
 	if (error == NULL && begun.length > 0)
 		error = xstrdup("it ends in a backslash, but no line follows");
 	if (error != NULL)
-		status = fail(ctl, STATUS_FAILED, "line %zu: %s; nothing was changed", number, error);
+		status =
+		    fail(ctl, STATUS_FAILED, "line %zu: %s; nothing was changed", number, error);
 	if (ferror(stdin))
 		status =
 		    fail(ctl, STATUS_FAILED, "cannot read standard input: %s", strerror(errno));
