@@ -11,6 +11,7 @@
 
 #include <linux/rtnetlink.h>
 
+#include "srhead/lengths.h"
 #include "srhead/settings.h"
 
 #define ROUTE_PROTOCOL        201 /* ours alone, and clear of the numbers that zebra takes for its own */
@@ -106,6 +107,7 @@ void route_release(struct kernel *kernel, struct route *route);
  */
 void route_set_backstop(struct kernel *kernel, struct route *route, bool wanted);
 bool route_has_backstop(const struct route *route); /* also one that was found at the start */
+const struct lengths *kernel_backstop_lengths(const struct kernel *kernel); /* in any table */
 
 /*
  * What several routes of one table and family want alike. It is large from when it has had

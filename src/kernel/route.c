@@ -119,6 +119,8 @@ claim(struct kernel *kernel, const struct route *key)
 	if (*place == NULL) {
 		*place = memcpy(pool_alloc(sizeof(*key)), key, sizeof(*key));
 		kernel->status.routes++;
+		if (key->backstop)
+			lengths_add(&kernel->backstop_lengths, key->length);
 	}
 	return *place;
 }
@@ -354,6 +356,12 @@ route_has_backstop(const struct route *route)
 	return route->backed;
 }
 
+const struct lengths *
+kernel_backstop_lengths(const struct kernel *kernel)
+{
+	return &kernel->backstop_lengths;
+}
+
 /* The backstop goes first, so that it never comes into use. */
 void
 route_release(struct kernel *kernel, struct route *route)
@@ -419,6 +427,8 @@ route_free(struct kernel *kernel, struct route *route)
 	route_set_pending(kernel, route);
 	index_remove(&kernel->routes, by_place(route), route);
 	kernel->status.routes--;
+	if (route->backstop)
+		lengths_remove(&kernel->backstop_lengths, route->length);
 	forget_wanted(route);
 	route_hold(route, 0, NO_ACTION, NULL);
 	pool_free(route, sizeof(*route));

@@ -238,6 +238,7 @@ struct kernel {
 	struct source_memo source;
 
 	struct index routes;
+	struct lengths backstop_lengths;
 	RB_HEAD(note_tree, note) notes;
 	struct fifo queue; /* of routes */
 	uint64_t dequeued;

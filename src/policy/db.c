@@ -155,6 +155,7 @@ policy_db_free(struct policy_db *db)
 	reentries_free(db);
 	encap_release(db->last_encap);
 	VEC_FREE(&db->transit_sids.copy);
+	VEC_FREE(&db->seals);
 	free(db->history);
 	free(db->scratch);
 	free(db);
@@ -164,12 +165,6 @@ const struct policy_totals *
 policy_db_totals(const struct policy_db *db)
 {
 	return &db->totals;
-}
-
-static bool
-default_is_back(const struct policy_db *db)
-{
-	return db->default_hidden && !steers_hide_default(db);
 }
 
 static void
@@ -186,10 +181,7 @@ take_up_news(struct policy_db *db)
 		locators_review(db);
 		bindings_have_room(db);
 	}
-	if (default_is_back(db)) {
-		db->default_hidden = false;
-		subjects_touch_range(db, &(struct prefix){ .address.family = AF_INET6 });
-	}
+	seals_review(db);
 	if (db->feed_starved)
 		INDEX_FOREACH (policy, &db->policies)
 			if (policy->starved)
@@ -248,5 +240,5 @@ policy_busy(const struct policy_db *db)
 {
 	return db->policy_queue.count > 0 || !TAILQ_EMPTY(&db->group_queue) ||
 	       !TAILQ_EMPTY(&db->steer_queue) || db->vrfs_changed || db->locals_changed ||
-	       db->feed_starved || default_is_back(db);
+	       db->feed_starved || seals_have_gone(db);
 }

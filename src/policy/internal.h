@@ -164,13 +164,13 @@ struct policy_db {
 	VEC(struct subject *) next_hops;
 	VEC(struct exit) old_exits; /* kept until the entries that used them have moved */
 	struct lengths steer_lengths;
+	VEC(struct prefix) seals; /* that have ruled a list out */
 	struct transit_sids transit_sids;
 	size_t replacing_sids; /* entries of the SID database that are REPLACE-CSIDs */
 	uint32_t last_functions[LOCATORS_MAX]; /* of dynamic binding SIDs, for each locator */
-	unsigned exhausted;  /* a bit for each: its range was full, and nothing has left it since */
-	bool feed_starved;   /* an exhausted range may have room again */
-	bool default_hidden; /* a list was ruled out for steers_hide_default() */
-	bool has_resolved;   /* the kernel or the IGP has had SIDs, now or earlier */
+	unsigned exhausted; /* a bit for each: its range was full, and nothing has left it since */
+	bool feed_starved;  /* an exhausted range may have room again */
+	bool has_resolved;  /* the kernel or the IGP has had SIDs, now or earlier */
 	struct policy_totals totals;
 	uint64_t evaluations;
 	struct any_endpoint any_endpoints[ANY_ENDPOINTS_KEPT];
@@ -333,9 +333,15 @@ void steer_evaluate(struct policy_db *db, struct steer *steer);
 void steer_withdraw(struct policy_db *db, struct steer *steer);
 void steers_touch_overlapping(struct policy_db *db, uint32_t table, const struct prefix *prefix);
 void steers_touch_in_vrf(struct policy_db *db, const char *vrf, const struct prefix *prefix);
-bool steers_hide_default(const struct policy_db *db);
 void steers_configure(struct policy_db *db);
 void steers_remove_all(struct policy_db *db);
+
+/* sealed.c */
+bool prefix_is_sealed(const struct policy_db *db, const struct prefix *prefix);
+bool seal_over(const struct policy_db *db, const struct in6_addr *sid, struct prefix *seal);
+void seal_note(struct policy_db *db, const struct prefix *seal);
+bool seals_have_gone(const struct policy_db *db);
+void seals_review(struct policy_db *db);
 
 /* colored.c */
 void colored_conclude(struct policy_db *db, struct steer *steer, enum withheld why);

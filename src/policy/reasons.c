@@ -172,10 +172,12 @@ list_why(struct policy_db *db, const struct segment_list *list)
 
 	if (list->cause == CAUSE_UNREACHABLE && list->by_default) {
 		struct words words = cause_words(list->cause, sid_text(sid).s);
+		struct prefix seal;
 
 		words_add(&words, ": only a default route covers it");
-		if (db->default_hidden)
-			words_add(&words, ", which the ::/0 of a drop-upon-invalid policy hides");
+		if (seal_over(db, sid, &seal))
+			words_add(&words, ", which the %s of a drop-upon-invalid policy hides",
+			          prefix_text(&seal).s);
 		return words;
 	}
 	if (list->cause == CAUSE_UNKNOWN_SID)

@@ -102,17 +102,6 @@ steers_touch_overlapping(struct policy_db *db, uint32_t table, const struct pref
 	colored_touch_overlapping(db, table, prefix);
 }
 
-/* Whether the main table's ::/0 leads into a policy that must not leak, also an earlier run's. */
-bool
-steers_hide_default(const struct policy_db *db)
-{
-	const struct route *route =
-	    route_find(db->kernel, RT_TABLE_MAIN, &(struct prefix){ .address.family = AF_INET6 });
-
-	return route != NULL && route_has_backstop(route) && route_state(route) != ROUTE_SHADOWED &&
-	       route_state(route) != ROUTE_CONFLICT;
-}
-
 static void
 set_refused(struct steer *steer, bool refused)
 {
@@ -234,11 +223,11 @@ enter(struct policy_db *db, struct steer *steer, const struct policy *policy)
 	return why;
 }
 
-/* Without its backstop, a default route gives way to a PCE again. */
+/* Without its backstop, a route gives way to a PCE again. */
 static void
 back_route(struct policy_db *db, struct steer *steer, bool backed)
 {
-	if (!backed && steer->config.prefix.length == 0 && route_has_backstop(steer->route))
+	if (!backed && route_has_backstop(steer->route))
 		steer_touch(db, steer);
 	route_set_backstop(db->kernel, steer->route, backed);
 }

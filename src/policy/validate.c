@@ -138,17 +138,15 @@ is_ruled_out_by_default(const struct policy *policy, struct segment_list *list,
 {
 	enum tristate allowed = policy->db->settings.resolve_via_default;
 	bool only_default = subject_reach(policy->db, routed)->length == 0;
+	struct prefix seal;
+	bool hidden = only_default && seal_over(policy->db, &routed->address.v6, &seal);
 
-	list->by_default =
-	    only_default && (allowed != TRISTATE_ON || steers_hide_default(policy->db));
+	list->by_default = hidden || (only_default && allowed != TRISTATE_ON);
 	list->lost_route = list->by_default && routed->had_route;
 	routed->had_route |= !list->by_default;
-	if (!list->by_default)
-		return false;
-	if (!steers_hide_default(policy->db))
-		return allowed == TRISTATE_OFF || policy->shuns_default;
-	policy->db->default_hidden = true;
-	return true;
+	if (hidden)
+		seal_note(policy->db, &seal);
+	return hidden || (list->by_default && (allowed == TRISTATE_OFF || policy->shuns_default));
 }
 
 static enum cause

@@ -156,17 +156,46 @@ def test_a_dropping_policys_default_hides_the_default_route_while_it_is_steered(
     wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
 
 
-def test_a_dropping_policys_default_stays_when_the_pce_loses_its_route(lab, daemon):
-    lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}", f"route flush {plan.SERVER_NET}",
-                ipv6=True)
-    daemon.start(configuration(steer("::/0") + policy(
-        "gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid")))
-    assert fate(lab) == plan.VIA_NORTH
-    lab.head.ip("route delete " + lab.head.ip(f"route get fibmatch {plan.PCE}").split()[0])
+@pytest.mark.parametrize("while_away", [False, True])
+def test_a_dropping_policys_prefix_stays_when_a_first_sid_inside_it_loses_its_route(lab, daemon,
+                                                                                    while_away):
+    inside, wide = "fd00:9::2", "fc00::/7"
+    lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}")
+    policies = [policy("gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid"),
+                policy("other", candidate("other", plan.VIA_NORTH), color=200)]
+    start(daemon, steer(wide), *policies)
+    assert lab.probe(inside, timeout=0.05).way == "north"
+    if while_away:
+        daemon.stop()
+    withdraw(lab, "north")
+    if while_away:
+        daemon.start()
+    wait_until(lambda: shown(daemon, "gold")["state"] == "dropping", "gold to drop")
+    assert fate(lab, inside) == "dropped"
+    assert f"the {wide} of a drop" in shown(daemon, "other")["candidates"][0]["reason"]
+
+    daemon.reload(configuration("\n".join(policies), address=None))
+    wait_until(lambda: shown(daemon, "other")["state"] == "up", "the default route to count again")
+
+
+@pytest.mark.parametrize("prefix, server, pce", [
+    ("::/0", plan.SERVER, plan.PCE), ("2000::/3", plan.SERVER, plan.PCE),
+    ("0.0.0.0/0", plan.SERVER4, plan.PCE4)])
+def test_a_dropping_policys_prefix_stays_when_a_pce_inside_it_loses_its_route(lab, daemon, prefix,
+                                                                              server, pce):
+    def route_to(address):
+        return lab.head.ip(f"route get fibmatch {address}").split()[0]
+
+    lab.head.ip(f"route add default via inet6 {plan.TAIL_TO_HEAD} dev tail metric 20",
+                f"route delete {route_to(server)}", ipv6=":" in pce)
+    daemon.start(configuration(steer(prefix) + policy(
+        "gold", candidate("main", BOTH), "drop-upon-invalid"), address=pce))
+    wait_fate(lab, BOTH, server)
+    lab.head.ip(f"route delete {route_to(pce)}")
     daemon.reload()
-    assert fate(lab) == plan.VIA_NORTH
+    assert fate(lab, server) == BOTH
     daemon.reload(daemon.config_file.read_text().replace("drop-upon-invalid", ""))
-    wait_withheld(daemon, "::/0", "pce")
+    wait_withheld(daemon, prefix, "pce")
 
 
 def test_a_router_with_nothing_but_a_default_route_keeps_its_paths(lab, daemon):
