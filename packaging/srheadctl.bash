@@ -7,7 +7,7 @@ _srheadctl_options()
 	"show bgp") echo --name --state ;;
 	"show policy") echo --name --color --endpoint --state --detail ;;
 	"show steer") echo --color --endpoint --state ;;
-	explain) echo --source --interface --vrf --mark --dscp ;;
+	explain) echo --address --source --interface --vrf --mark --dscp ;;
 	ping) echo --name --color --endpoint --candidate --all --count --interval --wait --size --mtu ;;
 	traceroute) echo --name --color --endpoint --candidate --all --count --wait --size --mtu ;;
 	monitor) echo --topic --count ;;
