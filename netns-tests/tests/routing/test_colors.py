@@ -11,8 +11,8 @@ from lab import bgp, configuration, liveness, plan, program, wait_until
 from lab.bgp import END_OF_RIB, announcement, installed, withdrawal
 from lab.doctor import complaints
 from lab.model import REENTRY
-from lab.policies import (VRF_TABLE, announce, candidate, fate, policy, shown_steer, steer,
-                          two_ways, underlay_route, wait_fate, withdraw)
+from lab.policies import (VRF_TABLE, announce, candidate, fate, policy, rule, shown_steer,
+                          steer, two_ways, underlay_route, wait_fate, withdraw)
 from lab.objects import ADDRESSES, LARGE, objects_in_use, prefixes
 from lab.scenario import written
 from lab.topology import local_sid
@@ -530,6 +530,23 @@ def test_a_new_throw_route_does_not_wait_for_the_sweep(lab, daemon, red, start):
     assert fate(lab) == [*NORTH, SID]
 
 
+def test_a_throw_route_outlasts_the_earlier_runs_routes(lab, daemon, start):
+    rule(lab, "iif client")
+    lab.head.ip(installed("::/0", SID, 100))
+    start(GOLD).send(announcement("::/0", sid=SID), END_OF_RIB)
+    daemon.run("steer", "add", steer(BLOCK, "table 100").strip().removeprefix("steer "))
+    wait_fate(lab, [*NORTH, SID])
+    daemon.restart()
+    daemon.run("steer", "delete", BLOCK, "table", 100)
+    assert lab.head.route(plan.NORTH_END, 100)
+    assert fate(lab) == [*NORTH, SID]
+
+
+def add_adjacency(lab):
+    lab.north.ip("address add fe80::2/64 dev head nodad")
+    lab.head.ip(local_sid(plan.HEAD_END_X_NORTH, "End.X nh6 fe80::2", "north"))
+
+
 def restart_unclaimed(lab, daemon, start, *statements):
     """NET is left in the policy of color 100, and NET4 in silver. BGP announces neither again."""
     start(SILVER, *statements).send(vpn_route(), vpn_route(NET4, colors=[200]), END_OF_RIB)
@@ -552,8 +569,7 @@ def wait_handed_back(lab):
 ], ids=["appended", "replaced", "adjacency"])
 def test_an_unclaimed_route_yields_when_its_first_hop_fails(lab, daemon, red, start, segments, cut,
                                                             while_away):
-    lab.north.ip("address add fe80::2/64 dev head nodad")
-    lab.head.ip(local_sid(plan.HEAD_END_X_NORTH, "End.X nh6 fe80::2", "north"))
+    add_adjacency(lab)
     restart_unclaimed(lab, daemon, start, policy("gold", candidate("a", segments)))
     if while_away:
         daemon.stop()
@@ -581,6 +597,15 @@ def test_an_unclaimed_route_of_a_dropping_policy_does_not_leak(lab, daemon, red,
     withdraw(lab, "north")
     wait_until(lambda: daemon.json("show", "policy", "gold")[0]["state"] == "dropping", "the fall")
     assert fate(lab) == "dropped"
+
+
+def test_the_way_to_a_neighbor_outlasts_a_dropping_policys_unclaimed_route(lab, daemon, red, start):
+    add_adjacency(lab)
+    restart_unclaimed(lab, daemon, start, "drop-upon-invalid",
+                      policy("gold", candidate("a", [plan.HEAD_END_X_NORTH, plan.TAIL_END])))
+    daemon.reload(file(SILVER, "drop-upon-invalid", policy("gold", candidate("a", SOUTH))))
+    trace = lab.probe(plan.SERVER)
+    assert (trace.way, trace.delivered) == ("north", 1)
 
 
 def test_unclaimed_routes_move_with_the_object_of_a_claimed_one(lab, daemon, start):
