@@ -190,8 +190,8 @@ subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *pre
 
 		if (reach->own_address || (reach->found && reach->length > prefix->length))
 			continue;
-		if (subject->pces > 0 && table == RT_TABLE_MAIN && reach->length == 0 &&
-		    prefix_is_sealed(db, prefix))
+		if (subject->pces + subject->adjacencies > 0 && table == RT_TABLE_MAIN &&
+		    reach->length == 0 && prefix_is_sealed(db, prefix))
 			continue;
 		if (subject->pces > 0)
 			return WITHHELD_PCE;

@@ -7,6 +7,7 @@ from lab.policies import (
     BINDING_SID, GOLD, VRF_TABLE, announce, candidate, fate, fates, policy, shown, shown_path,
     shown_steer, steer, wait_active, wait_down, wait_fate, withdraw,
 )
+from lab.topology import local_sid
 
 BOTH = [plan.NORTH_END, plan.TAIL_DT46]
 MANAGEMENT = "route add ::/0 via 2001:db8:10::2 dev pce"
@@ -176,6 +177,25 @@ def test_a_dropping_policys_prefix_stays_when_a_first_sid_inside_it_loses_its_ro
 
     daemon.reload(configuration("\n".join(policies), address=None))
     wait_until(lambda: shown(daemon, "other")["state"] == "up", "the default route to count again")
+
+
+@pytest.mark.parametrize("node, change", [
+    ("south", "link set head down"), ("head", "link set south down"),
+    ("head", "address flush dev south scope global")], ids=["carrier", "link", "address"])
+def test_a_dropping_policys_default_stays_when_another_link_fails(lab, daemon, node, change):
+    """The next hop of the End.X on that link is then left with the default route."""
+    lab.head.sysctl({"net.ipv6.conf.south.ignore_routes_with_linkdown": 1})
+    lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}", f"route flush {plan.SERVER_NET}",
+                local_sid(plan.HEAD_END_X_SOUTH, f"End.X nh6 {plan.SOUTH_TO_HEAD}", "south"),
+                ipv6=True)
+    start(daemon, steer("::/0"),
+          policy("gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid"))
+    assert fate(lab) == plan.VIA_NORTH
+    lab.nodes[node].ip(change)
+    wait_until(lambda: "dev south" not in lab.head.ip(f"route get {plan.SOUTH_TO_HEAD}"),
+               "the neighbor's route to go")
+    daemon.reload()
+    assert fate(lab) == plan.VIA_NORTH
 
 
 @pytest.mark.parametrize("prefix, server, pce", [
