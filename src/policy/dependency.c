@@ -69,6 +69,7 @@ static RARE void
 start_watching(struct policy_db *db, struct subject *subject)
 {
 	subject->watch = watch_start(db->kernel, subject->table, &subject->address, subject);
+	subject->longest_route = watch_reach(subject->watch)->length;
 }
 
 const struct reach *
@@ -112,6 +113,9 @@ touch_captors(struct policy_db *db, const struct subject *subject)
 void
 subject_changed(struct policy_db *db, struct subject *subject)
 {
+	if (subject->watch != NULL)
+		subject->longest_route =
+		    MAX(subject->longest_route, watch_reach(subject->watch)->length);
 	subject_touch_users(subject);
 	if (subject->guarded)
 		touch_captors(db, subject);
@@ -190,8 +194,8 @@ subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *pre
 
 		if (reach->own_address || (reach->found && reach->length > prefix->length))
 			continue;
-		if (subject->pces + subject->adjacencies > 0 && table == RT_TABLE_MAIN &&
-		    reach->length == 0 && prefix_is_sealed(db, prefix))
+		if (LIST_EMPTY(&subject->users[USE_FIRST]) &&
+		    seal_hides(db, subject, prefix->length))
 			continue;
 		if (subject->pces > 0)
 			return WITHHELD_PCE;

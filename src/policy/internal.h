@@ -33,6 +33,7 @@ struct subject {
 	struct watch *watch;               /* from when its reach is first asked for */
 	struct ending *ending;             /* from when a list first ends at it */
 	struct route *exit;                /* a throw route, or a re-entry SID in a VRF */
+	uint8_t longest_route;             /* since it has been watched */
 	bool had_route;                    /* longer than a default, while a list began at it */
 	bool in_nai;                       /* an NAI begins at it */
 	bool guarded;                      /* no route of ours may capture it */
@@ -71,6 +72,11 @@ struct steer_group {
 	bool reenters;
 	bool backed; /* as its policy was when last evaluated */
 	bool queued;
+};
+
+struct seal {
+	struct prefix prefix;
+	uint32_t table;
 };
 
 struct reentry {
@@ -164,7 +170,7 @@ struct policy_db {
 	VEC(struct subject *) next_hops;
 	VEC(struct exit) old_exits; /* kept until the entries that used them have moved */
 	struct lengths steer_lengths;
-	VEC(struct prefix) seals; /* that have ruled a list out */
+	VEC(struct seal) seals; /* that have ruled a first SID out */
 	struct transit_sids transit_sids;
 	size_t replacing_sids; /* entries of the SID database that are REPLACE-CSIDs */
 	uint32_t last_functions[LOCATORS_MAX]; /* of dynamic binding SIDs, for each locator */
@@ -337,9 +343,9 @@ void steers_configure(struct policy_db *db);
 void steers_remove_all(struct policy_db *db);
 
 /* sealed.c */
-bool prefix_is_sealed(const struct policy_db *db, const struct prefix *prefix);
-bool seal_over(const struct policy_db *db, const struct in6_addr *sid, struct prefix *seal);
-void seal_note(struct policy_db *db, const struct prefix *seal);
+bool seal_hides(const struct policy_db *db, const struct subject *subject, unsigned length);
+bool seal_over(const struct policy_db *db, const struct subject *subject, struct seal *seal);
+bool seal_rules_out(struct policy_db *db, const struct subject *subject);
 bool seals_have_gone(const struct policy_db *db);
 void seals_review(struct policy_db *db);
 

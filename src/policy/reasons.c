@@ -165,21 +165,32 @@ why_unknown(struct policy_db *db, const struct in6_addr *sid)
 	return words;
 }
 
+static struct words
+why_unreachable(struct policy_db *db, const struct segment_list *list, const struct in6_addr *sid)
+{
+	struct words words = cause_words(list->cause, sid_text(sid).s);
+	struct address address = address_of_sid(sid);
+	const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
+	struct seal seal;
+	bool hidden = subject != NULL && subject->watch != NULL &&
+	              watch_reach(subject->watch)->usable && seal_over(db, subject, &seal);
+
+	if (list->by_default || hidden)
+		words_add(&words, ": only %s covers it",
+		          list->by_default ? "a default route" : "an aggregate");
+	if (hidden)
+		words_add(&words, ", which the %s of a drop-upon-invalid policy hides",
+		          prefix_text(&seal.prefix).s);
+	return words;
+}
+
 struct words
 list_why(struct policy_db *db, const struct segment_list *list)
 {
 	const struct in6_addr *sid = &list_sids(list)[list->culprit];
 
-	if (list->cause == CAUSE_UNREACHABLE && list->by_default) {
-		struct words words = cause_words(list->cause, sid_text(sid).s);
-		struct prefix seal;
-
-		words_add(&words, ": only a default route covers it");
-		if (seal_over(db, sid, &seal))
-			words_add(&words, ", which the %s of a drop-upon-invalid policy hides",
-			          prefix_text(&seal).s);
-		return words;
-	}
+	if (list->cause == CAUSE_UNREACHABLE)
+		return why_unreachable(db, list, sid);
 	if (list->cause == CAUSE_UNKNOWN_SID)
 		return why_unknown(db, sid);
 	if (list->cause == CAUSE_UNRESOLVED)

@@ -1,49 +1,67 @@
 /*
- * A prefix is sealed while our route to it in the main table has a backstop, also an earlier run's.
- * Taking that route away would leak. So it stays when an address inside it is left with nothing but
- * the default route, which it hides.
+ * A prefix is sealed while our route to it has a backstop, also an earlier run's. Taking that route
+ * away would leak. So it stays when an address inside it loses its own route, and hides the default
+ * or aggregate that the address is left with.
  */
 #include "internal.h"
 
-/* An endpoint's route still gives way, since an endpoint may well be a first SID. */
-bool
-prefix_is_sealed(const struct policy_db *db, const struct prefix *prefix)
+/* A host route still gives way, since an endpoint may well be a first SID. */
+static bool
+is_sealed(const struct policy_db *db, const struct seal *seal)
 {
-	const struct route *route = route_find(db->kernel, RT_TABLE_MAIN, prefix);
+	if (seal->prefix.length == 8 * address_size(seal->prefix.address.family))
+		return false;
 
-	return prefix->length < 8 * address_size(prefix->address.family) && route != NULL &&
-	       route_has_backstop(route) && route_state(route) != ROUTE_SHADOWED &&
+	const struct route *route = route_find(db->kernel, seal->table, &seal->prefix);
+
+	return route != NULL && route_has_backstop(route) && route_state(route) != ROUTE_SHADOWED &&
 	       route_state(route) != ROUTE_CONFLICT;
 }
 
+/* Whether a sealed prefix of this length keeps the subject from its route. It must be watched. */
 bool
-seal_over(const struct policy_db *db, const struct in6_addr *sid, struct prefix *seal)
+seal_hides(const struct policy_db *db, const struct subject *subject, unsigned length)
 {
-	struct address address = address_of_sid(sid);
+	unsigned present = watch_reach(subject->watch)->length;
 
+	return present <= length && (present == 0 || length < subject->longest_route) &&
+	       is_sealed(db,
+	                 &(struct seal){ prefix_make(&subject->address, length), subject->table });
+}
+
+bool
+seal_over(const struct policy_db *db, const struct subject *subject, struct seal *seal)
+{
 	VEC_FOREACH (length, kernel_backstop_lengths(db->kernel)) {
-		*seal = prefix_make(&address, *length);
-		if (prefix_is_sealed(db, seal))
+		if (seal_hides(db, subject, *length)) {
+			*seal = (struct seal){ prefix_make(&subject->address, *length),
+				               subject->table };
 			return true;
+		}
 	}
 	return false;
 }
 
-/* It has ruled a list out, which must be judged again when it goes. */
-void
-seal_note(struct policy_db *db, const struct prefix *seal)
+/* If it does, the subject's users are judged again when that seal goes. */
+bool
+seal_rules_out(struct policy_db *db, const struct subject *subject)
 {
+	struct seal seal;
+
+	if (!seal_over(db, subject, &seal))
+		return false;
 	VEC_FOREACH (known, &db->seals)
-		if (prefix_compare(known, seal) == 0)
-			return;
-	*VEC_ADD(&db->seals) = *seal;
+		if (known->table == seal.table && prefix_compare(&known->prefix, &seal.prefix) == 0)
+			return true;
+	*VEC_ADD(&db->seals) = seal;
+	return true;
 }
 
 bool
 seals_have_gone(const struct policy_db *db)
 {
 	VEC_FOREACH (seal, &db->seals)
-		if (!prefix_is_sealed(db, seal))
+		if (!is_sealed(db, seal))
 			return true;
 	return false;
 }
@@ -52,9 +70,14 @@ void
 seals_review(struct policy_db *db)
 {
 	for (size_t i = db->seals.count; i-- > 0;) {
-		if (prefix_is_sealed(db, &db->seals.at[i]))
+		struct seal *seal = &db->seals.at[i];
+
+		if (is_sealed(db, seal))
 			continue;
-		subjects_touch_range(db, &db->seals.at[i]);
-		db->seals.at[i] = db->seals.at[--db->seals.count];
+		if (seal->table == RT_TABLE_MAIN)
+			subjects_touch_range(db, &seal->prefix);
+		else
+			groups_touch_overlapping(db, seal->table, &seal->prefix);
+		*seal = db->seals.at[--db->seals.count];
 	}
 }

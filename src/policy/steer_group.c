@@ -293,7 +293,7 @@ add_exit(struct policy_db *db, struct steer_group *group, const struct in6_addr 
 	if (group->key.table == 0) {
 		const struct reach *reach = subject_reach(db, hold->subject);
 
-		group->unreachable |= !reach->usable;
+		group->unreachable |= !reach->usable || seal_rules_out(db, hold->subject);
 		group->has_ways |= reach->ways > 1 ||
 		                   (reach->falls_through && (group->policy->quirks & QUIRK_WAYS));
 	} else {

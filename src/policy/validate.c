@@ -133,19 +133,15 @@ routed_by(struct policy *policy, struct dependency *dependency)
 
 /* A default route may be a management port's, and covers a SID whether or not its node lives. */
 static bool
-is_ruled_out_by_default(const struct policy *policy, struct segment_list *list,
-                        struct subject *routed)
+is_ruled_out(const struct policy *policy, struct segment_list *list, struct subject *routed)
 {
 	enum tristate allowed = policy->db->settings.resolve_via_default;
 	bool only_default = subject_reach(policy->db, routed)->length == 0;
-	struct prefix seal;
-	bool hidden = only_default && seal_over(policy->db, &routed->address.v6, &seal);
+	bool hidden = seal_rules_out(policy->db, routed);
 
-	list->by_default = hidden || (only_default && allowed != TRISTATE_ON);
+	list->by_default = only_default && (hidden || allowed != TRISTATE_ON);
 	list->lost_route = list->by_default && routed->had_route;
 	routed->had_route |= !list->by_default;
-	if (hidden)
-		seal_note(policy->db, &seal);
 	return hidden || (list->by_default && (allowed == TRISTATE_OFF || policy->shuns_default));
 }
 
@@ -160,7 +156,7 @@ judge_first(struct policy *policy, struct segment_list *list, struct dependency 
 		return CAUSE_UNREACHABLE;
 
 	/* No packet goes to a SID that is ruled out, so our routes need not leave it alone. */
-	bool ruled_out = is_ruled_out_by_default(policy, list, routed->subject);
+	bool ruled_out = is_ruled_out(policy, list, routed->subject);
 
 	dependency_set_use(policy->db, routed, ruled_out ? USE_OTHER : USE_FIRST);
 	if (ruled_out)

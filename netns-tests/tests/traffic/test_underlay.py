@@ -4,8 +4,8 @@ import pytest
 
 from lab import configuration, liveness, plan, wait_until
 from lab.policies import (
-    BINDING_SID, GOLD, VRF_TABLE, announce, candidate, fate, fates, policy, shown, shown_path,
-    shown_steer, steer, wait_active, wait_down, wait_fate, withdraw,
+    BINDING_SID, GOLD, VRF_TABLE, add_vrf, announce, candidate, fate, fates, policy, shown,
+    shown_path, shown_steer, steer, underlay_route, wait_active, wait_down, wait_fate, withdraw,
 )
 from lab.topology import local_sid
 
@@ -157,11 +157,12 @@ def test_a_dropping_policys_default_hides_the_default_route_while_it_is_steered(
     wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
 
 
-@pytest.mark.parametrize("while_away", [False, True])
-def test_a_dropping_policys_prefix_stays_when_a_first_sid_inside_it_loses_its_route(lab, daemon,
-                                                                                    while_away):
+@pytest.mark.parametrize("covering, while_away", [("::/0", False), ("::/0", True),
+                                                  ("fc00::/7", False)])
+def test_a_dropping_policys_prefix_stays_when_a_first_sid_inside_it_loses_its_route(
+        lab, daemon, covering, while_away):
     inside, wide = "fd00:9::2", "fc00::/7"
-    lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}")
+    lab.head.ip(f"route add {covering} via {plan.TAIL_TO_HEAD}")
     policies = [policy("gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid"),
                 policy("other", candidate("other", plan.VIA_NORTH), color=200)]
     start(daemon, steer(wide), *policies)
@@ -176,7 +177,44 @@ def test_a_dropping_policys_prefix_stays_when_a_first_sid_inside_it_loses_its_ro
     assert f"the {wide} of a drop" in shown(daemon, "other")["candidates"][0]["reason"]
 
     daemon.reload(configuration("\n".join(policies), address=None))
-    wait_until(lambda: shown(daemon, "other")["state"] == "up", "the default route to count again")
+    wait_until(lambda: shown(daemon, "other")["state"] == "up", "that route to count again")
+
+
+def test_a_dropping_policys_prefix_gives_way_to_the_locator_that_it_equals(lab, daemon):
+    start(daemon, steer(plan.NORTH_LOCATOR),
+          policy("gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid"))
+    withdraw(lab, "north")
+    wait_until(lambda: shown_steer(daemon, plan.NORTH_LOCATOR)["dropping"], "the black hole")
+    announce(lab, "north")
+    wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
+
+
+def test_a_dropping_policys_default_in_a_vrf_stays_when_a_first_sid_loses_its_route(lab, daemon):
+    def in_vrf(verb, way):
+        lab.head.ip(underlay_route(verb, way, VRF_TABLE))
+
+    beyond = "2001:db8:900::1"
+    add_vrf(lab)
+    lab.head.ip(f"route add ::/0 via fe80::9 dev client table {VRF_TABLE}")
+    for way in ("north", "south"):
+        in_vrf("add", way)
+    others = [steer(plan.SERVER_NET, "vrf red", color=200),
+              policy("gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid"),
+              policy("other", candidate("other", plan.VIA_SOUTH), color=200)]
+    start(daemon, steer("::/0", "vrf red"), *others)
+    assert (fate(lab, beyond), fate(lab)) == (plan.VIA_NORTH, plan.VIA_SOUTH)
+
+    in_vrf("delete", "south")
+    wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
+    assert (fate(lab, beyond), fate(lab)) == (plan.VIA_NORTH, "plain")
+    in_vrf("delete", "north")
+    wait_withheld(daemon, "::/0", "vrf-unreachable")
+    assert fate(lab, beyond) == "dropped"
+    in_vrf("add", "north")
+    wait_fate(lab, plan.VIA_NORTH, beyond)
+
+    daemon.reload(configuration("\n".join(others), address=None))
+    wait_withheld(daemon, plan.SERVER_NET, None)
 
 
 @pytest.mark.parametrize("node, change", [
@@ -198,15 +236,16 @@ def test_a_dropping_policys_default_stays_when_another_link_fails(lab, daemon, n
     assert fate(lab) == plan.VIA_NORTH
 
 
-@pytest.mark.parametrize("prefix, server, pce", [
-    ("::/0", plan.SERVER, plan.PCE), ("2000::/3", plan.SERVER, plan.PCE),
-    ("0.0.0.0/0", plan.SERVER4, plan.PCE4)])
-def test_a_dropping_policys_prefix_stays_when_a_pce_inside_it_loses_its_route(lab, daemon, prefix,
-                                                                              server, pce):
+@pytest.mark.parametrize("prefix, covering, server, pce", [
+    ("::/0", "default", plan.SERVER, plan.PCE), ("2000::/3", "default", plan.SERVER, plan.PCE),
+    ("2000::/3", "2000::/3", plan.SERVER, plan.PCE),
+    ("0.0.0.0/0", "default", plan.SERVER4, plan.PCE4)])
+def test_a_dropping_policys_prefix_stays_when_a_pce_inside_it_loses_its_route(
+        lab, daemon, prefix, covering, server, pce):
     def route_to(address):
         return lab.head.ip(f"route get fibmatch {address}").split()[0]
 
-    lab.head.ip(f"route add default via inet6 {plan.TAIL_TO_HEAD} dev tail metric 20",
+    lab.head.ip(f"route add {covering} via inet6 {plan.TAIL_TO_HEAD} dev tail metric 20",
                 f"route delete {route_to(server)}", ipv6=":" in pce)
     daemon.start(configuration(steer(prefix) + policy(
         "gold", candidate("main", BOTH), "drop-upon-invalid"), address=pce))
