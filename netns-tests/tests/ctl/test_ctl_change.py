@@ -63,12 +63,12 @@ def test_many_entries_come_from_standard_input(lab, daemon):
 
 def test_a_line_of_standard_input_may_be_continued(daemon):
     daemon.start(configuration())
-    daemon.run("steer", "add", input="steer 10.0.0.0/8 \\\r\n  color 5 vrf\\\nsteer # a\\\n"
-                                     "10.1.0.0/16 color 6\n")
+    daemon.run("steer", "add", input="steer 10.0.0.0/8 \\\r\n  color 5 vrf\\\no'a # a\\\n"
+                                     'steer\\\n10.1.0.0/16 vrf "a#b" \\\ncolor 6 # b\\\n')
     cut = daemon.run("steer", "add", input="10.2.0.0/16 color 7 \\\n", check=False)
     assert cut.returncode == 1 and "line 1: it ends in a backslash" in cut.stderr
     assert {(each["prefix"], each["color"], each["vrf"]) for each in daemon.json("show", "steer")
-            } == {("10.0.0.0/8", 5, "steer"), ("10.1.0.0/16", 6, None)}
+            } == {("10.0.0.0/8", 5, "o'a"), ("10.1.0.0/16", 6, "a#b")}
 
 
 def test_an_entry_is_deleted_whatever_its_vrf_is_called(daemon):

@@ -39,24 +39,49 @@ read_words(struct ctl *ctl, json_t *entries)
 	return status;
 }
 
+#define BLANKS " \t\r\n"
+
+/* Where the comment begins, or the line ends. An apostrophe inside a word is no quote. */
+static char *
+comment_of(char *line)
+{
+	char *at = line, quote = '\0';
+
+	for (; *at != '\0' && (*at != '#' || quote != '\0'); at++) {
+		bool begins_word = at == line || strchr(BLANKS, at[-1]) != NULL;
+
+		if (quote == '\0' && (*at == '"' || (*at == '\'' && begins_word)))
+			quote = *at;
+		else if (*at == quote)
+			quote = '\0';
+		else if (quote == '"' && *at == '\\' && at[1] != '\0')
+			at++;
+	}
+	return at;
+}
+
 /* Lines of a configuration file will do: with the keyword, comments, continuations and CRLF. */
 static char *
-statement_of(char *line, const char *command, bool continued)
+text_of(char *line)
 {
-	static const char byte_order_mark[] = "\xef\xbb\xbf", blanks[] = " \t\r\n";
-	size_t keyword = strcspn(command, " ");
+	static const char byte_order_mark[] = "\xef\xbb\xbf";
 
 	if (strncmp(line, byte_order_mark, strlen(byte_order_mark)) == 0)
 		line += strlen(byte_order_mark);
-	if (strpbrk(line, "\"'") == NULL || line[strspn(line, blanks)] == '#')
-		line[strcspn(line, "#")] = '\0';
-	for (size_t end = strlen(line); end > 0 && strchr(blanks, line[end - 1]) != NULL; end--)
+	*comment_of(line) = '\0';
+	for (size_t end = strlen(line); end > 0 && strchr(BLANKS, line[end - 1]) != NULL; end--)
 		line[end - 1] = '\0';
-	line += strspn(line, blanks);
-	if (!continued && strncasecmp(line, command, keyword) == 0 &&
-	    strspn(line + keyword, blanks) > 0)
-		line += keyword + strspn(line + keyword, blanks);
-	return line;
+	return line + strspn(line, BLANKS);
+}
+
+static const char *
+without_keyword(const char *text, const char *command)
+{
+	size_t keyword = strcspn(command, " ");
+
+	if (strncasecmp(text, command, keyword) == 0 && strspn(text + keyword, BLANKS) > 0)
+		text += keyword;
+	return text + strspn(text, BLANKS);
 }
 
 /* `begun` holds what the lines before have left unfinished. Gives an allocated error, or NULL. */
@@ -68,16 +93,17 @@ take_line(struct ctl *ctl, json_t *entries, struct buffer *begun, char *line)
 	if (ending[strspn(ending, "\r\n")] != '\0')
 		return xstrdup("it has a CR inside; end each line with LF");
 
-	const char *part = statement_of(line, ctl->command->name, begun->length > 0);
-	size_t length = strlen(part);
-	bool goes_on = length > 0 && part[length - 1] == '\\' && strchr(part, '#') == NULL;
+	const char *text = text_of(line);
+	size_t length = strlen(text);
+	bool goes_on = length > 0 && text[length - 1] == '\\';
 
-	buffer_put(begun, part, length - goes_on);
+	buffer_put(begun, text, length - goes_on);
 	buffer_u8(begun, goes_on ? ' ' : '\0');
 	if (goes_on)
 		return NULL;
 	begun->length = 0;
-	return begun->data[0] != '\0' ? add_entry(ctl, entries, (const char *)begun->data) : NULL;
+	text = without_keyword((const char *)begun->data, ctl->command->name);
+	return text[0] != '\0' ? add_entry(ctl, entries, text) : NULL;
 }
 
 static enum status
