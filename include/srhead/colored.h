@@ -38,7 +38,7 @@ struct policy *colored_policy(struct policy_db *db, const struct address *next_h
 void services_await(struct policy_db *db);
 void services_complete(struct policy_db *db);
 
-/* Between these, an earlier run's route goes if its list is broken, or when a policy leaves it. */
+/* Between these, an earlier run's route goes when its first hop is lost. */
 void unclaimed_watch(struct policy_db *db);
 void unclaimed_forget(struct policy_db *db);
 

@@ -138,6 +138,7 @@ bundle_move(struct bundle *bundle, enum route_action action, struct encap *encap
 			object->queued = false;
 		}
 		object_enqueue(object);
+		bundle->kernel->moved_stale |= bundle->kernel->status.stale_routes > 0;
 	}
 	encap_hold(encap);
 	encap_release(bundle->encap);

@@ -21,8 +21,8 @@ is_passage(const struct route *route)
 RARE bool
 route_turns_stale(struct kernel *kernel, const struct route *route)
 {
-	return route->inherited && !route->stale && kernel->status.stale_routes > 0 &&
-	       is_passage(route) && !route_is_troubled(route) &&
+	return (route->inherited || kernel->moved_stale) && !route->stale &&
+	       kernel->status.stale_routes > 0 && is_passage(route) && !route_is_troubled(route) &&
 	       (route->held_action == ROUTE_THROW || !kernel_sid_taken(kernel, &route->address));
 }
 

@@ -247,6 +247,7 @@ struct kernel {
 	struct protocols protocols;
 	VEC(struct stray) strays; /* routes of ours at other metrics */
 	bool swept, warned_of_rp_filter;
+	bool moved_stale; /* with an object, so they may lead through this run's routes too */
 
 	RB_HEAD(rival_tree, rival) rivals;
 	struct rival_family rival_families[2]; /* IPv4, IPv6 */

@@ -30,7 +30,10 @@ on_route_changed(void *context, struct route *route)
 static void
 on_reach_changed(void *context, void *owner)
 {
-	subject_changed(context, owner);
+	struct policy_db *db = context;
+
+	db->unclaimed.doubted = db->unclaimed.watched;
+	subject_changed(db, owner);
 }
 
 static void
@@ -167,6 +170,14 @@ policy_db_totals(const struct policy_db *db)
 	return &db->totals;
 }
 
+static bool
+has_news(const struct policy_db *db)
+{
+	return db->policy_queue.count > 0 || !TAILQ_EMPTY(&db->group_queue) ||
+	       !TAILQ_EMPTY(&db->steer_queue) || db->vrfs_changed || db->locals_changed ||
+	       db->feed_starved || seals_have_gone(db);
+}
+
 static void
 take_up_news(struct policy_db *db)
 {
@@ -223,10 +234,11 @@ policy_run(struct policy_db *db)
 			break;
 		}
 	}
-	if (policy_busy(db))
+	if (has_news(db))
 		return;
 	reentries_close(db);
-	unclaimed_release(db);
+	if (db->unclaimed.doubted)
+		unclaimed_review(db);
 }
 
 bool
@@ -238,7 +250,5 @@ policy_settled(const struct policy_db *db)
 bool
 policy_busy(const struct policy_db *db)
 {
-	return db->policy_queue.count > 0 || !TAILQ_EMPTY(&db->group_queue) ||
-	       !TAILQ_EMPTY(&db->steer_queue) || db->vrfs_changed || db->locals_changed ||
-	       db->feed_starved || seals_have_gone(db);
+	return has_news(db) || db->unclaimed.doubted;
 }

@@ -36,6 +36,7 @@ struct subject {
 	uint8_t longest_route;             /* since it has been watched */
 	bool had_route;                    /* longer than a default, while a list began at it */
 	bool in_nai;                       /* an NAI begins at it */
+	bool leads_unclaimed;              /* an earlier run's route begins at it */
 	bool guarded;                      /* no route of ours may capture it */
 };
 
@@ -77,6 +78,11 @@ struct steer_group {
 struct seal {
 	struct prefix prefix;
 	uint32_t table;
+};
+
+struct unclaimed {
+	VEC(struct subject *) firsts;
+	bool watched, doubted;
 };
 
 struct reentry {
@@ -150,9 +156,7 @@ struct policy_db {
 	RB_HEAD(nai_tree, sid_entry) nais;
 	RB_HEAD(service_tree, service) services;
 	bool may_presume; /* BGP is awaited, and the earlier run's routes have not been consulted */
-	bool watches_unclaimed;
-	RB_HEAD(left_tree,
-	        left_way) left_ways; /* since the earlier run's routes were last judged */
+	struct unclaimed unclaimed;
 
 	/* What must be judged again, in this order. */
 	struct fifo policy_queue;
@@ -418,7 +422,6 @@ bool igp_contradicts(struct policy_db *db, const struct in6_addr *sid, const str
 
 /* locator.c */
 bool locator_contains(const struct policy_db *db, const struct in6_addr *sid);
-struct prefix node_of_sid(const struct policy_db *db, const struct in6_addr *sid);
 void locators_configure(struct policy_db *db);
 void locators_review(struct policy_db *db);
 
@@ -426,8 +429,7 @@ void locators_review(struct policy_db *db);
 bool sid_is_service(struct policy_db *db, const struct in6_addr *sid);
 
 /* unclaimed.c */
-void unclaimed_follow(struct policy_db *db, const struct encap *before, const struct encap *after);
-void unclaimed_release(struct policy_db *db);
+void unclaimed_review(struct policy_db *db);
 
 /* history.c, reasons.c */
 void history_record(struct policy *policy);

@@ -1,18 +1,6 @@
 /* The locators in force: the file's, with the format that the kernel's own uN shows. */
 #include "internal.h"
 
-#define NODE_BITS 48 /* of a SID, where no locator of ours tells how the network is numbered */
-
-struct prefix
-node_of_sid(const struct policy_db *db, const struct in6_addr *sid)
-{
-	const struct prefix *locator = &db->locators.at[0].prefix;
-	struct address address = address_of_sid(sid);
-
-	return prefix_make(&address,
-	                   locator->address.family == AF_INET6 ? locator->length : NODE_BITS);
-}
-
 const struct locators *
 policy_db_locators(const struct policy_db *db)
 {

@@ -236,8 +236,6 @@ update_encap(struct policy *policy)
 	                                                                 : encap_new(lists, count);
 	bool differs = !encap_equal(encap, policy->encap);
 
-	if (db->watches_unclaimed)
-		unclaimed_follow(db, policy->encap, encap);
 	encap_release(policy->encap);
 	policy->encap = encap;
 	return differs;

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from lab import bgp, configuration, liveness, plan, program, wait_until
+from lab import bgp, configuration, plan, program, wait_until
 from lab.bgp import END_OF_RIB, announcement, installed, withdrawal
 from lab.doctor import complaints
 from lab.model import REENTRY
@@ -564,9 +564,8 @@ def wait_handed_back(lab):
 @pytest.mark.parametrize("while_away", [False, True])
 @pytest.mark.parametrize("segments, cut", [
     (NORTH, underlay_route("delete", "north")),
-    ([plan.NORTH_END, OTHER_SID], underlay_route("delete", "north")),
     ([plan.HEAD_END_X_NORTH, plan.TAIL_END], f"route delete {plan.HEAD_END_X_NORTH}"),
-], ids=["appended", "replaced", "adjacency"])
+], ids=["node", "adjacency"])
 def test_an_unclaimed_route_yields_when_its_first_hop_fails(lab, daemon, red, start, segments, cut,
                                                             while_away):
     add_adjacency(lab)
@@ -579,23 +578,32 @@ def test_an_unclaimed_route_yields_when_its_first_hop_fails(lab, daemon, red, st
     wait_handed_back(lab)
 
 
-def test_an_unclaimed_route_yields_when_its_list_is_dead(lab, daemon, red, start):
-    restart_unclaimed(lab, daemon, start, policy(
-        "gold", f"liveness {{ {liveness.FAST} }}", candidate("a", WHOLE_NORTH)))
-    liveness.black_hole(lab.north)
-    wait_handed_back(lab)
-
-
-def test_an_unclaimed_route_yields_when_its_path_is_replaced(lab, daemon, red, start):
+def test_an_unclaimed_route_keeps_a_replaced_path_until_that_fails(lab, daemon, red, start):
+    lab.head.ip(f"route add ::/0 via {plan.PCE} dev pce onlink")
     restart_unclaimed(lab, daemon, start, GOLD)
     daemon.reload(file(SILVER, policy("gold", candidate("a", SOUTH))))
+    assert fate(lab) == [*NORTH, SID]
+    withdraw(lab, "north")
     wait_handed_back(lab)
 
 
-def test_an_unclaimed_route_of_a_dropping_policy_does_not_leak(lab, daemon, red, start):
-    restart_unclaimed(lab, daemon, start, GOLD, "drop-upon-invalid")
+def test_an_unclaimed_route_stays_on_a_default_route_that_it_had(lab, daemon, red, start):
     withdraw(lab, "north")
-    wait_until(lambda: daemon.json("show", "policy", "gold")[0]["state"] == "dropping", "the fall")
+    lab.head.ip(f"route add ::/0 via {plan.NORTH_TO_HEAD} dev north")
+    restart_unclaimed(lab, daemon, start, GOLD)
+    daemon.reload()
+    assert fate(lab) == [*NORTH, SID]
+
+
+@pytest.mark.parametrize("colors, way", [([100], "north"), ([200, 100], "south")])
+def test_an_unclaimed_route_does_not_leak_past_a_dropping_policy(lab, daemon, red, start, colors,
+                                                                 way):
+    gold = policy("gold", "drop-upon-invalid", candidate("a", NORTH))
+    start(gold, SILVER).send(vpn_route(colors=colors), END_OF_RIB)
+    wait_until(lambda: lab.probe(plan.SERVER).way == way, f"the way by {way}")
+    daemon.restart()
+    withdraw(lab, way)
+    daemon.reload()
     assert fate(lab) == "dropped"
 
 
@@ -608,17 +616,35 @@ def test_the_way_to_a_neighbor_outlasts_a_dropping_policys_unclaimed_route(lab, 
     assert (trace.way, trace.delivered) == ("north", 1)
 
 
-def test_unclaimed_routes_move_with_the_object_of_a_claimed_one(lab, daemon, start):
+def claim_one_of_many(lab, daemon, start, gold, table="main", rd=None):
+    """After a restart, BGP announces the first of the prefixes that share an object."""
     many = prefixes()[::2]
-    gold = policy("gold", candidate("a", NORTH, "preference 200"), candidate("b", SOUTH))
-    lab.head.ip(*(installed(prefix, SID) for prefix in many))
+    lab.head.ip(*(installed(prefix, SID, table) for prefix in many))
     peer = start(gold)
-    peer.send(announcement(*many, sid=SID), END_OF_RIB)
-    wait_until(lambda: len(objects_in_use(lab)) == LARGE, "all to share an object")
+    peer.send(announcement(*many, sid=SID, rd=rd), END_OF_RIB)
+    wait_until(lambda: sum(map(bool, objects_in_use(lab))) == LARGE, "all to share an object")
     daemon.restart()
-    peer.establish().send(announcement(many[0], sid=SID))
+    peer.establish().send(announcement(many[0], sid=SID, rd=rd))
     wait_until(lambda: daemon.json("show", "kernel")["stale_routes"] == LARGE - 1, "the claim")
+    return peer
 
+
+def test_a_new_reentry_sid_outlasts_the_unclaimed_routes_that_moved_behind_it(lab, daemon, red,
+                                                                              start):
+    lab.head.ip(f"route add unreachable ::/0 table {VRF_TABLE} metric 9999",
+                underlay_route("add", "tail", VRF_TABLE))
+    peer = claim_one_of_many(lab, daemon, start, policy("gold", candidate("a", [plan.TAIL_END])),
+                             VRF_TABLE, rd=9)
+    two_ways(lab, table=VRF_TABLE)
+    wait_until(lambda: lab.head.route(REENTRY, VRF_TABLE), "the re-entry SID")
+    peer.send(withdrawal(prefixes()[0], rd=9))
+    wait_fate(lab, [SID], ADDRESSES[0])
+    assert fate(lab, ADDRESSES[2]) == [plan.TAIL_END, SID]
+
+
+def test_unclaimed_routes_move_with_the_object_of_a_claimed_one(lab, daemon, start):
+    claim_one_of_many(lab, daemon, start, policy(
+        "gold", candidate("a", NORTH, "preference 200"), candidate("b", SOUTH)))
     withdraw(lab, "north")
     wait_fate(lab, [*SOUTH, SID], ADDRESSES[2])
     withdraw(lab, "south")
