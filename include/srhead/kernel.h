@@ -109,6 +109,9 @@ void route_set_backstop(struct kernel *kernel, struct route *route, bool wanted)
 bool route_has_backstop(const struct route *route); /* also one that was found at the start */
 const struct lengths *kernel_backstop_lengths(const struct kernel *kernel); /* in any table */
 
+/* Whether our route to this prefix is in effect and has a backstop, and so must not give way. */
+bool route_is_sealed(struct kernel *kernel, uint32_t table, const struct prefix *prefix);
+
 /*
  * What several routes of one table and family want alike. It is large from when it has had
  * BUNDLE_LARGE of them, or has found one on an earlier run's nexthop object. Its earlier routes

@@ -247,7 +247,7 @@ takes_gateway(struct kernel *kernel, uint32_t table, const struct prefix *prefix
 		struct reach route = consult(kernel, entry, &entry->prefix.address);
 
 		if (!route.unknown && route.length <= prefix->length)
-			return true;
+			return !route_is_sealed(kernel, table, prefix);
 	}
 	return false;
 }

@@ -356,6 +356,19 @@ route_has_backstop(const struct route *route)
 	return route->backed;
 }
 
+/* A host route still gives way, since an endpoint may well be a first SID. */
+bool
+route_is_sealed(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
+{
+	if (prefix->length == 8 * address_size(prefix->address.family))
+		return false;
+
+	const struct route *route = route_find(kernel, table, prefix);
+
+	return route != NULL && route->backed && route->state != ROUTE_SHADOWED &&
+	       route->state != ROUTE_CONFLICT;
+}
+
 const struct lengths *
 kernel_backstop_lengths(const struct kernel *kernel)
 {

@@ -69,7 +69,6 @@ static RARE void
 start_watching(struct policy_db *db, struct subject *subject)
 {
 	subject->watch = watch_start(db->kernel, subject->table, &subject->address, subject);
-	subject->longest_route = watch_reach(subject->watch)->length;
 }
 
 const struct reach *
@@ -113,9 +112,6 @@ touch_captors(struct policy_db *db, const struct subject *subject)
 void
 subject_changed(struct policy_db *db, struct subject *subject)
 {
-	if (subject->watch != NULL)
-		subject->longest_route =
-		    MAX(subject->longest_route, watch_reach(subject->watch)->length);
 	subject_touch_users(subject);
 	if (subject->guarded)
 		touch_captors(db, subject);

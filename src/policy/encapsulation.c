@@ -4,17 +4,13 @@
  */
 #include "internal.h"
 
-#define NODE_BITS 48 /* of a SID, where no locator of ours tells how the network is numbered */
-
 /* Whether the packet passes the same routers if it is sent to the one SID in place of the other. */
 static bool
 is_same_node(struct policy_db *db, const struct in6_addr *a, const struct in6_addr *b)
 {
 	const struct sid_entry *one = sid_find(db, a), *other = sid_find(db, b);
-	const struct prefix *locator = &db->locators.at[0].prefix;
 	struct address address = address_of_sid(a);
-	struct prefix node = prefix_make(
-	    &address, locator->address.family == AF_INET6 ? locator->length : NODE_BITS);
+	struct prefix node = prefix_make(&address, node_bits(db));
 
 	return prefix_contains_sid(&node, b) ||
 	       (one != NULL && other != NULL &&

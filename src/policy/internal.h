@@ -33,7 +33,6 @@ struct subject {
 	struct watch *watch;               /* from when its reach is first asked for */
 	struct ending *ending;             /* from when a list first ends at it */
 	struct route *exit;                /* a throw route, or a re-entry SID in a VRF */
-	uint8_t longest_route;             /* since it has been watched */
 	bool had_route;                    /* longer than a default, while a list began at it */
 	bool in_nai;                       /* an NAI begins at it */
 	bool leads_unclaimed;              /* an earlier run's route begins at it */
@@ -80,8 +79,14 @@ struct seal {
 	uint32_t table;
 };
 
+/* A re-entry SID, and the End.X that it replaces. */
+struct stand_in {
+	struct in6_addr sid, adjacency;
+};
+
 struct unclaimed {
 	VEC(struct subject *) firsts;
+	VEC(struct stand_in) stand_ins; /* during a review */
 	bool watched, doubted;
 };
 
@@ -277,7 +282,6 @@ void binding_range_is_full(struct policy_db *db, const struct policy_key *key);
 void bindings_have_room(struct policy_db *db);
 
 /* reentry.c */
-struct reentry *reentry_find(const struct policy_db *db, const struct in6_addr *sid);
 bool reentry_review(struct policy *policy); /* whether that changes its routes */
 bool reentry_open(const struct policy *policy);
 bool reentry_open_neighbor(struct policy *policy, const struct local_sid *neighbor);
@@ -289,6 +293,7 @@ void reentry_configure(struct policy_db *db);
 
 /* neighbor.c. Finding the neighbor passes the container through our own uN. */
 const struct local_sid *neighbor_of(struct policy_db *db, struct in6_addr *container);
+bool needs_stand_in(const struct local_sid *local);
 bool neighbor_shift(struct policy_db *db, const struct local_sid *neighbor,
                     struct in6_addr *container);
 size_t neighbor_substitute(struct policy_db *db, struct in6_addr *sids,
@@ -422,6 +427,7 @@ bool igp_contradicts(struct policy_db *db, const struct in6_addr *sid, const str
 
 /* locator.c */
 bool locator_contains(const struct policy_db *db, const struct in6_addr *sid);
+unsigned node_bits(const struct policy_db *db); /* that name a router in a SID */
 void locators_configure(struct policy_db *db);
 void locators_review(struct policy_db *db);
 

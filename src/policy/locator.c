@@ -1,6 +1,16 @@
 /* The locators in force: the file's, with the format that the kernel's own uN shows. */
 #include "internal.h"
 
+#define NODE_BITS 48 /* where no locator of ours tells how the network is numbered */
+
+unsigned
+node_bits(const struct policy_db *db)
+{
+	const struct prefix *locator = &db->locators.at[0].prefix;
+
+	return locator->address.family == AF_INET6 ? locator->length : NODE_BITS;
+}
+
 const struct locators *
 policy_db_locators(const struct policy_db *db)
 {

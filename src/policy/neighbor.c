@@ -1,6 +1,13 @@
 /* Lists that begin with an End.X of this router whose next hop is link-local, as an IGP's are. */
 #include "internal.h"
 
+bool
+needs_stand_in(const struct local_sid *local)
+{
+	return behavior_has(local->behavior, TRAIT_ADJACENCY) &&
+	       IN6_IS_ADDR_LINKLOCAL(&local->next_hop);
+}
+
 const struct local_sid *
 neighbor_of(struct policy_db *db, struct in6_addr *container)
 {
@@ -9,10 +16,7 @@ neighbor_of(struct policy_db *db, struct in6_addr *container)
 
 	const struct local_sid *local = local_sid_covering(db, container);
 
-	if (local == NULL || !behavior_has(local->behavior, TRAIT_ADJACENCY) ||
-	    !IN6_IS_ADDR_LINKLOCAL(&local->next_hop))
-		return NULL;
-	return local;
+	return local != NULL && needs_stand_in(local) ? local : NULL;
 }
 
 /*

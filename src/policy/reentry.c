@@ -21,8 +21,8 @@ reentry_is(const struct policy_db *db, const struct in6_addr *sid)
 	        (neighbor_table(sid) != 0 && memcmp(sid, &db->reentry_sid, 12) == 0));
 }
 
-struct reentry *
-reentry_find(const struct policy_db *db, const struct in6_addr *sid)
+static struct reentry *
+find(const struct policy_db *db, const struct in6_addr *sid)
 {
 	VEC_FOREACH (reentry, &db->reentries)
 		if (sid_equal(&(*reentry)->sid, sid))
@@ -39,7 +39,7 @@ is_failing(const struct route *route)
 static bool
 is_possible(struct policy_db *db, const struct in6_addr *sid)
 {
-	const struct reentry *reentry = reentry_find(db, sid);
+	const struct reentry *reentry = find(db, sid);
 
 	return !IN6_IS_ADDR_UNSPECIFIED(sid) && !kernel_sid_taken(db->kernel, sid) &&
 	       (reentry == NULL || (!is_failing(reentry->route) && !is_failing(reentry->onward)));
@@ -64,7 +64,7 @@ want(struct policy_db *db, struct reentry *reentry, uint32_t table, unsigned len
 static struct reentry *
 open_reentry(struct policy_db *db, const struct in6_addr *sid)
 {
-	struct reentry *reentry = reentry_find(db, sid);
+	struct reentry *reentry = find(db, sid);
 
 	if (!is_possible(db, sid))
 		return NULL;
@@ -176,7 +176,7 @@ reentry_of_neighbor(const struct policy_db *db, const struct local_sid *neighbor
 		hash = hash * 31 + neighbor->next_hop.s6_addr[i];
 	do {
 		sid.s6_addr32[3] = htonl(NEIGHBOR_TABLE_FIRST + hash++ % NEIGHBOR_TABLES);
-		other = reentry_find(db, &sid);
+		other = find(db, &sid);
 	} while (other != NULL);
 	return sid;
 }

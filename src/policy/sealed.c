@@ -1,31 +1,31 @@
 /*
- * A prefix is sealed while our route to it has a backstop, also an earlier run's. Taking that route
- * away would leak. So it stays when an address inside it loses its own route, and hides the default
- * or aggregate that the address is left with.
+ * Taking a sealed route away would leak. So it stays when an address inside it loses its own route,
+ * and hides the default or aggregate that the address is left with.
  */
 #include "internal.h"
 
-/* A host route still gives way, since an endpoint may well be a first SID. */
 static bool
 is_sealed(const struct policy_db *db, const struct seal *seal)
 {
-	if (seal->prefix.length == 8 * address_size(seal->prefix.address.family))
-		return false;
-
-	const struct route *route = route_find(db->kernel, seal->table, &seal->prefix);
-
-	return route != NULL && route_has_backstop(route) && route_state(route) != ROUTE_SHADOWED &&
-	       route_state(route) != ROUTE_CONFLICT;
+	return route_is_sealed(db->kernel, seal->table, &seal->prefix);
 }
 
-/* Whether a sealed prefix of this length keeps the subject from its route. It must be watched. */
+/*
+ * Whether a sealed prefix of this length keeps a watched subject from its route. One that is as
+ * long as a locator gives way to a SID's route, or it would hide that for good after a single
+ * outage.
+ */
 bool
 seal_hides(const struct policy_db *db, const struct subject *subject, unsigned length)
 {
-	unsigned present = watch_reach(subject->watch)->length;
+	const struct reach *reach = watch_reach(subject->watch);
 
-	return present <= length && (present == 0 || length < subject->longest_route) &&
-	       is_sealed(db,
+	if (reach->falls_through || reach->length > length)
+		return false;
+	if (reach->length > 0 && length >= node_bits(db) &&
+	    subject->pces + subject->adjacencies == 0)
+		return false;
+	return is_sealed(db,
 	                 &(struct seal){ prefix_make(&subject->address, length), subject->table });
 }
 

@@ -27,8 +27,9 @@ is_lost(struct policy_db *db, struct subject *first)
 
 	if (!reach->usable)
 		return true;
+	first->had_route |= reach->length > 0;
 	return reach->length == 0 && by_default != TRISTATE_ON &&
-	       (by_default == TRISTATE_OFF || first->longest_route > 0);
+	       (by_default == TRISTATE_OFF || first->had_route);
 }
 
 static bool
@@ -39,10 +40,11 @@ first_hop_is_lost(struct policy_db *db, struct encap_list list)
 
 	if (binding != NULL)
 		return binding->policy->encap == NULL;
-
-	/* One that stands in for an End.X lasts as long as a list can use that. */
+	VEC_FOREACH (stand_in, &db->unclaimed.stand_ins)
+		if (sid_equal(&stand_in->sid, &first))
+			return is_lost(db, hold(db, &stand_in->adjacency));
 	if (reentry_is(db, &first))
-		return reentry_find(db, &first) == NULL;
+		return true; /* its End.X has gone */
 	while (csid_pass_node(db, &first))
 		continue;
 	return is_lost(db, hold(db, &first));
@@ -70,6 +72,17 @@ some_policy_drops(struct policy_db *db)
 	return false;
 }
 
+static void
+find_stand_ins(struct policy_db *db)
+{
+	for (const struct local_sid *local = kernel_next_local_sid(db->kernel, NULL); local != NULL;
+	     local = kernel_next_local_sid(db->kernel, &local->prefix))
+		if (needs_stand_in(local))
+			*VEC_ADD(&db->unclaimed.stand_ins) =
+			    (struct stand_in){ reentry_of_neighbor(db, local),
+				               local->prefix.address.v6 };
+}
+
 /* Only once the bundles have moved, since the routes on their nexthop objects move along. */
 void
 unclaimed_review(struct policy_db *db)
@@ -77,9 +90,11 @@ unclaimed_review(struct policy_db *db)
 	db->unclaimed.doubted = false;
 	if (kernel_status(db->kernel)->stale_routes == 0 || some_policy_drops(db))
 		return;
+	find_stand_ins(db);
 
 	size_t count = routes_release_stale(db->kernel, lists_are_lost, db);
 
+	VEC_FREE(&db->unclaimed.stand_ins);
 	if (count > 0)
 		log_notice(
 		    "bgp", NULL,

@@ -127,7 +127,9 @@ routed_by(struct policy *policy, struct dependency *dependency)
 		dependency = policy_depend(policy, &container);
 		reach = subject_reach(db, dependency->subject);
 	}
-	dependency_set_use(db, dependency, USE_FIRST);
+
+	/* A route that covers our locator is of no use to it, so it needs no guarding. */
+	dependency_set_use(db, dependency, reach->usable ? USE_OTHER : USE_FIRST);
 	return NULL;
 }
 

@@ -561,11 +561,14 @@ def wait_handed_back(lab):
     assert fate(lab, plan.SERVER4) == [*SOUTH, SID]
 
 
-@pytest.mark.parametrize("while_away", [False, True])
-@pytest.mark.parametrize("segments, cut", [
+BY_NODE_OR_ADJACENCY = pytest.mark.parametrize("segments, cut", [
     (NORTH, underlay_route("delete", "north")),
     ([plan.HEAD_END_X_NORTH, plan.TAIL_END], f"route delete {plan.HEAD_END_X_NORTH}"),
 ], ids=["node", "adjacency"])
+
+
+@BY_NODE_OR_ADJACENCY
+@pytest.mark.parametrize("while_away", [False, True])
 def test_an_unclaimed_route_yields_when_its_first_hop_fails(lab, daemon, red, start, segments, cut,
                                                             while_away):
     add_adjacency(lab)
@@ -578,12 +581,16 @@ def test_an_unclaimed_route_yields_when_its_first_hop_fails(lab, daemon, red, st
     wait_handed_back(lab)
 
 
-def test_an_unclaimed_route_keeps_a_replaced_path_until_that_fails(lab, daemon, red, start):
+@BY_NODE_OR_ADJACENCY
+def test_an_unclaimed_route_keeps_a_replaced_path_until_that_fails(lab, daemon, red, start,
+                                                                   segments, cut):
+    add_adjacency(lab)
     lab.head.ip(f"route add ::/0 via {plan.PCE} dev pce onlink")
-    restart_unclaimed(lab, daemon, start, GOLD)
-    daemon.reload(file(SILVER, policy("gold", candidate("a", SOUTH))))
-    assert fate(lab) == [*NORTH, SID]
-    withdraw(lab, "north")
+    restart_unclaimed(lab, daemon, start, policy("gold", candidate("a", segments)))
+    daemon.restart(file(SILVER, policy("gold", candidate("a", SOUTH))))
+    trace = lab.probe(plan.SERVER)
+    assert (trace.way, trace.delivered) == ("north", 1)
+    lab.head.ip(cut)
     wait_handed_back(lab)
 
 

@@ -158,7 +158,7 @@ def test_a_dropping_policys_default_hides_the_default_route_while_it_is_steered(
 
 
 @pytest.mark.parametrize("covering, while_away", [("::/0", False), ("::/0", True),
-                                                  ("fc00::/7", False)])
+                                                  ("fc00::/7", False), ("fc00::/7", True)])
 def test_a_dropping_policys_prefix_stays_when_a_first_sid_inside_it_loses_its_route(
         lab, daemon, covering, while_away):
     inside, wide = "fd00:9::2", "fc00::/7"
@@ -217,23 +217,36 @@ def test_a_dropping_policys_default_in_a_vrf_stays_when_a_first_sid_loses_its_ro
     wait_withheld(daemon, plan.SERVER_NET, None)
 
 
+def test_a_dropping_policys_default_hides_nothing_that_a_vrf_throws_out(lab, daemon):
+    add_vrf(lab)
+    lab.head.ip(f"route add throw fc00::/16 table {VRF_TABLE}")
+    start(daemon, steer("::/0", "vrf red"), steer(plan.SERVER_NET, "vrf red", color=200),
+          policy("gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid"),
+          policy("other", candidate("other", plan.VIA_SOUTH), color=200))
+    daemon.reload()
+    assert fate(lab) == plan.VIA_SOUTH
+
+
+@pytest.mark.parametrize("prefix", ["::/0", "2000::/3"])
 @pytest.mark.parametrize("node, change", [
     ("south", "link set head down"), ("head", "link set south down"),
     ("head", "address flush dev south scope global")], ids=["carrier", "link", "address"])
-def test_a_dropping_policys_default_stays_when_another_link_fails(lab, daemon, node, change):
-    """The next hop of the End.X on that link is then left with the default route."""
+def test_a_dropping_policys_prefix_stays_when_another_link_fails(lab, daemon, prefix, node, change):
+    """The default route then covers that link's gateway, or its End.X, where a list begins."""
     lab.head.sysctl({"net.ipv6.conf.south.ignore_routes_with_linkdown": 1})
     lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD}", f"route flush {plan.SERVER_NET}",
                 local_sid(plan.HEAD_END_X_SOUTH, f"End.X nh6 {plan.SOUTH_TO_HEAD}", "south"),
                 ipv6=True)
-    start(daemon, steer("::/0"),
-          policy("gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid"))
+    start(daemon, steer(prefix),
+          policy("gold", candidate("main", plan.VIA_NORTH), "drop-upon-invalid"),
+          policy("other", candidate("other", [plan.HEAD_END_X_SOUTH, plan.TAIL_DT6]), color=200))
     assert fate(lab) == plan.VIA_NORTH
     lab.nodes[node].ip(change)
     wait_until(lambda: "dev south" not in lab.head.ip(f"route get {plan.SOUTH_TO_HEAD}"),
                "the neighbor's route to go")
-    daemon.reload()
-    assert fate(lab) == plan.VIA_NORTH
+    for review in (daemon.reload, daemon.restart):
+        review()
+        assert fate(lab) == plan.VIA_NORTH
 
 
 @pytest.mark.parametrize("prefix, covering, server, pce", [
