@@ -11,9 +11,8 @@ is_sealed(const struct policy_db *db, const struct seal *seal)
 }
 
 /*
- * Whether a sealed prefix of this length keeps a watched subject from its route. One that is as
- * long as a locator gives way to a SID's route, or it would hide that for good after a single
- * outage.
+ * Whether a sealed prefix of this length keeps a watched subject from its route. One as long as a
+ * locator gives way to a SID's route, or a single outage would hide that for good.
  */
 bool
 seal_hides(const struct policy_db *db, const struct subject *subject, unsigned length)

@@ -59,8 +59,7 @@ lists_are_lost(void *db, const struct encap *encap)
 	return false;
 }
 
-/* Another of a route's colors may lead into such a policy, so no route is known to be free to go.
- */
+/* Another of a route's colors may lead into such a policy, so then none is known not to leak. */
 static bool
 some_policy_drops(struct policy_db *db)
 {

@@ -3,6 +3,7 @@
 import pytest
 
 from lab import configuration, liveness, plan, wait_until
+from lab.doctor import complaints
 from lab.policies import (
     BINDING_SID, GOLD, VRF_TABLE, add_vrf, announce, candidate, fate, fates, policy, shown,
     shown_path, shown_steer, steer, underlay_route, wait_active, wait_down, wait_fate, withdraw,
@@ -266,6 +267,7 @@ def test_a_dropping_policys_prefix_stays_when_a_pce_inside_it_loses_its_route(
     lab.head.ip(f"route delete {route_to(pce)}")
     daemon.reload()
     assert fate(lab, server) == BOTH
+    assert any(f"address is in {prefix}," in each["message"] for each in complaints(daemon))
     daemon.reload(daemon.config_file.read_text().replace("drop-upon-invalid", ""))
     wait_withheld(daemon, prefix, "pce")
 

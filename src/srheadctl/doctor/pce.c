@@ -1,4 +1,5 @@
 /* doctor: certificates, and whether the PCEs can be reached and take what they are sent. */
+#include <errno.h>
 #include <openssl/pem.h>
 #include <poll.h>
 
@@ -144,13 +145,46 @@ fix_of_close(const json_t *pce)
 	              error_text(error).s);
 }
 
+/* The prefix of a dropping policy that has taken the PCE's address, or NULL. */
+static const struct prefix *
+find_captor(struct doctor *doctor, const json_t *pce)
+{
+	struct route_query query = { .vrf = get_text(pce, "vrf", NULL) };
+	const struct prefix *captor = NULL;
+	struct route_info route;
+
+	if (doctor->drops.count == 0 ||
+	    !address_parse(get_text(pce, "address", ""), &query.destination))
+		return NULL;
+
+	uint32_t table =
+	    query.vrf != NULL ? inspect_vrf_table(doctor->inspector, query.vrf) : RT_TABLE_MAIN;
+	int error = inspect_lookup(doctor->inspector, &query, &route);
+
+	if (error == 0 ? !route.ours : error != EINVAL)
+		return NULL;
+	VEC_FOREACH (drop, &doctor->drops)
+		if (drop->table == table && prefix_contains(&drop->prefix, &query.destination) &&
+		    (captor == NULL || drop->prefix.length > captor->length))
+			captor = &drop->prefix;
+	return captor;
+}
+
 static void
 judge_down(struct doctor *doctor, const json_t *pce)
 {
 	const char *reason = get_text(pce, "reason", "it has not accepted the connection yet");
 	bool has_key = strstr(get_text(pce, "security", ""), "md5") != NULL;
 	bool closed = text_is(get(pce, "closed_by_pce"), "reason", reason);
+	const struct prefix *captor = find_captor(doctor, pce);
 
+	if (captor != NULL) {
+		finding(doctor, FINDING_ERROR, "give the PCE a longer route than that prefix",
+		        "%s is down, and its address is in %s, which is steered into a "
+		        "drop-upon-invalid policy",
+		        get_text(pce, "name", ""), prefix_text(captor).s);
+		return;
+	}
 	finding(doctor, FINDING_ERROR,
 	        closed && strstr(reason, "TLS") == NULL ? fix_of_close(pce).s
 	                                                : fix_of_failure(reason, has_key).s,
