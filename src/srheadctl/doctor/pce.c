@@ -178,17 +178,15 @@ judge_down(struct doctor *doctor, const json_t *pce)
 	bool closed = text_is(get(pce, "closed_by_pce"), "reason", reason);
 	const struct prefix *captor = find_captor(doctor, pce);
 
-	if (captor != NULL) {
-		finding(doctor, FINDING_ERROR, "give the PCE a longer route than that prefix",
-		        "%s is down, and its address is in %s, which is steered into a "
-		        "drop-upon-invalid policy",
-		        get_text(pce, "name", ""), prefix_text(captor).s);
-		return;
-	}
 	finding(doctor, FINDING_ERROR,
 	        closed && strstr(reason, "TLS") == NULL ? fix_of_close(pce).s
 	                                                : fix_of_failure(reason, has_key).s,
 	        "%s is down: %s", get_text(pce, "name", ""), reason);
+	if (captor != NULL)
+		finding(
+		    doctor, FINDING_ERROR, "give the PCE a longer route than that prefix",
+		    "%s: its address is in %s, which is steered into a drop-upon-invalid policy",
+		    get_text(pce, "name", ""), prefix_text(captor).s);
 }
 
 /* A session that is up again may be between two closes. One alone may be a restart of the PCE. */
