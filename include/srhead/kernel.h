@@ -148,7 +148,7 @@ typedef void end_visitor(void *context, uint32_t table, const struct prefix *pre
 void routes_tell_stale_ends(struct kernel *kernel, end_visitor *tell, void *context);
 
 /* Hands those of them whose lists are lost back to the route behind. Gives their count. */
-typedef bool lists_judge(void *context, const struct encap *encap);
+typedef bool lists_judge(void *context, uint32_t table, const struct encap *encap);
 size_t routes_release_stale(struct kernel *kernel, lists_judge *are_lost, void *context);
 
 /* The best route to an address among those that are not ours. */
@@ -198,6 +198,7 @@ bool kernel_is_own_address(struct kernel *kernel, const struct address *address)
 
 /* Whether a route to the prefix would take an on-link address, or another program's gateway. */
 bool kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix);
+bool kernel_is_vrf(struct kernel *kernel, uint32_t table);
 uint32_t kernel_vrf_table(struct kernel *kernel, const char *name); /* 0 if there is none */
 
 /* What keeps routes from sharing nexthop objects. Both hold only beside zebra. */

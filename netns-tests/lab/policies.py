@@ -88,6 +88,11 @@ def shown_steer(daemon, prefix):
     return record
 
 
+def wait_withheld(daemon, prefix, cause):
+    wait_until(lambda: shown_steer(daemon, prefix)["route"]["cause"] == cause,
+               f"{prefix} to have the cause {cause}")
+
+
 def fate(lab, destination=plan.SERVER, **options):
     """The segments with which a datagram arrives; else "plain", "dropped" here, or "lost" later."""
     trace = lab.probe(destination, timeout=_GONE_AFTER, **options)

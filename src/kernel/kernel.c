@@ -475,6 +475,12 @@ kernel_is_own_address(struct kernel *kernel, const struct address *address)
 	return links_have_address(&kernel->inspector->links, address);
 }
 
+bool
+kernel_is_vrf(struct kernel *kernel, uint32_t table)
+{
+	return links_vrf_of_table(&kernel->inspector->links, table) != NULL;
+}
+
 uint32_t
 kernel_vrf_table(struct kernel *kernel, const char *name)
 {

@@ -365,8 +365,12 @@ route_is_sealed(struct kernel *kernel, uint32_t table, const struct prefix *pref
 
 	const struct route *route = route_find(kernel, table, prefix);
 
-	return route != NULL && route->backed && route->state != ROUTE_SHADOWED &&
-	       route->state != ROUTE_CONFLICT;
+	/* An earlier run's backstop may have outlasted its route. */
+	if (route == NULL) {
+		route = route_at(kernel, &(struct place){ *prefix, table, ROUTE_METRIC + SLOTS });
+		return route != NULL && route->stale;
+	}
+	return route->backed && route->state != ROUTE_SHADOWED && route->state != ROUTE_CONFLICT;
 }
 
 const struct lengths *

@@ -87,6 +87,7 @@ routes_release_stale(struct kernel *kernel, lists_judge *are_lost, void *context
 {
 	const struct encap *judged = NULL;
 	struct route *route;
+	uint32_t table = 0;
 	size_t count = 0;
 	bool lost = false;
 
@@ -95,8 +96,8 @@ routes_release_stale(struct kernel *kernel, lists_judge *are_lost, void *context
 
 		if (held == NULL)
 			continue;
-		if (held != judged)
-			lost = are_lost(context, judged = held);
+		if (held != judged || route->table != table)
+			lost = are_lost(context, table = route->table, judged = held);
 		if (lost)
 			route_release(kernel, route);
 		count += lost;

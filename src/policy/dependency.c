@@ -79,6 +79,18 @@ subject_reach(struct policy_db *db, struct subject *subject)
 	return watch_reach(subject->watch);
 }
 
+/* Of a watched End.X, if the kernel has to look that up. NULL otherwise. */
+const struct address *
+subject_next_hop(const struct subject *subject)
+{
+	const struct reach *reach = watch_reach(subject->watch);
+
+	if (!behavior_has(reach->behavior, TRAIT_ADJACENCY) ||
+	    IN6_IS_ADDR_LINKLOCAL(&reach->gateway.v6))
+		return NULL;
+	return &reach->gateway;
+}
+
 void
 subject_touch_users(const struct subject *subject)
 {
@@ -174,10 +186,10 @@ subjects_touch_nais(struct policy_db *db)
 /*
  * A route of ours captures an address unless a longer foreign route serves it. Any policy's first
  * SID counts, or two policies could swallow each other's packets. One that cannot be reached does
- * not: no list is using it.
+ * not: no list is using it. That is unless the route `seals`, and would outlast the outage.
  */
 enum withheld
-subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix)
+subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix, bool seals)
 {
 	for (struct subject *subject = subject_from(db, table, &prefix->address);
 	     is_inside(subject, table, prefix); subject = subject_after(db, subject)) {
@@ -195,9 +207,11 @@ subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *pre
 			continue;
 		if (subject->pces > 0)
 			return WITHHELD_PCE;
+		if (reach->falls_through && route_is_sealed(db->kernel, table, prefix))
+			continue; /* a throw route leads it past ours */
 		if (reach->falls_through)
 			return WITHHELD_VRF_UNREACHABLE;
-		if (reach->usable)
+		if (reach->usable || (seals && seal_would_strand(db, subject, prefix)))
 			return subject->adjacencies > 0 ? WITHHELD_NEXT_HOP : WITHHELD_FIRST_SID;
 	}
 	return kernel_is_on_link(db->kernel, table, prefix) ? WITHHELD_ON_LINK : WITHHELD_NOT;

@@ -33,6 +33,8 @@ struct subject {
 	struct watch *watch;               /* from when its reach is first asked for */
 	struct ending *ending;             /* from when a list first ends at it */
 	struct route *exit;                /* a throw route, or a re-entry SID in a VRF */
+	uint8_t used_length;               /* of the last route that led a list to it */
+	bool used;                         /* there was one, and none has been ruled out since */
 	bool had_route;                    /* longer than a default, while a list began at it */
 	bool in_nai;                       /* an NAI begins at it */
 	bool leads_unclaimed;              /* an earlier run's route begins at it */
@@ -217,6 +219,8 @@ bool list_resolve(struct segment_list *list, size_t index,
                   const struct in6_addr *sid); /* whether that changes it */
 
 /* validate.c */
+bool sid_is_reachable(const struct policy_db *db, const struct in6_addr *sid,
+                      const struct reach *reach);
 void policy_validate(struct policy *policy);
 bool candidate_specified_only(const struct candidate *candidate);
 
@@ -320,11 +324,13 @@ struct subject *subject_get(struct policy_db *db, uint32_t table, const struct a
 const struct reach *subject_reach(struct policy_db *db, struct subject *subject);
 void subject_review(struct policy_db *db, struct subject *subject); /* may free it */
 void subject_changed(struct policy_db *db, struct subject *subject);
+const struct address *subject_next_hop(const struct subject *subject);
 void subject_touch_users(const struct subject *subject);
 void subjects_touch_range(struct policy_db *db, const struct prefix *prefix);
 void subjects_touch_sid(struct policy_db *db, const struct in6_addr *sid);
 void subjects_touch_nais(struct policy_db *db);
-enum withheld subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix);
+enum withheld subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix,
+                                bool seals);
 void captors_touch(struct policy_db *db, uint32_t table, const struct prefix *prefix);
 void subjects_guard_pces(struct policy_db *db);
 void subjects_guard_next_hops(struct policy_db *db);
@@ -353,6 +359,8 @@ void steers_remove_all(struct policy_db *db);
 
 /* sealed.c */
 bool seal_hides(const struct policy_db *db, const struct subject *subject, unsigned length);
+bool seal_would_strand(const struct policy_db *db, const struct subject *subject,
+                       const struct prefix *prefix);
 bool seal_over(const struct policy_db *db, const struct subject *subject, struct seal *seal);
 bool seal_rules_out(struct policy_db *db, const struct subject *subject);
 bool seals_have_gone(const struct policy_db *db);

@@ -339,6 +339,8 @@ policy_evaluate(struct policy *policy)
 	set_state(policy, drops ? POLICY_DROPPING : POLICY_DOWN);
 	reshaped |= reentry_review(policy) || policy->quirks != quirks || policy->backed != backed;
 	policy->backed = backed;
+	if (new_lists && policy->encap == NULL)
+		policy->db->unclaimed.doubted = policy->db->unclaimed.watched;
 	if (bindings_route(policy) || new_action || reshaped)
 		bindings_touch_users(policy);
 	endpoint_route(policy);

@@ -78,7 +78,8 @@ withheld_why(enum withheld withheld)
 		    "the route would capture an on-link address, or another program's gateway",
 		[WITHHELD_PCE] = "the route would capture a PCE's address",
 		[WITHHELD_NO_VRF] = "the VRF does not exist",
-		[WITHHELD_VRF_UNREACHABLE] = "the VRF has no route to the first SID",
+		[WITHHELD_VRF_UNREACHABLE] =
+		    "the VRF has no route to the first SID, or to an End.X's next hop",
 		[WITHHELD_TOO_LONG] = "the service SID makes the list longer than the kernel takes",
 	};
 
@@ -171,11 +172,20 @@ why_unreachable(struct policy_db *db, const struct segment_list *list, const str
 	struct words words = cause_words(list->cause, sid_text(sid).s);
 	struct address address = address_of_sid(sid);
 	const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
+	bool usable =
+	    subject != NULL && subject->watch != NULL && watch_reach(subject->watch)->usable;
+	const struct address *next_hop = usable ? subject_next_hop(subject) : NULL;
 	struct seal seal;
-	bool hidden = subject != NULL && subject->watch != NULL &&
-	              watch_reach(subject->watch)->usable && seal_over(db, subject, &seal);
 
-	if (list->by_default || hidden)
+	if (next_hop != NULL)
+		subject = subject_find(db, RT_TABLE_MAIN, next_hop);
+
+	bool hidden =
+	    usable && subject != NULL && subject->watch != NULL && seal_over(db, subject, &seal);
+
+	if (hidden && next_hop != NULL)
+		words_add(&words, ": its next hop is %s", address_text(next_hop).s);
+	else if (list->by_default || hidden)
 		words_add(&words, ": only %s covers it",
 		          list->by_default ? "a default route" : "an aggregate");
 	if (hidden)

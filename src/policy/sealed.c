@@ -28,6 +28,16 @@ seal_hides(const struct policy_db *db, const struct subject *subject, unsigned l
 	                 &(struct seal){ prefix_make(&subject->address, length), subject->table });
 }
 
+/* Whether sealing this prefix would hide the route that a list has used until an outage. */
+bool
+seal_would_strand(const struct policy_db *db, const struct subject *subject,
+                  const struct prefix *prefix)
+{
+	return subject->used && subject->used_length <= prefix->length &&
+	       (subject->used_length == 0 || prefix->length < node_bits(db)) &&
+	       !route_is_sealed(db->kernel, subject->table, prefix);
+}
+
 bool
 seal_over(const struct policy_db *db, const struct subject *subject, struct seal *seal)
 {

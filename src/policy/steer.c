@@ -147,7 +147,7 @@ objection(struct policy_db *db, const struct steer *steer)
 		return WITHHELD_NO_VRF;
 	if (group->table == RT_TABLE_MAIN && locator_of_prefix(&db->locators, prefix) != NULL)
 		return WITHHELD_LOCAL;
-	return subjects_captured(db, group->table, prefix);
+	return subjects_captured(db, group->table, prefix, group->backed);
 }
 
 /*
@@ -223,11 +223,14 @@ enter(struct policy_db *db, struct steer *steer, const struct policy *policy)
 	return why;
 }
 
-/* Without its backstop, a route gives way to a PCE again. */
+/* Without its backstop, a route gives way to a PCE again. With one, it shows what a VRF throws out.
+ */
 static void
 back_route(struct policy_db *db, struct steer *steer, bool backed)
 {
-	if (!backed && route_has_backstop(steer->route))
+	bool in_vrf = steer->group->key.table == 0;
+
+	if (backed != route_has_backstop(steer->route) && (!backed || in_vrf))
 		steer_touch(db, steer);
 	route_set_backstop(db->kernel, steer->route, backed);
 }

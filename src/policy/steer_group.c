@@ -326,8 +326,7 @@ static void
 add_next_hop(struct policy_db *db, struct steer_group *group, const struct local_sid *adjacency)
 {
 	if (!IN6_IS_ADDR_LINKLOCAL(&adjacency->next_hop)) {
-		if (group->key.table != 0)
-			add_exit(db, group, &adjacency->next_hop);
+		add_exit(db, group, &adjacency->next_hop);
 	} else if (!group->unreachable) {
 		struct in6_addr sid = reentry_of_neighbor(db, adjacency);
 		struct encap *link = encap_of_neighbor(&in6addr_any, adjacency->ifindex);

@@ -6,10 +6,10 @@
 
 /* It is watched until the sweep, whether or not a list begins at it. */
 static struct subject *
-hold(struct policy_db *db, const struct in6_addr *sid)
+hold(struct policy_db *db, uint32_t table, const struct in6_addr *sid)
 {
 	struct address address = address_of_sid(sid);
-	struct subject *subject = subject_get(db, RT_TABLE_MAIN, &address);
+	struct subject *subject = subject_get(db, table, &address);
 
 	if (!subject->leads_unclaimed) {
 		subject->leads_unclaimed = true;
@@ -20,12 +20,15 @@ hold(struct policy_db *db, const struct in6_addr *sid)
 }
 
 static bool
-is_lost(struct policy_db *db, struct subject *first)
+is_lost(struct policy_db *db, uint32_t table, const struct in6_addr *sid)
 {
+	struct subject *first = hold(db, RT_TABLE_MAIN, sid);
 	const struct reach *reach = subject_reach(db, first);
 	enum tristate by_default = db->settings.resolve_via_default;
 
-	if (!reach->usable)
+	if (!sid_is_reachable(db, sid, reach))
+		return true;
+	if (kernel_is_vrf(db->kernel, table) && !subject_reach(db, hold(db, table, sid))->usable)
 		return true;
 	first->had_route |= reach->length > 0;
 	return reach->length == 0 && by_default != TRISTATE_ON &&
@@ -33,7 +36,7 @@ is_lost(struct policy_db *db, struct subject *first)
 }
 
 static bool
-first_hop_is_lost(struct policy_db *db, struct encap_list list)
+first_hop_is_lost(struct policy_db *db, uint32_t table, struct encap_list list)
 {
 	struct in6_addr first = list.sids[list.count > 1 && sid_equal(list.sids, &db->reentry_sid)];
 	const struct binding *binding = binding_find(db, &first);
@@ -42,19 +45,19 @@ first_hop_is_lost(struct policy_db *db, struct encap_list list)
 		return binding->policy->encap == NULL;
 	VEC_FOREACH (stand_in, &db->unclaimed.stand_ins)
 		if (sid_equal(&stand_in->sid, &first))
-			return is_lost(db, hold(db, &stand_in->adjacency));
+			return is_lost(db, table, &stand_in->adjacency);
 	if (reentry_is(db, &first))
 		return true; /* its End.X has gone */
 	while (csid_pass_node(db, &first))
 		continue;
-	return is_lost(db, hold(db, &first));
+	return is_lost(db, table, &first);
 }
 
 static bool
-lists_are_lost(void *db, const struct encap *encap)
+lists_are_lost(void *db, uint32_t table, const struct encap *encap)
 {
 	for (size_t i = 0; i < encap_count(encap); i++)
-		if (first_hop_is_lost(db, encap_list(encap, i)))
+		if (first_hop_is_lost(db, table, encap_list(encap, i)))
 			return true;
 	return false;
 }

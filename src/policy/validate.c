@@ -91,8 +91,8 @@ is_local(const struct reach *reach)
 }
 
 /* Whatever covers our whole locator does not lead to a SID inside it. */
-static bool
-is_reachable(const struct policy_db *db, const struct in6_addr *sid, const struct reach *reach)
+bool
+sid_is_reachable(const struct policy_db *db, const struct in6_addr *sid, const struct reach *reach)
 {
 	const struct locator_config *locator = locator_of_sid(&db->locators, sid);
 
@@ -119,7 +119,7 @@ routed_by(struct policy *policy, struct dependency *dependency)
 	struct in6_addr container = dependency->subject->address.v6;
 	const struct reach *reach = subject_reach(db, dependency->subject);
 
-	while (is_reachable(db, &container, reach)) {
+	while (sid_is_reachable(db, &container, reach)) {
 		if (!behavior_has(reach->behavior, TRAIT_NEXT_CSID) ||
 		    !csid_pass_node(db, &container))
 			return dependency;
@@ -138,13 +138,31 @@ static bool
 is_ruled_out(const struct policy *policy, struct segment_list *list, struct subject *routed)
 {
 	enum tristate allowed = policy->db->settings.resolve_via_default;
-	bool only_default = subject_reach(policy->db, routed)->length == 0;
+	uint8_t length = subject_reach(policy->db, routed)->length;
 	bool hidden = seal_rules_out(policy->db, routed);
 
-	list->by_default = only_default && (hidden || allowed != TRISTATE_ON);
+	list->by_default = length == 0 && (hidden || allowed != TRISTATE_ON);
 	list->lost_route = list->by_default && routed->had_route;
 	routed->had_route |= !list->by_default;
-	return hidden || (list->by_default && (allowed == TRISTATE_OFF || policy->shuns_default));
+	routed->used_length = length;
+	routed->used =
+	    !hidden && !(list->by_default && (allowed == TRISTATE_OFF || policy->shuns_default));
+	return !routed->used;
+}
+
+/* The kernel routes to an End.X's next hop, so a sealed prefix would take the packet back in. */
+static NOINLINE bool
+next_hop_is_hidden(struct policy *policy, const struct subject *routed)
+{
+	const struct address *address = subject_next_hop(routed);
+
+	if (address == NULL)
+		return false;
+
+	struct subject *next_hop = policy_depend(policy, &address->v6)->subject;
+
+	subject_reach(policy->db, next_hop);
+	return seal_rules_out(policy->db, next_hop);
 }
 
 static enum cause
@@ -161,7 +179,7 @@ judge_first(struct policy *policy, struct segment_list *list, struct dependency 
 	bool ruled_out = is_ruled_out(policy, list, routed->subject);
 
 	dependency_set_use(policy->db, routed, ruled_out ? USE_OTHER : USE_FIRST);
-	if (ruled_out)
+	if (ruled_out || (is_local(reach) && next_hop_is_hidden(policy, routed->subject)))
 		return CAUSE_UNREACHABLE;
 	if (only_advances(&subject->address.v6, reach))
 		return ++list->skipped == list->count ? CAUSE_ALL_LOCAL : CAUSE_NONE;
@@ -193,7 +211,7 @@ verify(struct policy *policy, struct subject *subject, const struct nai *nai)
 
 	const struct reach *reach = subject_reach(db, subject);
 
-	if (is_local(reach) || (is_reachable(db, sid, reach) && reach->length > 0)) {
+	if (is_local(reach) || (sid_is_reachable(db, sid, reach) && reach->length > 0)) {
 		subject->had_route = true;
 		return CAUSE_NONE;
 	}

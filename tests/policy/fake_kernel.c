@@ -163,6 +163,12 @@ kernel_vrf_table(struct kernel *kernel, const char *name)
 	return 0;
 }
 
+bool
+kernel_is_vrf(struct kernel *kernel, uint32_t table)
+{
+	return false;
+}
+
 void
 kernel_read_tunnel_source(struct kernel *kernel)
 {

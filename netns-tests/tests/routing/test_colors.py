@@ -11,8 +11,8 @@ from lab import bgp, configuration, plan, program, wait_until
 from lab.bgp import END_OF_RIB, announcement, installed, withdrawal
 from lab.doctor import complaints
 from lab.model import REENTRY
-from lab.policies import (VRF_TABLE, announce, candidate, fate, policy, rule, shown_steer,
-                          steer, two_ways, underlay_route, wait_fate, withdraw)
+from lab.policies import (BINDING_SID, VRF_TABLE, announce, candidate, fate, policy, rule,
+                          shown_steer, steer, two_ways, underlay_route, wait_fate, withdraw)
 from lab.objects import ADDRESSES, LARGE, objects_in_use, prefixes
 from lab.scenario import written
 from lab.topology import local_sid
@@ -591,6 +591,35 @@ def test_an_unclaimed_route_keeps_a_replaced_path_until_that_fails(lab, daemon, 
     trace = lab.probe(plan.SERVER)
     assert (trace.way, trace.delivered) == ("north", 1)
     lab.head.ip(cut)
+    wait_handed_back(lab)
+
+
+@pytest.mark.parametrize("covering", ["fc00::/16", "::/0"])
+def test_an_unclaimed_route_yields_when_its_end_x_goes_under_a_covering_route(lab, daemon, red,
+                                                                              start, covering):
+    lab.head.ip(local_sid(plan.HEAD_END_X_NORTH, f"End.X nh6 {plan.NORTH_TO_HEAD}", "north"),
+                f"route add {covering} via {plan.TAIL_TO_HEAD}")
+    restart_unclaimed(lab, daemon, start,
+                      policy("gold", candidate("a", [plan.HEAD_END_X_NORTH, plan.TAIL_END])))
+    daemon.stop()
+    lab.head.ip(f"route delete {plan.HEAD_END_X_NORTH}")
+    daemon.start()
+    wait_handed_back(lab)
+
+
+def test_an_unclaimed_route_yields_when_the_policy_of_its_binding_sid_goes(lab, daemon, red, start):
+    gold = policy("gold", candidate("a", [BINDING_SID, plan.TAIL_END]))
+    restart_unclaimed(lab, daemon, start, gold, policy(
+        "inner", candidate("a", plan.VIA_NORTH, f"binding-sid {BINDING_SID}"), color=7))
+    daemon.reload(file(SILVER, gold))
+    wait_handed_back(lab)
+
+
+def test_an_unclaimed_route_yields_when_its_vrf_loses_the_first_sid(lab, daemon, red, start):
+    lab.head.ip(f"route add unreachable ::/0 table {VRF_TABLE} metric 9999",
+                *(underlay_route("add", way, VRF_TABLE) for way in ("north", "south", "tail")))
+    restart_unclaimed(lab, daemon, start, GOLD)
+    lab.head.ip(underlay_route("delete", "north", VRF_TABLE))
     wait_handed_back(lab)
 
 

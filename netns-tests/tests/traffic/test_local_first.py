@@ -5,7 +5,7 @@ import pytest
 from lab import configuration, plan, wait_until
 from lab.policies import (
     DIRECT, GOLD, VRF_TABLE, add_vrf, default_routes, fate, fates, policy, rule, shown, shown_steer,
-    steer, transfer, wait_down, wait_fate,
+    steer, transfer, wait_down, wait_fate, wait_withheld,
 )
 from lab.scenario import written
 from lab.topology import local_sid
@@ -138,6 +138,22 @@ def test_a_vrf_that_has_the_end_x_reenters_too(lab, daemon, connect):
 
     assert fate(lab) == fate(lab, source=lab.head, device="red") == BY_SOUTH
     assert shown(daemon, "gold")["warnings"] == []
+
+
+@pytest.mark.parametrize("prefix, own_default", [("2000::/3", "delete"),
+                                                 (plan.SERVER_NET, "replace")])
+def test_a_vrf_must_reach_the_end_xs_next_hop_too(lab, daemon, connect, prefix, own_default):
+    """The steered prefix would take it, or the VRF's `unreachable` default does."""
+    add_vrf(lab)
+    lab.head.ip(local_sid(BY_SOUTH[0], f"End.X nh6 {plan.SOUTH_TO_HEAD}", "south") + " vrf red",
+                f"route {own_default} unreachable ::/0 table {VRF_TABLE} metric 9999")
+    connect(steer(prefix, "vrf red")).create("gold", BY_SOUTH, **GOLD)
+    wait_withheld(daemon, prefix, "vrf-unreachable")
+    assert fate(lab) == "plain"
+    assert "or to its next hop" in daemon.run("doctor", check=False).stdout
+
+    lab.head.ip(f"route add {plan.SOUTH_TO_HEAD} dev south vrf red")
+    wait_fate(lab, BY_SOUTH, "2001:db8:900::1" if prefix == "2000::/3" else plan.SERVER)
 
 
 def test_no_route_captures_the_next_hop_of_an_end_x(lab, daemon, connect):

@@ -59,6 +59,10 @@ fix_of_cause(struct doctor *doctor, const json_t *policy)
 	const json_t *segment = segment_at_fault(candidate);
 	const char *cause = get_text(candidate, "cause", ""), *sid = get_text(segment, "sid", "");
 
+	if (string_equal(cause, "unreachable") &&
+	    strstr(get_text(candidate, "reason", ""), "policy hides") != NULL)
+		return words_of("give it a longer route than that prefix, or steer a narrower one; "
+		                "if it had such a route, check the IGP and the link");
 	if (string_equal(cause, "unreachable"))
 		return fix_for_first_sid(doctor, sid);
 	if (string_equal(cause, "unknown-sid"))
@@ -245,6 +249,17 @@ struct isolation {
 	const json_t *steer;
 };
 
+static bool
+is_own_adjacency(struct doctor *doctor, const char *sid)
+{
+	struct route_query query = { 0 };
+	struct route_info route;
+
+	return address_parse(sid, &query.destination) &&
+	       inspect_lookup(doctor->inspector, &query, &route) == 0 && route.hop_count > 0 &&
+	       behavior_has(route.hops[0].behavior, TRAIT_ADJACENCY);
+}
+
 /* A default route that the daemon does not count may be all that the VRF has. */
 static bool
 judge_first_sids(struct ctl *ctl, json_t *policy, void *context)
@@ -267,8 +282,9 @@ judge_first_sids(struct ctl *ctl, json_t *policy, void *context)
 	}
 	if (worst != NULL)
 		finding(doctor, FINDING_ERROR, fix_for_vrf(doctor, vrf, worst).s,
-		        "%s: the VRF has no route to %s, a first SID of policy %s",
-		        steer_words(isolation->steer).s, worst, get_text(policy, "name", ""));
+		        "%s: the VRF has no route to %s, a first SID of policy %s%s",
+		        steer_words(isolation->steer).s, worst, get_text(policy, "name", ""),
+		        is_own_adjacency(doctor, worst) ? ", or to its next hop" : "");
 	return worst == NULL;
 }
 
