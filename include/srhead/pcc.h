@@ -103,6 +103,7 @@ struct peer *pcc_peer(struct pcc *pcc, size_t index); /* most preferred first; N
 void pcc_set_tracer(struct pcc *pcc, session_tracer *tracer, void *context);
 bool pcc_nai_resolution(struct pcc *pcc, enum tristate setting); /* the N flag */
 
+uint32_t lsp_highest_id(const struct pcc *pcc);                    /* of those ever in use */
 struct peer *lsp_delegate(struct pcc *pcc, const struct lsp *lsp); /* or NULL */
 struct lsp *lsp_find_name(struct pcc *pcc, struct name name);
 const struct candidate_config *lsp_config(const struct lsp *lsp); /* NULL if a PCE made it */

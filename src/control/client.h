@@ -147,10 +147,12 @@ const char *message_type_name(unsigned type); /* NULL if unassigned */
 /* show.c */
 struct policy_walk {
 	struct policy_key last;
+	uint32_t highest_serial; /* as it started */
 	bool started;
 };
 
-struct policy *policy_walk(struct policy_walk *walk, struct policy_db *policies); /* the next */
+struct policy *policy_walk(struct policy_walk *walk, const struct control_context *daemon);
+bool policy_is_listed(const struct policy_walk *walk, const struct policy *policy);
 
 /* igp.c */
 void igp_feed_init(struct control *control);

@@ -383,14 +383,13 @@ metrics(struct client *client)
 		return client->request.summary ? STEP_DONE : STEP_MORE;
 	}
 	for (int i = 0; i < SKIPS_PER_STEP && client->out.length == queued; i++) {
-		const struct policy *policy =
-		    policy_walk(&progress->walk, client->daemon->policies);
+		const struct policy *policy = policy_walk(&progress->walk, client->daemon);
 
 		if (policy == NULL) {
 			progress->walk.started = false;
 			return ++progress->figure < FIGURES ? STEP_MORE : STEP_DONE;
 		}
-		if (policy_exists(policy))
+		if (policy_is_listed(&progress->walk, policy))
 			emit_policy(client, policy, progress->figure);
 	}
 	return STEP_MORE;

@@ -13,13 +13,23 @@
 #define SKIPS_PER_STEP 64
 
 struct policy *
-policy_walk(struct policy_walk *walk, struct policy_db *policies)
+policy_walk(struct policy_walk *walk, const struct control_context *daemon)
 {
-	struct policy *policy = policy_next(policies, walk->started ? &walk->last : NULL);
+	struct policy *policy = policy_next(daemon->policies, walk->started ? &walk->last : NULL);
 
+	if (!walk->started)
+		walk->highest_serial = lsp_highest_id(daemon->pcc);
+	walk->started = true;
 	if (policy != NULL)
-		*walk = (struct policy_walk){ .last = policy->key, .started = true };
+		walk->last = policy->key;
 	return policy;
+}
+
+/* A path without a color that is made anew has a later key, and must not come a second time. */
+bool
+policy_is_listed(const struct policy_walk *walk, const struct policy *policy)
+{
+	return policy_exists(policy) && policy->key.serial <= walk->highest_serial;
 }
 
 static bool
@@ -52,15 +62,14 @@ show_policy(struct client *client)
 	                                                              : DEPTH_PLAIN;
 
 	for (int i = 0; i < SKIPS_PER_STEP; i++) {
-		const struct policy *policy =
-		    policy_walk(&progress->walk, client->daemon->policies);
+		const struct policy *policy = policy_walk(&progress->walk, client->daemon);
 
 		if (policy == NULL && request->name != NULL && !progress->found)
 			return client_fail(client, "no policy or candidate path is named \"%s\"",
 			                   request->name);
 		if (policy == NULL)
 			return STEP_DONE;
-		if (!policy_exists(policy) || !policy_is_named(request, policy))
+		if (!policy_is_listed(&progress->walk, policy) || !policy_is_named(request, policy))
 			continue;
 		progress->found = true;
 		if (key_wanted(request, policy->key.color, &policy->key.endpoint) &&
@@ -215,7 +224,7 @@ show_learned_sid(struct client *client, struct sid_progress *progress)
 static bool
 show_binding_sids(struct client *client, struct sid_progress *progress)
 {
-	const struct policy *policy = policy_walk(&progress->walk, client->daemon->policies);
+	const struct policy *policy = policy_walk(&progress->walk, client->daemon);
 	const struct binding *binding;
 
 	if (policy == NULL)

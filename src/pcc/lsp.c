@@ -51,6 +51,12 @@ lsp_from(struct pcc *pcc, uint32_t plsp_id)
 	return NULL;
 }
 
+uint32_t
+lsp_highest_id(const struct pcc *pcc)
+{
+	return pcc->highest_plsp_id;
+}
+
 /* Callers make sure that one is free. Going round keeps a PCE from mistaking new for old. */
 uint32_t
 lsp_free_id(const struct pcc *pcc, uint32_t after)

@@ -242,6 +242,75 @@ a_slow_reader_costs_a_bounded_queue_and_gets_what_stayed_once(void **state)
 	free(even);
 }
 
+/* Without a color. It deletes the path of that name if there is one, and else creates it. */
+static void
+toggle_path(struct rig *rig, size_t number)
+{
+	char name[16];
+
+	snprintf(name, sizeof(name), "p%zu", number);
+
+	const struct lsp *lsp = lsp_find_name(rig->pcc, name_of_string(name));
+	struct segment segment = { .sid = sid_of("fc00:0:5::1"), .has_sid = true };
+	struct path path = { &segment, 1, 1 };
+	struct pcep_item item = {
+		.srp = { .present = true, .has_pst = true, .pst = PST_SRV6, .id = 1 },
+		.lsp = { .present = true, .administrative = true },
+	};
+
+	if (lsp != NULL) {
+		item.srp.remove = true;
+		item.lsp.plsp_id = lsp->plsp_id;
+	} else {
+		item.lsp.name = name_of_string(name);
+		item.intended = (struct pcep_paths){ &path, 1 };
+	}
+	rig_send(rig, PCEP_PCINITIATE, &item);
+	assert_true((lsp_find_name(rig->pcc, name_of_string(name)) == NULL) == (lsp != NULL));
+}
+
+static void
+a_path_that_is_made_anew_during_a_list_is_not_listed_again(void **state)
+{
+	static const char *const requests[] = { "{\"command\":\"show policy\"}\n",
+		                                "{\"command\":\"metrics\"}\n" };
+	struct desk *desk = *state;
+	struct pcep_open open = rig_full_open();
+
+	open.policy_capability = false;
+	rig_connect(desk->rig, &open);
+	for (size_t i = 0; i < 2 * MANY; i++)
+		toggle_path(desk->rig, i);
+
+	for (size_t i = 0; i < COUNT_OF(requests); i++) {
+		int fd = start_request(desk, requests[i]);
+		json_t *names = json_object();
+
+		assert_true(TAILQ_FIRST(&desk->control->clients)->out.length >= CONTROL_QUEUE_MAX);
+		toggle_path(desk->rig, i);
+		toggle_path(desk->rig, i);
+
+		json_t *lines = desk_read(desk, fd);
+
+		ARRAY_FOREACH(line, lines)
+		{
+			const json_t *record = get(line, "record");
+			const char *name = text_is(record, "name", "srhead_policy_up")
+			                       ? get_text(get(record, "labels"), "policy", "")
+			                       : get_text(record, "name", "");
+
+			if (name[0] != 'p')
+				continue;
+			assert_null(get(names, name));
+			put_flag(names, name, true);
+		}
+		assert_int_equal(json_object_size(names), 2 * MANY);
+		assert_ends(lines, "");
+		json_decref(names);
+		close(fd);
+	}
+}
+
 static void
 the_parts_of_the_configuration_add_up_and_never_mix_two(void **state)
 {
@@ -378,6 +447,7 @@ main(void)
 		TEST(listeners_leave_room_for_others_and_stay_while_idle),
 		TEST(a_slow_listener_is_told_exactly_what_it_lost),
 		TEST(a_slow_reader_costs_a_bounded_queue_and_gets_what_stayed_once),
+		TEST(a_path_that_is_made_anew_during_a_list_is_not_listed_again),
 		TEST(the_parts_of_the_configuration_add_up_and_never_mix_two),
 		TEST(entries_outlive_a_restart_unless_deleted_or_displaced),
 		TEST(an_unreadable_entry_marks_the_store_damaged),
