@@ -408,6 +408,16 @@ the_default_liveness_is_tried_last(void **state)
 }
 
 static void
+the_range_of_all_colors_is_the_default(void **state)
+{
+	struct config *config = parsed(HEAD "liveness color 0 to 4294967295\nliveness color 5");
+
+	assert_int_equal(config->liveness_defaults.count, 2);
+	assert_int_equal(config->liveness_defaults.at[0].first_color, 5);
+	config_free(config);
+}
+
+static void
 one_prefix_is_steered_in_several_tables(void **state)
 {
 	struct config *config = parsed(
@@ -524,6 +534,7 @@ main(void)
 		cmocka_unit_test(dynamic_candidates_keep_their_constraints),
 		cmocka_unit_test(a_policy_has_its_own_liveness_or_none),
 		cmocka_unit_test(the_default_liveness_is_tried_last),
+		cmocka_unit_test(the_range_of_all_colors_is_the_default),
 		cmocka_unit_test(one_prefix_is_steered_in_several_tables),
 		cmocka_unit_test(a_sid_has_its_nai_behavior_and_structure),
 		cmocka_unit_test(every_behavior_prints_and_parses_back),
