@@ -8,7 +8,7 @@ import pytest
 
 from lab import configuration, liveness, plan, wait_until
 from lab.doctor import complaints, operator_of
-from lab.mtu import forget_path_mtus
+from lab.mtu import Errors, forget_path_mtus
 from lab.policies import (
     BINDING_SID, SERVERS, VRF_TABLE, candidate, fate, fates, policy, steer, through, transfer,
 )
@@ -126,6 +126,41 @@ def test_doctor_cures_a_stateful_firewall(lab, daemon, load, operator):
     finding, = (each for each in of_firewall(daemon) if "SIDs" in each["message"])
     operator.obey(finding)
     assert through(lab, BINDING_SID) == BOTH
+
+
+@pytest.mark.parametrize("states, passes", [
+    ("new", True), ("new,established", True), ("!= invalid", True),
+    ("established,related", False), ("{ established, related }", False), ("! new", False),
+])
+def test_doctor_knows_that_outer_packets_and_probes_are_new(lab, daemon, load, operator, states,
+                                                            passes):
+    operator.paste(SETTING)
+    start(daemon)
+    load(chain(f"ct state {states} accept; drop"))
+    assert fates(lab) == [BOTH if passes else "dropped"] * 2
+    assert ("all steered packets" in told(daemon)) != passes
+
+    load(chain(f"meta l4proto ipv6-icmp accept; ct state {states} accept; drop", "input"))
+    assert (through(lab, BINDING_SID) == BOTH) == passes
+    assert ("SIDs" in told(daemon)) != passes
+    daemon.restart(configuration(GOLD + STEERED + "liveness default { multiplier 10 }",
+                                 address=None))
+    liveness.wait_state(daemon, "alive" if passes else "dead")
+    assert ("probes" in told(daemon)) != passes
+
+
+@pytest.mark.parametrize("states, passes", [("invalid", True), ("new", False), ("related", False)])
+def test_doctor_knows_that_packet_too_big_is_invalid(lab, daemon, load, operator, states, passes):
+    """The quoted packet has passed a SID, so conntrack does not know its destination."""
+    operator.paste(SETTING)
+    start(daemon)
+    load(chain("icmpv6 type nd-neighbor-solicit accept; icmpv6 type nd-neighbor-advert accept; "
+               f"ct state {states} accept; drop", "input"))
+    lab.north.ip("link set tail mtu 1400")
+    with Errors(lab.client) as errors:
+        assert not lab.probe(size=1400).delivered
+        assert bool(errors.seen()) == passes
+    assert ("Packet Too Big" in told(daemon)) != passes
 
 
 def connects(source, sink, address, port):

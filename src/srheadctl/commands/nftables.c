@@ -32,8 +32,10 @@ struct decoder {
 		FIELD_DESTINATION,
 		FIELD_INPUT_NAME,
 		FIELD_INPUT_INDEX,
+		FIELD_STATE,
 	} field;
 	unsigned bits; /* of an address, that count */
+	uint32_t mask; /* of a state */
 	bool selects;  /* it is not for every packet */
 	bool leaves;   /* the chain, by a return or a goto */
 };
@@ -145,9 +147,21 @@ decode_bitwise(struct decoder *decoder, const struct attributes *data)
 {
 	struct address mask = value_in(data->at[NFTA_BITWISE_MASK]);
 
+	decoder->mask = mask.v4.s_addr;
 	decoder->bits = 0;
 	while (decoder->bits < 8 * sizeof(mask.bytes) && sid_bits(&mask.v6, decoder->bits, 1) != 0)
 		decoder->bits++;
+}
+
+static uint8_t
+states_where(uint32_t mask, bool equal, uint32_t value)
+{
+	uint8_t states = 0;
+
+	for (uint8_t state = 1; state != 0; state <<= 1)
+		if (((state & mask) == value) == equal)
+			states |= state;
+	return states;
 }
 
 static void
@@ -156,8 +170,9 @@ decode_cmp(struct decoder *decoder, const struct attributes *data)
 	struct address value = value_in(data->at[NFTA_CMP_DATA]);
 	const struct nlattr *whole = inside(data->at[NFTA_CMP_DATA]).at[NFTA_DATA_VALUE];
 	struct filter_rule *rule = decoder->rule;
+	bool equal = number_in(data->at[NFTA_CMP_OP]) == NFT_CMP_EQ;
 
-	if (number_in(data->at[NFTA_CMP_OP]) != NFT_CMP_EQ)
+	if (!equal && decoder->field != FIELD_STATE)
 		return;
 	value.family = rule->family;
 	switch (decoder->field) {
@@ -182,6 +197,9 @@ decode_cmp(struct decoder *decoder, const struct attributes *data)
 		break;
 	case FIELD_INPUT_INDEX:
 		if_indextoname(value.v4.s_addr, rule->input);
+		break;
+	case FIELD_STATE:
+		rule->states = states_where(decoder->mask, equal, value.v4.s_addr);
 		break;
 	}
 }
@@ -212,7 +230,9 @@ decode_lookup(struct decoder *decoder, const struct attributes *data)
 static void
 decode_ct(struct decoder *decoder, const struct attributes *data)
 {
-	decoder->field = FIELD_OTHER;
+	decoder->field =
+	    number_in(data->at[NFTA_CT_KEY]) == NFT_CT_STATE ? FIELD_STATE : FIELD_OTHER;
+	decoder->mask = UINT32_MAX;
 	decoder->rule->stateful = true;
 }
 

@@ -13,6 +13,7 @@ struct filter_rule {
 	char input[IF_NAMESIZE];
 
 	bool reads_addresses, reads_transport, reads_ports, stateful;
+	uint8_t states; /* the NF_CT_STATE_ bits that it is known to match */
 	bool may_accept, may_drop;
 	char *target;    /* of a jump, or NULL */
 	uint64_t digest; /* the same for rules that are the same */

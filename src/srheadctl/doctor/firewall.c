@@ -9,6 +9,7 @@
 #include "packets.h"
 
 #include <linux/netfilter.h>
+#include <linux/netfilter/nf_conntrack_common.h>
 
 #define LWTUNNEL_HOOKS    "net.netfilter.nf_hooks_lwtunnel"
 #define PROBE_SOURCE_IPV4 "192.0.0.8" /* RFC 7600 */
@@ -37,7 +38,7 @@ struct need {
 	uint8_t protocol, icmp_type;
 	bool ipv4;
 	bool from_loopback; /* else from some link */
-	bool related;       /* to a tracked connection */
+	bool invalid;       /* to conntrack; else it is new */
 };
 
 static void
@@ -173,8 +174,11 @@ find_bypass(const struct firewall *firewall, const struct filter *filter)
 static bool
 may_let_pass(const struct filter_rule *rule, const struct need *need)
 {
+	uint8_t state = need->invalid ? NF_CT_STATE_INVALID_BIT : NF_CT_STATE_BIT(IP_CT_NEW);
+
 	if (!rule->may_accept || rule->family == (need->ipv4 ? AF_INET6 : AF_INET) ||
-	    (rule->stateful && !need->related) || (rule->reads_ports && rule->source.length == 0))
+	    (rule->stateful && (rule->states & state) == 0) ||
+	    (rule->reads_ports && rule->source.length == 0))
 		return false;
 	if (rule->input[0] != '\0' && (strcmp(rule->input, "lo") == 0) != need->from_loopback)
 		return false;
@@ -201,7 +205,7 @@ stops(const struct filter *filter, struct need need)
 static struct need
 outer_packets(const struct firewall *firewall)
 {
-	struct need need = { .source = firewall->tunnel_source };
+	struct need need = { .source = firewall->tunnel_source, .invalid = !firewall->hooks };
 
 	if (firewall->doctor->routes.count > 0)
 		need.destination =
@@ -307,7 +311,7 @@ check_input(const struct firewall *firewall, const struct filter *filter)
 	struct need errors = { .destination = firewall->tunnel_source,
 		               .protocol = IPPROTO_ICMPV6,
 		               .icmp_type = ICMP6_PACKET_TOO_BIG,
-		               .related = firewall->hooks };
+		               .invalid = true };
 
 	if (doctor->config->icmp_relay && stops(filter, errors))
 		finding(doctor, FINDING_WARNING,
