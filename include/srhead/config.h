@@ -106,6 +106,9 @@ bool config_parse_steer_key(const char *text, struct steer_config *steer,
                             char **error); /* no color */
 bool config_parse_sid(const char *text, struct sid_config *sid, char **error);
 
+/* Ends a line, which has no CR or LF, before its comment, and makes its blanks plain. */
+void config_trim_line(char *line);
+
 /* What these print parses back to the same value, but for keys, which are never printed. */
 void config_print(const struct config *config, FILE *out);
 void config_print_steer(const struct steer_config *steer, FILE *out); /* no keyword, no newline */

@@ -77,6 +77,30 @@ read_words(struct reader *reader, const char *line)
 	free(text.bytes);
 }
 
+/* What the lexer refuses stays in the line, for whoever parses it. */
+void
+config_trim_line(char *line)
+{
+	struct reader reader = { 0 };
+	struct scan scan = { .reader = &reader };
+	struct text text = { xcalloc(strlen(line) + 2, 1), strlen(line) };
+	struct token token;
+	size_t length = 0;
+
+	memcpy(text.bytes, line, text.length);
+	text_plain_spaces(&text);
+
+	void *scanner = scanner_new(&scan, &text);
+
+	while (config_yylex(&token, scanner) != TOKEN_YYEOF)
+		length = (size_t)(token.text - text.bytes) + token.length;
+	memcpy(line, text.bytes, length);
+	line[length] = '\0';
+	scanner_free(scanner);
+	free(text.bytes);
+	free(reader.error);
+}
+
 /* Gives an errno. The size is only a first guess: the file may grow meanwhile. */
 static int
 read_all(int fd, size_t limit, struct contents *contents)

@@ -71,6 +71,22 @@ def test_a_line_of_standard_input_may_be_continued(daemon):
             } == {("10.0.0.0/8", 5, "o'a"), ("10.1.0.0/16", 6, "a#b")}
 
 
+def test_standard_input_has_the_quotes_and_comments_of_the_file(daemon):
+    endings = ["vrf a#b", "vrf 'a#b' # c", "vrf o'a # it's", r'vrf "a\"#b" # "', r"vrf 'a\' # '",
+               """"vrf"'a#b'""", "vrf\u00a0'a#b'", "vrf \u200b'a#b'", "vrf a; # b"]
+    lines = "".join(f"steer 10.{number}.0.0/16 color 5 {ending}\n"
+                    for number, ending in enumerate(endings))
+
+    def vrfs():
+        return {each["prefix"]: each["vrf"] for each in daemon.json("show", "steer")}
+
+    daemon.start(configuration(lines))
+    of_the_file = vrfs()
+    daemon.reload(configuration())
+    daemon.run("steer", "add", input=lines)
+    assert vrfs() == of_the_file and len(of_the_file) == len(endings)
+
+
 def test_an_entry_is_deleted_whatever_its_vrf_is_called(daemon):
     daemon.start(configuration())
     daemon.run("steer", "add", "10.0.0.0/8 color 5 vrf colorado")

@@ -39,40 +39,7 @@ read_words(struct ctl *ctl, json_t *entries)
 	return status;
 }
 
-#define BLANKS " \t\r\n"
-
-/* Where the comment begins, or the line ends. An apostrophe inside a word is no quote. */
-static char *
-comment_of(char *line)
-{
-	char *at = line, quote = '\0';
-
-	for (; *at != '\0' && (*at != '#' || quote != '\0'); at++) {
-		bool begins_word = at == line || strchr(BLANKS, at[-1]) != NULL;
-
-		if (quote == '\0' && (*at == '"' || (*at == '\'' && begins_word)))
-			quote = *at;
-		else if (*at == quote)
-			quote = '\0';
-		else if (quote == '"' && *at == '\\' && at[1] != '\0')
-			at++;
-	}
-	return at;
-}
-
-/* Lines of a configuration file will do: with the keyword, comments, continuations and CRLF. */
-static char *
-text_of(char *line)
-{
-	static const char byte_order_mark[] = "\xef\xbb\xbf";
-
-	if (strncmp(line, byte_order_mark, strlen(byte_order_mark)) == 0)
-		line += strlen(byte_order_mark);
-	*comment_of(line) = '\0';
-	for (size_t end = strlen(line); end > 0 && strchr(BLANKS, line[end - 1]) != NULL; end--)
-		line[end - 1] = '\0';
-	return line + strspn(line, BLANKS);
-}
+#define BLANKS " \t"
 
 static const char *
 without_keyword(const char *text, const char *command)
@@ -84,16 +51,21 @@ without_keyword(const char *text, const char *command)
 	return text + strspn(text, BLANKS);
 }
 
-/* `begun` holds what the lines before have left unfinished. Gives an allocated error, or NULL. */
+/*
+ * Lines of a configuration file will do: with the keyword, comments, continuations and CRLF.
+ * `begun` holds what the lines before have left unfinished. Gives an allocated error, or NULL.
+ */
 static char *
 take_line(struct ctl *ctl, json_t *entries, struct buffer *begun, char *line)
 {
-	const char *ending = line + strcspn(line, "\r");
+	char *ending = line + strcspn(line, "\r\n");
 
 	if (ending[strspn(ending, "\r\n")] != '\0')
 		return xstrdup("it has a CR inside; end each line with LF");
+	*ending = '\0';
+	config_trim_line(line);
 
-	const char *text = text_of(line);
+	const char *text = line + strspn(line, BLANKS);
 	size_t length = strlen(text);
 	bool goes_on = length > 0 && text[length - 1] == '\\';
 
