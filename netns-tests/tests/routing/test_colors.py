@@ -24,10 +24,10 @@ GOLD = policy("gold", candidate("a", NORTH))
 SILVER = policy("silver", candidate("a", SOUTH), color=200)
 
 
-def file(*statements, session=""):
+def file(*statements, session="", **options):
     text = "\n".join(statements)
     return configuration(("" if "endpoint-route" in text else "endpoint-route off\n")
-                         + bgp.session(statements=session) + text, address=None)
+                         + bgp.session(statements=session) + text, address=None, **options)
 
 
 @pytest.fixture
@@ -339,6 +339,23 @@ def test_of_two_exits_the_one_with_the_better_policy_is_steered(lab, daemon, sta
     withdraw(lab, "south")
     announce(lab, "north")
     wait_fate(lab, [*NORTH, SID])
+
+
+def test_a_route_keeps_its_exit_while_the_kernel_refuses_it(lab, daemon, start):
+    def changes():
+        return next(each["value"] for each in daemon.json("metrics")
+                    if each["name"] == "srhead_policy_changes_total")
+
+    lab.head.ip(TWO_EXITS)
+    peer = start(GOLD, SIX, locator=None)  # A refused binding SID would take both down.
+    lab.head.sysctl({f"net.ipv6.conf.{plan.DEVICE}.disable_ipv6": 1})
+    peer.send(vpn_route(), SOUTH_EXIT, END_OF_RIB)
+    wait_until(lambda: "down" in [each["state"] for each in daemon.json("show", "policy")],
+               "the refusal")
+    before = changes()
+    time.sleep(1)  # for many passes over the tables
+    assert changes() == before
+    assert sorted(each["state"] for each in daemon.json("show", "policy")) == ["down", "up"]
 
 
 @pytest.mark.parametrize("update", [withdrawal(NET, rd=9), vpn_route(colors=[300])],
