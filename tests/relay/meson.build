@@ -3,6 +3,7 @@ unit_tests += {
   'sources': files('errors.c') + relay_logic,
   'dependencies': [base],
 }
+unit_tests += {'name': 'relay-budget', 'sources': files('budget.c'), 'dependencies': [relay, rig]}
 
 fuzz_targets += {
   'name': 'relay',
