@@ -44,6 +44,15 @@ class CommandFailed(Exception):
     pass
 
 
+def _write_sysctl(file, text):
+    """Debian's 6.1 answers a write of ignore_routes_with_linkdown with an error, but takes it."""
+    try:
+        file.write_text(text)
+    except OSError:
+        if file.read_text() != text:
+            raise
+
+
 class Node:
     def __init__(self, name):
         self.name = name
@@ -102,7 +111,7 @@ class Node:
                 file = Path("/proc/sys", name.replace(".", "/"))
                 if self._baseline:
                     self._sysctls.setdefault(file, file.read_text())
-                file.write_text(f"{value}\n")
+                _write_sysctl(file, f"{value}\n")
 
     def devices(self):
         """{name: index}"""
@@ -149,7 +158,7 @@ class Node:
                 while self._sysctls:
                     file, value = self._sysctls.popitem()
                     if file.exists():
-                        file.write_text(value)
+                        _write_sysctl(file, value)
 
     def restore(self):
         """Undoes changes since `remember`, and returns the kinds of object that it found changed.

@@ -86,9 +86,9 @@ class Run(faults.Run):
     def build_network(self):
         """The client gets a second link, into a VRF. What falls out of that is delivered."""
         head = self.lab.head
-        head.sysctl({"net.ipv6.seg6_flowlabel": 1})
-        self.ignore_dead_links(1)
-        self.resources.callback(self.ignore_dead_links, 0)
+        head.sysctl({"net.ipv6.seg6_flowlabel": 1}
+                    | {f"net.ipv6.conf.{name}.ignore_routes_with_linkdown": 1
+                       for name in (*GATEWAYS, "all")})
         head.ip(f"link add red up type vrf table {VRF_TABLE}",
                 "link add customer index 200 up master red type veth "
                 f"peer name vpn index 201 netns {self.lab.client.path}",
@@ -101,11 +101,6 @@ class Run(faults.Run):
                            "address add 10.0.2.2/24 dev vpn",
                            "route add ::/0 via 2001:db8:2::1 metric 9999",
                            "route add 0.0.0.0/0 via 10.0.2.1 metric 9999")
-
-    def ignore_dead_links(self, value):
-        """Debian's 6.1 answers this write with an error, and takes it all the same."""
-        self.lab.head.run("sysctl", *(f"net.ipv6.conf.{name}.ignore_routes_with_linkdown={value}"
-                                      for name in ("all", *GATEWAYS)), check=False)
 
     def vpn_routes(self, verb):
         return [bgp.installed(each.prefix, each.service, VRF_TABLE, verb) for each in self.vpn]

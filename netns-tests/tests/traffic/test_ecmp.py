@@ -1,6 +1,5 @@
 """Several equal ways to the first SID."""
 
-import os
 import signal
 import socket
 from contextlib import contextmanager
@@ -53,15 +52,8 @@ def flow_labels(lab):
 
 @pytest.fixture
 def carrier_counts(lab):
-    """Debian's 6.1 answers this write with an error, and takes it all the same."""
-    def switch(value):
-        for name in ("all", "north", "south"):
-            lab.head.run("sysctl", f"net.ipv6.conf.{name}.ignore_routes_with_linkdown={value}",
-                         check=os.uname().release[:4] != "6.1.")
-
-    switch(1)
-    yield
-    switch(0)
+    lab.head.sysctl({f"net.ipv6.conf.{name}.ignore_routes_with_linkdown": 1
+                     for name in ("north", "south", "all")})
 
 
 @pytest.mark.parametrize("underlay", ["inline", "objects", "objects-alone"])
