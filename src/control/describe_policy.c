@@ -137,6 +137,7 @@ warn_of_lists(struct buffer *out, const struct candidate *active)
 	const struct policy *policy = active->policy;
 	bool forwarded_only = false, transit_only = false;
 	const struct in6_addr *sid;
+	const char *vrf;
 
 	SLIST_FOREACH (list, &active->lists, link) {
 		forwarded_only |= list_forwarded_only(active, list) && list_in_use(active, list);
@@ -167,6 +168,9 @@ warn_of_lists(struct buffer *out, const struct candidate *active)
 		line_format(out, NULL,
 		            "packets without a service SID are lost: liveness shows that "
 		            "the last SID does not decapsulate");
+	if ((sid = policy_stray_sid(policy, &vrf)) != NULL)
+		line_format(out, NULL, "packets from VRF %s " STRAY_WARNING " %s",
+		            name_escape(name_of_string(vrf)).s, sid_text(sid).s);
 	if (policy_keeps_to_one_way(policy))
 		line_format(out, NULL,
 		            "its flows keep to one of the equal-cost ways to the first SID: %s",

@@ -387,12 +387,16 @@ void classes_follow(struct policy_db *db, struct steer_group *group, bool new_po
 struct encapsulation steer_new_encapsulation(const struct steer *steer);
 struct steer *group_next_steer(const struct steer_group *group, const struct steer *after);
 
+/* steer_exit.c */
+void group_set_exits(struct policy_db *db, struct steer_group *group, const struct policy *policy);
+void groups_close_exits(struct policy_db *db);
+bool exit_strays(struct policy_db *db, const struct exit *hold);
+
 /* steer_group.c */
 void group_join(struct policy_db *db, struct steer *steer, const struct steer_config *config,
                 const struct colors *colors);
 void group_leave(struct policy_db *db, struct steer *steer);
 void group_evaluate(struct policy_db *db, struct steer_group *group);
-void groups_close_exits(struct policy_db *db);
 void groups_touch_policy(struct policy *policy);
 void groups_touch_all(struct policy_db *db);
 void groups_touch_vrf(struct policy_db *db, uint32_t table); /* 0 for every VRF */

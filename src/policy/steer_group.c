@@ -1,7 +1,4 @@
-/*
- * What the steering entries from one table into one policy have in common: which policy that is
- * now, and how their packets get to its first SIDs once they are encapsulated.
- */
+/* The steering entries from one table into one policy, and which policy that is now. */
 #include "internal.h"
 
 /* The wide ones come first, since they cannot be found by the key of a policy. */
@@ -157,6 +154,20 @@ policy_keeps_to_one_way(const struct policy *policy)
 	return has_routes && (policy->quirks & QUIRK_WAYS) && !policy->reenters;
 }
 
+const struct in6_addr *
+policy_stray_sid(const struct policy *policy, const char **vrf)
+{
+	for (struct steer_group *group = NULL; (group = next_of_policy(policy, group)) != NULL;) {
+		if (group->policy != policy || group->key.table != 0 || group->unreachable)
+			continue;
+		*vrf = group->key.vrf;
+		VEC_FOREACH (hold, &group->exits)
+			if (exit_strays(policy->db, hold))
+				return &hold->subject->address.v6;
+	}
+	return NULL;
+}
+
 size_t
 policy_steers(struct policy_db *db, const struct policy *policy, const struct steer **steers,
               size_t room)
@@ -228,167 +239,6 @@ colored_policy(struct policy_db *db, const struct address *next_hop, const struc
 	return policy;
 }
 
-static struct exit *
-hold_exit(struct policy_db *db, struct steer_group *group, uint32_t table,
-          const struct in6_addr *sid)
-{
-	struct address address = address_of_sid(sid);
-	struct exit *hold = VEC_ADD(&group->exits);
-
-	hold->subject = subject_get(db, table, &address);
-	hold->subject->exits++;
-	return hold;
-}
-
-/* A re-entry SID goes before a throw route, since it serves the entries of the table as well. */
-static void
-route_exit(struct policy_db *db, struct exit *hold, enum route_action action, struct encap *encap)
-{
-	struct subject *subject = hold->subject;
-
-	hold->wishes = action == ROUTE_THROW ? &subject->throws : &subject->reentries;
-	++*hold->wishes;
-	if (subject->exit != NULL && action == ROUTE_THROW)
-		return;
-
-	struct route *route =
-	    route_get(db->kernel, subject->table, &(struct prefix){ subject->address, 128 });
-
-	route_evict(db, route);
-	route_want(db->kernel, route, action, encap, subject, OWNER_EXIT);
-	subject->exit = route;
-}
-
-/* A throw route that outlived its entries would leave a VRF open. */
-static void
-release_exit(struct policy_db *db, const struct exit *hold)
-{
-	struct subject *subject = hold->subject;
-
-	subject->exits--;
-	if (hold->wishes != NULL && --*hold->wishes == 0 && subject->exit != NULL &&
-	    subject->reentries == 0) {
-		if (subject->throws > 0) {
-			route_want(db->kernel, subject->exit, ROUTE_THROW, NULL, subject,
-			           OWNER_EXIT);
-		} else {
-			route_release(db->kernel, subject->exit);
-			subject->exit = NULL;
-			subject_changed(db, subject);
-		}
-	}
-	subject_review(db, subject);
-}
-
-/*
- * The kernel looks the first SID up with the packet's mark and DSCP, so it lands in the steering
- * table again: a throw route sends it on to the main one. In a VRF it stays in the VRF. Opening a
- * way out of that is for the operator, so it is only watched.
- */
-static void
-add_exit(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
-{
-	struct exit *hold = hold_exit(db, group, group->table, sid);
-
-	if (group->key.table == 0) {
-		const struct reach *reach = subject_reach(db, hold->subject);
-
-		group->unreachable |= !reach->usable || seal_rules_out(db, hold->subject);
-		group->has_ways |= reach->ways > 1 ||
-		                   (reach->falls_through && (group->policy->quirks & QUIRK_WAYS));
-	} else {
-		route_exit(db, hold, ROUTE_THROW, NULL);
-	}
-	subject_review(db, hold->subject);
-}
-
-/*
- * A VRF gets the re-entry SID itself, which keeps the packet in the VRF. The router's own packets
- * look for it in the main table.
- */
-static void
-add_reentry(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid,
-            enum route_action action, struct encap *encap)
-{
-	if (group->key.table != 0) {
-		add_exit(db, group, sid);
-		return;
-	}
-
-	struct exit *hold = hold_exit(db, group, group->table, sid);
-
-	route_exit(db, hold, action, encap);
-	subject_review(db, hold->subject);
-	subject_review(db, hold_exit(db, group, RT_TABLE_MAIN, sid)->subject);
-}
-
-static void
-add_next_hop(struct policy_db *db, struct steer_group *group, const struct local_sid *adjacency)
-{
-	if (!IN6_IS_ADDR_LINKLOCAL(&adjacency->next_hop)) {
-		add_exit(db, group, &adjacency->next_hop);
-	} else if (!group->unreachable) {
-		struct in6_addr sid = reentry_of_neighbor(db, adjacency);
-		struct encap *link = encap_of_neighbor(&in6addr_any, adjacency->ifindex);
-
-		add_reentry(db, group, &sid, ROUTE_NEIGHBOR, link);
-		encap_release(link);
-	}
-}
-
-static void
-add_exits(struct policy_db *db, struct steer_group *group, const struct encap *encap)
-{
-	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++) {
-		struct in6_addr first = encap_list(encap, i).sids[0];
-		const struct binding *binding = binding_find(db, &first);
-
-		if (group->exits.count >= (size_t)LISTS_MAX * NESTING_MAX)
-			return;
-		do
-			add_exit(db, group, &first);
-		while (binding == NULL && csid_pass_node(db, &first));
-
-		const struct local_sid *local = local_sid_covering(db, &first);
-
-		if (local != NULL && behavior_has(local->behavior, TRAIT_ADJACENCY))
-			add_next_hop(db, group, local);
-		if (binding != NULL)
-			add_exits(db, group, binding->policy->encap);
-	}
-}
-
-static void
-set_exits(struct policy_db *db, struct steer_group *group, const struct policy *policy)
-{
-	VEC_FOREACH (hold, &group->exits)
-		*VEC_ADD(&db->old_exits) = *hold;
-	VEC_FREE(&group->exits);
-	group->unreachable = group->has_ways = false;
-	group->reenters = policy != NULL && policy->reenters;
-	if (policy == NULL || group->table == RT_TABLE_MAIN || group->table == 0)
-		return;
-	add_exits(db, group, policy->encap);
-	if (group->key.table == 0)
-		group->reenters =
-		    !group->unreachable &&
-		    ((group->has_ways && policy_may_spread(policy)) || policy->begins_locally) &&
-		    reentry_open(policy);
-	if (group->reenters)
-		add_reentry(db, group, &db->reentry_sid, ROUTE_REENTRY, NULL);
-}
-
-/* Only after the entries have moved: without its exit, an old route would swallow its packets. */
-void
-groups_close_exits(struct policy_db *db)
-{
-	if (!TAILQ_EMPTY(&db->steer_queue))
-		return;
-	VEC_FOREACH (hold, &db->old_exits)
-		release_exit(db, hold);
-	VEC_FREE(&db->old_exits);
-}
-
 static uint32_t
 table_of(struct policy_db *db, const struct steer_config *key)
 {
@@ -415,7 +265,7 @@ group_evaluate(struct policy_db *db, struct steer_group *group)
 	group->policy = policy;
 	group->table = table;
 	group->backed = backed;
-	set_exits(db, group, policy);
+	group_set_exits(db, group, policy);
 	classes_follow(db, group, new_policy, anew);
 	groups_close_exits(db);
 }
@@ -429,7 +279,7 @@ group_leave(struct policy_db *db, struct steer *steer)
 	if (--group->count > 0)
 		return;
 	RB_REMOVE(group_tree, &db->groups, group);
-	set_exits(db, group, NULL);
+	group_set_exits(db, group, NULL);
 	if (group->queued)
 		TAILQ_REMOVE(&db->group_queue, group, queue);
 	free(group);

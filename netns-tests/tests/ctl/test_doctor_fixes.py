@@ -120,6 +120,10 @@ BREAKAGES = {
                                    f"table {VRF_TABLE}"),
     "a route seals the VRF": in_vrf("ip -6 route add unreachable default vrf red metric 9999",
                                     "vrf red", ipv4),
+    # The second route only makes the kernel forget the way that it has cached.
+    "the VRF has a default route": in_vrf(
+        f"ip -6 route add default {TO_PCE} vrf red && "
+        f"ip -6 route add blackhole {plan.NORTH_LOCATOR} metric 999", "vrf red", ipv4),
     "the VRFs' rule is gone": in_vrf("ip -4 rule del pref 1000", f"table {VRF_TABLE}", ipv4),
     "the firewall forwards nothing": Breakage(
         "nft 'add table ip6 f; "

@@ -140,10 +140,12 @@ judge_policy(struct ctl *ctl, json_t *policy, void *context)
 	if (!text_is(policy, "state", "up") && !string_equal(cause, "shutdown"))
 		finding(doctor, FINDING_WARNING, fix_of_cause(doctor, policy).s, "%s is %s: %s",
 		        name, get_text(policy, "state", ""), get_text(policy, "reason", ""));
+	/* The check of the way has the command for a SID that strays. */
 	ARRAY_FOREACH(warning, get(policy, "warnings"))
-	finding(doctor, FINDING_WARNING,
-	        fix_of_policy_warning(policy, json_string_value(warning)).s, "%s: %s", name,
-	        json_string_value(warning));
+	if (strstr(json_string_value(warning), STRAY_WARNING) == NULL)
+		finding(doctor, FINDING_WARNING,
+		        fix_of_policy_warning(policy, json_string_value(warning)).s, "%s: %s", name,
+		        json_string_value(warning));
 	ARRAY_FOREACH(path, get(policy, "paths"))
 	note_list(doctor, name, json_string_value(json_array_get(path, 0)), json_array_size(path),
 	          reduced);

@@ -1,0 +1,196 @@
+/* How the packets of a steering group get from its table to the first SIDs, once encapsulated. */
+#include "internal.h"
+
+static struct exit *
+hold_exit(struct policy_db *db, struct steer_group *group, uint32_t table,
+          const struct in6_addr *sid)
+{
+	struct address address = address_of_sid(sid);
+	struct exit *hold = VEC_ADD(&group->exits);
+
+	hold->subject = subject_get(db, table, &address);
+	hold->subject->exits++;
+	return hold;
+}
+
+/* A re-entry SID goes before a throw route, since it serves the entries of the table as well. */
+static void
+route_exit(struct policy_db *db, struct exit *hold, enum route_action action, struct encap *encap)
+{
+	struct subject *subject = hold->subject;
+
+	hold->wishes = action == ROUTE_THROW ? &subject->throws : &subject->reentries;
+	++*hold->wishes;
+	if (subject->exit != NULL && action == ROUTE_THROW)
+		return;
+
+	struct route *route =
+	    route_get(db->kernel, subject->table, &(struct prefix){ subject->address, 128 });
+
+	route_evict(db, route);
+	route_want(db->kernel, route, action, encap, subject, OWNER_EXIT);
+	subject->exit = route;
+}
+
+/* A throw route that outlived its entries would leave a VRF open. */
+static void
+release_exit(struct policy_db *db, const struct exit *hold)
+{
+	struct subject *subject = hold->subject;
+
+	subject->exits--;
+	if (hold->wishes != NULL && --*hold->wishes == 0 && subject->exit != NULL &&
+	    subject->reentries == 0) {
+		if (subject->throws > 0) {
+			route_want(db->kernel, subject->exit, ROUTE_THROW, NULL, subject,
+			           OWNER_EXIT);
+		} else {
+			route_release(db->kernel, subject->exit);
+			subject->exit = NULL;
+			subject_changed(db, subject);
+		}
+	}
+	subject_review(db, subject);
+}
+
+/*
+ * The kernel looks the first SID up with the packet's mark and DSCP, so it lands in the steering
+ * table again: a throw route sends it on to the main one. In a VRF it stays in the VRF. Opening a
+ * way out of that is for the operator, so it is only watched. Gives the VRF's own route, or NULL.
+ */
+static const struct reach *
+add_exit(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
+{
+	struct exit *hold = hold_exit(db, group, group->table, sid);
+	const struct reach *reach = NULL;
+
+	if (group->key.table == 0) {
+		reach = subject_reach(db, hold->subject);
+		group->unreachable |= !reach->usable || seal_rules_out(db, hold->subject);
+		group->has_ways |= reach->ways > 1 ||
+		                   (reach->falls_through && (group->policy->quirks & QUIRK_WAYS));
+	} else {
+		route_exit(db, hold, ROUTE_THROW, NULL);
+	}
+	subject_review(db, hold->subject);
+	return reach != NULL && !reach->falls_through ? reach : NULL;
+}
+
+/*
+ * A VRF gets the re-entry SID itself, which keeps the packet in the VRF. The router's own packets
+ * look for it in the main table.
+ */
+static void
+add_reentry(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid,
+            enum route_action action, struct encap *encap)
+{
+	if (group->key.table != 0) {
+		add_exit(db, group, sid);
+		return;
+	}
+
+	struct exit *hold = hold_exit(db, group, group->table, sid);
+
+	route_exit(db, hold, action, encap);
+	subject_review(db, hold->subject);
+	subject_review(db, hold_exit(db, group, RT_TABLE_MAIN, sid)->subject);
+}
+
+static void
+add_next_hop(struct policy_db *db, struct steer_group *group, const struct local_sid *adjacency)
+{
+	if (!IN6_IS_ADDR_LINKLOCAL(&adjacency->next_hop)) {
+		const struct reach *reach = add_exit(db, group, &adjacency->next_hop);
+
+		group->unreachable |= reach != NULL && reach->length < node_bits(db) &&
+		                      reach->gateway.family != AF_UNSPEC;
+	} else if (!group->unreachable) {
+		struct in6_addr sid = reentry_of_neighbor(db, adjacency);
+		struct encap *link = encap_of_neighbor(&in6addr_any, adjacency->ifindex);
+
+		add_reentry(db, group, &sid, ROUTE_NEIGHBOR, link);
+		encap_release(link);
+	}
+}
+
+/* A VRF's default route or aggregate leads away from the router, and so from its own SIDs. */
+static void
+add_first_sid(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
+{
+	const struct reach *reach = add_exit(db, group, sid);
+	struct in6_addr container = *sid;
+
+	if (reach == NULL || reach->length >= node_bits(db) || neighbor_of(db, &container) != NULL)
+		return;
+	group->unreachable |= binding_find(db, sid) != NULL || local_sid_covering(db, sid) != NULL;
+}
+
+static void
+add_exits(struct policy_db *db, struct steer_group *group, const struct encap *encap)
+{
+	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++) {
+		struct in6_addr first = encap_list(encap, i).sids[0];
+		const struct binding *binding = binding_find(db, &first);
+
+		if (group->exits.count >= (size_t)LISTS_MAX * NESTING_MAX)
+			return;
+		do
+			add_first_sid(db, group, &first);
+		while (binding == NULL && csid_pass_node(db, &first));
+
+		const struct local_sid *local = local_sid_covering(db, &first);
+
+		if (local != NULL && behavior_has(local->behavior, TRAIT_ADJACENCY))
+			add_next_hop(db, group, local);
+		if (binding != NULL)
+			add_exits(db, group, binding->policy->encap);
+	}
+}
+
+void
+group_set_exits(struct policy_db *db, struct steer_group *group, const struct policy *policy)
+{
+	VEC_FOREACH (hold, &group->exits)
+		*VEC_ADD(&db->old_exits) = *hold;
+	VEC_FREE(&group->exits);
+	group->unreachable = group->has_ways = false;
+	group->reenters = policy != NULL && policy->reenters;
+	if (policy == NULL || group->table == RT_TABLE_MAIN || group->table == 0)
+		return;
+	add_exits(db, group, policy->encap);
+	if (group->key.table == 0)
+		group->reenters =
+		    !group->unreachable &&
+		    ((group->has_ways && policy_may_spread(policy)) || policy->begins_locally) &&
+		    reentry_open(policy);
+	if (group->reenters)
+		add_reentry(db, group, &db->reentry_sid, ROUTE_REENTRY, NULL);
+}
+
+/* Only after the entries have moved: without its exit, an old route would swallow its packets. */
+void
+groups_close_exits(struct policy_db *db)
+{
+	if (!TAILQ_EMPTY(&db->steer_queue))
+		return;
+	VEC_FOREACH (hold, &db->old_exits)
+		release_exit(db, hold);
+	VEC_FREE(&db->old_exits);
+}
+
+/* Whether a VRF has only a default route for it, by another link than the main table takes. */
+bool
+exit_strays(struct policy_db *db, const struct exit *hold)
+{
+	const struct subject *in_vrf = hold->subject;
+	const struct subject *in_main = subject_find(db, RT_TABLE_MAIN, &in_vrf->address);
+
+	if (in_vrf->watch == NULL || in_main == NULL || in_main->watch == NULL)
+		return false;
+
+	const struct reach *taken = watch_reach(in_vrf->watch),
+	                   *meant = watch_reach(in_main->watch);
+
+	return !taken->falls_through && taken->length == 0 && meant->length > 0 &&
+	       meant->behavior == BEHAVIOR_UNSPECIFIED && taken->ifindex != meant->ifindex;
+}
