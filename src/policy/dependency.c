@@ -186,16 +186,18 @@ subjects_touch_nais(struct policy_db *db)
 /*
  * A route of ours captures an address unless a longer foreign route serves it. Any policy's first
  * SID counts, or two policies could swallow each other's packets. One that cannot be reached does
- * not: no list is using it. That is unless the route `seals`, and would outlast the outage.
+ * not: no list is using it. A steering route names the `policy` that it would enter.
  */
 enum withheld
-subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix, bool seals)
+subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix,
+                  const struct policy *policy)
 {
 	for (struct subject *subject = subject_from(db, table, &prefix->address);
 	     is_inside(subject, table, prefix); subject = subject_after(db, subject)) {
 		if (subject->exit != NULL && prefix->length == 128)
 			return WITHHELD_FIRST_SID;
-		if (!subject->guarded || subject->watch == NULL)
+		if (!subject->guarded || subject->watch == NULL ||
+		    (subject->misled && subject->pces == 0))
 			continue;
 
 		const struct reach *reach = watch_reach(subject->watch);
@@ -211,7 +213,7 @@ subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *pre
 			continue; /* a throw route leads it past ours */
 		if (reach->falls_through)
 			return WITHHELD_VRF_UNREACHABLE;
-		if (reach->usable || (seals && seal_would_strand(db, subject, prefix)))
+		if (reach->usable || (policy != NULL && seal_would_strand(policy, subject, prefix)))
 			return subject->adjacencies > 0 ? WITHHELD_NEXT_HOP : WITHHELD_FIRST_SID;
 	}
 	return kernel_is_on_link(db->kernel, table, prefix) ? WITHHELD_ON_LINK : WITHHELD_NOT;

@@ -78,7 +78,7 @@ objection(struct policy *policy, const struct prefix *host)
 	if (locator_of_prefix(&db->locators, host) != NULL ||
 	    kernel_is_own_address(db->kernel, &host->address))
 		return WITHHELD_LOCAL;
-	return subjects_captured(db, RT_TABLE_MAIN, host, false);
+	return subjects_captured(db, RT_TABLE_MAIN, host, NULL);
 }
 
 /* A policy that was in line passes the route on, unless one ahead of it has it anyway. */

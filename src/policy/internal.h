@@ -35,10 +35,11 @@ struct subject {
 	struct route *exit;                /* a throw route, or a re-entry SID in a VRF */
 	uint8_t used_length;               /* of the last route that led a list to it */
 	bool used;                         /* there was one, and none has been ruled out since */
-	bool had_route;                    /* longer than a default, while a list began at it */
-	bool in_nai;                       /* an NAI begins at it */
-	bool leads_unclaimed;              /* an earlier run's route begins at it */
-	bool guarded;                      /* no route of ours may capture it */
+	bool misled;          /* its VRF has a route for it, but that leads elsewhere */
+	bool had_route;       /* longer than a default, while a list began at it */
+	bool in_nai;          /* an NAI begins at it */
+	bool leads_unclaimed; /* an earlier run's route begins at it */
+	bool guarded;         /* no route of ours may capture it */
 };
 
 struct dependency {
@@ -330,7 +331,7 @@ void subjects_touch_range(struct policy_db *db, const struct prefix *prefix);
 void subjects_touch_sid(struct policy_db *db, const struct in6_addr *sid);
 void subjects_touch_nais(struct policy_db *db);
 enum withheld subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix,
-                                bool seals);
+                                const struct policy *policy);
 void captors_touch(struct policy_db *db, uint32_t table, const struct prefix *prefix);
 void subjects_guard_pces(struct policy_db *db);
 void subjects_guard_next_hops(struct policy_db *db);
@@ -359,7 +360,7 @@ void steers_remove_all(struct policy_db *db);
 
 /* sealed.c */
 bool seal_hides(const struct policy_db *db, const struct subject *subject, unsigned length);
-bool seal_would_strand(const struct policy_db *db, const struct subject *subject,
+bool seal_would_strand(const struct policy *policy, const struct subject *subject,
                        const struct prefix *prefix);
 bool seal_over(const struct policy_db *db, const struct subject *subject, struct seal *seal);
 bool seal_rules_out(struct policy_db *db, const struct subject *subject);

@@ -28,14 +28,30 @@ seal_hides(const struct policy_db *db, const struct subject *subject, unsigned l
 	                 &(struct seal){ prefix_make(&subject->address, length), subject->table });
 }
 
-/* Whether sealing this prefix would hide the route that a list has used until an outage. */
+static bool
+depends_on(const struct policy *policy, const struct subject *subject)
+{
+	const struct dependency *dependency;
+
+	SLIST_FOREACH (dependency, &policy->dependencies, by_policy)
+		if (dependency->subject == subject)
+			return true;
+	return false;
+}
+
+/* Whether a policy that drops for now would hide the route that it needs to come back. */
 bool
-seal_would_strand(const struct policy_db *db, const struct subject *subject,
+seal_would_strand(const struct policy *policy, const struct subject *subject,
                   const struct prefix *prefix)
 {
-	return subject->used && subject->used_length <= prefix->length &&
-	       (subject->used_length == 0 || prefix->length < node_bits(db)) &&
-	       !route_is_sealed(db->kernel, subject->table, prefix);
+	const struct policy_db *db = policy->db;
+
+	if (policy->encap != NULL || !subject->used || subject->used_length > prefix->length)
+		return false;
+	if (subject->used_length == 0 ? db->settings.resolve_via_default == TRISTATE_OFF
+	                              : prefix->length >= node_bits(db))
+		return false;
+	return depends_on(policy, subject) && !route_is_sealed(db->kernel, subject->table, prefix);
 }
 
 bool

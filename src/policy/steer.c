@@ -147,7 +147,7 @@ objection(struct policy_db *db, const struct steer *steer)
 		return WITHHELD_NO_VRF;
 	if (group->table == RT_TABLE_MAIN && locator_of_prefix(&db->locators, prefix) != NULL)
 		return WITHHELD_LOCAL;
-	return subjects_captured(db, group->table, prefix, group->backed);
+	return subjects_captured(db, group->table, prefix, group->policy);
 }
 
 /*
@@ -160,6 +160,7 @@ take_route(struct policy_db *db, struct steer *steer)
 	if (steer->route != NULL)
 		return true;
 
+	bool sealed = route_is_sealed(db->kernel, steer->group->table, &steer->config.prefix);
 	struct route *route = route_get(db->kernel, steer->group->table, &steer->config.prefix);
 	struct steer *rival = route_owner(route);
 
@@ -172,6 +173,8 @@ take_route(struct policy_db *db, struct steer *steer)
 	}
 	route_evict(db, route);
 	steer->route = route;
+	if (sealed && !steer->group->backed)
+		steer_touch(db, steer); /* it was judged behind an earlier run's backstop */
 	return true;
 }
 

@@ -56,16 +56,16 @@ release_exit(struct policy_db *db, const struct exit *hold)
 /*
  * The kernel looks the first SID up with the packet's mark and DSCP, so it lands in the steering
  * table again: a throw route sends it on to the main one. In a VRF it stays in the VRF. Opening a
- * way out of that is for the operator, so it is only watched. Gives the VRF's own route, or NULL.
+ * way out of that is for the operator, so it is only watched.
  */
-static const struct reach *
+static struct subject *
 add_exit(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
 {
 	struct exit *hold = hold_exit(db, group, group->table, sid);
-	const struct reach *reach = NULL;
 
 	if (group->key.table == 0) {
-		reach = subject_reach(db, hold->subject);
+		const struct reach *reach = subject_reach(db, hold->subject);
+
 		group->unreachable |= !reach->usable || seal_rules_out(db, hold->subject);
 		group->has_ways |= reach->ways > 1 ||
 		                   (reach->falls_through && (group->policy->quirks & QUIRK_WAYS));
@@ -73,7 +73,20 @@ add_exit(struct policy_db *db, struct steer_group *group, const struct in6_addr 
 		route_exit(db, hold, ROUTE_THROW, NULL);
 	}
 	subject_review(db, hold->subject);
-	return reach != NULL && !reach->falls_through ? reach : NULL;
+	return hold->subject;
+}
+
+/* The VRF's default route or aggregate, if that is what takes the packets for an exit. */
+static const struct reach *
+wide_route(const struct policy_db *db, const struct steer_group *group, const struct subject *exit)
+{
+	if (group->key.table != 0)
+		return NULL;
+
+	const struct reach *reach = watch_reach(exit->watch);
+
+	return reach->usable && !reach->falls_through && reach->length < node_bits(db) ? reach
+	                                                                               : NULL;
 }
 
 /*
@@ -96,14 +109,23 @@ add_reentry(struct policy_db *db, struct steer_group *group, const struct in6_ad
 	subject_review(db, hold_exit(db, group, RT_TABLE_MAIN, sid)->subject);
 }
 
+static bool
+leads_to_neighbor(const struct reach *reach, const struct local_sid *adjacency)
+{
+	return reach->ways == 1 && reach->ifindex == adjacency->ifindex &&
+	       (reach->gateway.family == AF_UNSPEC || IN6_IS_ADDR_LINKLOCAL(&reach->gateway.v6) ||
+	        sid_equal(&reach->gateway.v6, &adjacency->next_hop));
+}
+
 static void
 add_next_hop(struct policy_db *db, struct steer_group *group, const struct local_sid *adjacency)
 {
 	if (!IN6_IS_ADDR_LINKLOCAL(&adjacency->next_hop)) {
-		const struct reach *reach = add_exit(db, group, &adjacency->next_hop);
+		struct subject *exit = add_exit(db, group, &adjacency->next_hop);
+		const struct reach *reach = wide_route(db, group, exit);
 
-		group->unreachable |= reach != NULL && reach->length < node_bits(db) &&
-		                      reach->gateway.family != AF_UNSPEC;
+		exit->misled = reach != NULL && !leads_to_neighbor(reach, adjacency);
+		group->unreachable |= exit->misled;
 	} else if (!group->unreachable) {
 		struct in6_addr sid = reentry_of_neighbor(db, adjacency);
 		struct encap *link = encap_of_neighbor(&in6addr_any, adjacency->ifindex);
@@ -113,16 +135,22 @@ add_next_hop(struct policy_db *db, struct steer_group *group, const struct local
 	}
 }
 
-/* A VRF's default route or aggregate leads away from the router, and so from its own SIDs. */
-static void
+/*
+ * A VRF's default route or aggregate leads away from the router's own SIDs, unless it comes back in
+ * by another link. Gives whether it does that, and so takes the packet out of the VRF.
+ */
+static bool
 add_first_sid(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
 {
-	const struct reach *reach = add_exit(db, group, sid);
+	struct subject *exit = add_exit(db, group, sid);
+	const struct reach *reach = wide_route(db, group, exit);
 	struct in6_addr container = *sid;
+	bool returns = reach != NULL && kernel_is_own_address(db->kernel, &reach->gateway);
 
-	if (reach == NULL || reach->length >= node_bits(db) || neighbor_of(db, &container) != NULL)
-		return;
-	group->unreachable |= binding_find(db, sid) != NULL || local_sid_covering(db, sid) != NULL;
+	exit->misled = reach != NULL && !returns && neighbor_of(db, &container) == NULL &&
+	               (binding_find(db, sid) != NULL || local_sid_covering(db, sid) != NULL);
+	group->unreachable |= exit->misled;
+	return returns;
 }
 
 static void
@@ -131,16 +159,18 @@ add_exits(struct policy_db *db, struct steer_group *group, const struct encap *e
 	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++) {
 		struct in6_addr first = encap_list(encap, i).sids[0];
 		const struct binding *binding = binding_find(db, &first);
+		bool returns = false;
 
 		if (group->exits.count >= (size_t)LISTS_MAX * NESTING_MAX)
 			return;
 		do
-			add_first_sid(db, group, &first);
+			returns |= add_first_sid(db, group, &first);
 		while (binding == NULL && csid_pass_node(db, &first));
 
 		const struct local_sid *local = local_sid_covering(db, &first);
 
-		if (local != NULL && behavior_has(local->behavior, TRAIT_ADJACENCY))
+		if (local != NULL && behavior_has(local->behavior, TRAIT_ADJACENCY) &&
+		    (!returns || needs_stand_in(local)))
 			add_next_hop(db, group, local);
 		if (binding != NULL)
 			add_exits(db, group, binding->policy->encap);
@@ -192,5 +222,6 @@ exit_strays(struct policy_db *db, const struct exit *hold)
 	                   *meant = watch_reach(in_main->watch);
 
 	return !taken->falls_through && taken->length == 0 && meant->length > 0 &&
-	       meant->behavior == BEHAVIOR_UNSPECIFIED && taken->ifindex != meant->ifindex;
+	       meant->ways == 1 && meant->behavior == BEHAVIOR_UNSPECIFIED &&
+	       taken->ifindex != meant->ifindex;
 }

@@ -4,8 +4,8 @@ import pytest
 
 from lab import configuration, plan, wait_until
 from lab.policies import (
-    BINDING_SID, DIRECT, GOLD, VRF_TABLE, add_vrf, candidate, default_routes, fate, fates, policy,
-    rule, shown, shown_steer, steer, transfer, wait_down, wait_fate, wait_withheld,
+    DIRECT, GOLD, VRF_TABLE, add_vrf, default_routes, fate, fates, policy, rule, shown, shown_steer,
+    steer, transfer, wait_down, wait_fate, wait_withheld,
 )
 from lab.scenario import written
 from lab.topology import local_sid
@@ -154,26 +154,6 @@ def test_a_vrf_must_reach_the_end_xs_next_hop_too(lab, daemon, connect, prefix, 
 
     lab.head.ip(f"route add {plan.SOUTH_TO_HEAD} dev south vrf red")
     wait_fate(lab, BY_SOUTH, "2001:db8:900::1" if prefix == "2000::/3" else plan.SERVER)
-
-
-@pytest.mark.parametrize("first, thrown", [
-    (BINDING_SID, [plan.SOUTH_LOCATOR, BINDING_SID]),
-    (BY_SOUTH[0], [plan.SOUTH_TO_HEAD, BY_SOUTH[0]]),
-    (BY_SOUTH[0], [BY_SOUTH[0], plan.SOUTH_TO_HEAD])], ids=["binding-sid", "end-x", "next-hop"])
-def test_a_vrfs_default_route_does_not_lead_to_the_routers_own_sids(lab, daemon, connect, first,
-                                                                    thrown):
-    add_vrf(lab)
-    lab.head.ip(f"route add ::/0 via {plan.TAIL_TO_HEAD} dev tail vrf red",
-                f"route add throw {thrown[0]} vrf red")
-    inner = candidate("a", plan.VIA_SOUTH, f"binding-sid {BINDING_SID}")
-    connect(steer(plan.SERVER_NET, "vrf red") + policy("inner", inner, color=7)
-            + policy("gold", candidate("a", [first, plan.TAIL_DT46])))
-    wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
-    assert fate(lab) == "plain"
-
-    lab.head.ip(f"route add throw {thrown[1]} vrf red")
-    wait_until(lambda: (trace := lab.probe(plan.SERVER)).way == "south" and trace.delivered,
-               "the way by south")
 
 
 def test_no_route_captures_the_next_hop_of_an_end_x(lab, daemon, connect):

@@ -205,6 +205,17 @@ def test_such_a_backstop_hides_nothing_once_it_is_swept(lab, daemon):
     wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
 
 
+def test_such_a_backstop_does_not_let_a_plain_policy_take_the_pce(lab, daemon):
+    reach_the_server_by_default(lab)
+    start(daemon, steer("::/0"), DROPPING, pce=plan.PCE)
+    daemon.stop()
+    lab.head.ip(f"route delete {plan.PCE}", f"link delete {plan.DEVICE}")
+    start(daemon, "decapsulation-check off", steer("::/0"),
+          policy("gold", candidate("main", plan.VIA_NORTH)), pce=plan.PCE)
+    wait_withheld(daemon, "::/0", "pce")
+    wait_fate(lab, "plain")
+
+
 def test_a_vrfs_dropping_default_is_used_if_its_first_sid_is_thrown_out(lab, daemon):
     beyond, throw = "2001:db8:900::1", f"throw fc00::/16 table {VRF_TABLE}"
     add_vrf(lab)
@@ -226,6 +237,15 @@ def test_an_outage_does_not_let_a_prefix_hide_a_first_sids_only_route(lab, daemo
     lab.head.ip(f"route delete {route}")
     wait_fate(lab, "dropped")
     lab.head.ip(f"route add {route}")
+    wait_fate(lab, plan.VIA_NORTH)
+
+
+def test_another_policys_lost_sid_does_not_hold_the_prefix_back(lab, daemon):
+    reach_the_server_by_default(lab)
+    start(daemon, steer("::/0"), DROPPING,
+          policy("lost", candidate("a", [plan.UNKNOWN_SID, plan.TAIL_DT6]), color=200))
+    wait_withheld(daemon, "::/0", "first-sid")
+    lab.head.ip(f"route delete ::/0 via {plan.TAIL_TO_HEAD}")
     wait_fate(lab, plan.VIA_NORTH)
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from lab import configuration, liveness, plan, wait_until
 from lab.policies import (
-    BINDING_SID, GOLD, VRF_TABLE, add_vrf, announce, candidate, fate, fates, policy, shown,
-    shown_path, steer, wait_active, wait_down, wait_fate, wait_withheld, withdraw,
+    BINDING_SID, GOLD, VRF_TABLE, announce, candidate, fate, fates, policy, shown, shown_path,
+    steer, wait_active, wait_down, wait_fate, wait_withheld, withdraw,
 )
 
 BOTH = [plan.NORTH_END, plan.TAIL_DT46]
@@ -129,19 +129,6 @@ def test_a_first_sid_that_is_ruled_out_does_not_hold_back_a_steered_default(
     announce(lab, "north")
     wait_fate(lab, plan.VIA_NORTH)
     assert not any("is not steered" in line for line in daemon.log)
-
-
-def test_a_first_sid_that_strays_by_a_vrfs_default_route_is_named(lab, daemon):
-    add_vrf(lab)
-    lab.head.ip(f"{MANAGEMENT} vrf red")
-    start(daemon, MAIN_AND_SPARE, steer(plan.SERVER_NET, "vrf red"))
-    assert fate(lab) == "dropped"
-    warning, = shown(daemon, "gold")["warnings"]
-    assert "VRF red may go astray" in warning and plan.NORTH_END in warning
-
-    lab.head.ip(f"route add throw {plan.NORTH_LOCATOR} vrf red")
-    wait_until(lambda: not shown(daemon, "gold")["warnings"], "the warning to go")
-    assert fate(lab) == plan.VIA_NORTH
 
 
 def test_a_router_with_nothing_but_a_default_route_keeps_its_paths(lab, daemon):

@@ -1,0 +1,96 @@
+"""First hops that a VRF covers only with its default route."""
+
+import pytest
+
+from lab import configuration, plan, wait_until
+from lab.policies import (
+    BINDING_SID, VRF_TABLE, add_vrf, candidate, fate, policy, shown, steer, two_ways,
+    underlay_route, wait_fate, wait_withheld,
+)
+
+BEYOND = "2001:db8:900::1"
+END_X = plan.HEAD_END_X_SOUTH
+TO_TAIL = f"via {plan.TAIL_TO_HEAD} dev tail"
+STEERED = steer(plan.SERVER_NET, "vrf red")
+INNER = policy("inner", candidate("a", plan.VIA_SOUTH, f"binding-sid {BINDING_SID}"), color=7)
+
+
+@pytest.fixture
+def start(lab, daemon):
+    def run(default, thrown, *statements):
+        lab.head.ip(f"route add ::/0 {default} vrf red",
+                    *(f"route add throw {each} vrf red" for each in thrown))
+        daemon.start(configuration("\n".join(statements), address=None))
+
+    lab.add_head_sids()
+    add_vrf(lab)
+    return run
+
+
+def beginning_at(first, *statements):
+    return policy("gold", candidate("a", [first, plan.TAIL_DT46]), *statements)
+
+
+def wait_south(lab):
+    wait_until(lambda: (trace := lab.probe(plan.SERVER)).way == "south" and trace.delivered,
+               "the way by south")
+
+
+@pytest.mark.parametrize("default, first, thrown", [
+    (TO_TAIL, BINDING_SID, [plan.SOUTH_LOCATOR, BINDING_SID]),
+    (TO_TAIL, END_X, [plan.SOUTH_TO_HEAD, END_X]),
+    (TO_TAIL, END_X, [END_X, plan.SOUTH_TO_HEAD]),
+    ("dev tail", END_X, [END_X, plan.SOUTH_TO_HEAD]),
+], ids=["binding-sid", "end-x", "next-hop", "no-gateway"])
+def test_it_does_not_lead_to_the_routers_own_sids(lab, daemon, start, default, first, thrown):
+    start(default, thrown[:1], STEERED, INNER, beginning_at(first))
+    wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
+    assert fate(lab) == "plain"
+    lab.head.ip(f"route add throw {thrown[1]} vrf red")
+    wait_south(lab)
+
+
+@pytest.mark.parametrize("first", [BINDING_SID, END_X])
+def test_it_does_if_it_leads_back_into_the_main_table(lab, start, first):
+    lab.head.ip("link add inside up master red type veth peer name outside", "link set outside up",
+                "address add fe80::a/64 dev outside nodad",
+                "address add fe80::b/64 dev inside nodad")
+    start("via fe80::a dev inside", [], STEERED, INNER, beginning_at(first))
+    wait_south(lab)
+
+
+def test_it_counts_for_the_next_hop_that_is_its_gateway(lab, start):
+    start(f"via {plan.SOUTH_TO_HEAD} dev south", [END_X], STEERED, beginning_at(END_X))
+    wait_south(lab)
+
+
+@pytest.mark.parametrize("prefix, thrown", [("::/0", [END_X]), ("2000::/3", [END_X]), ("::/0", [])])
+def test_where_it_does_not_count_a_dropping_policy_drops(lab, daemon, start, prefix, thrown):
+    start(TO_TAIL, thrown, steer(prefix, "vrf red"), beginning_at(END_X, "drop-upon-invalid"))
+    wait_withheld(daemon, prefix, "vrf-unreachable")
+    assert fate(lab, BEYOND) == "dropped"
+
+
+def test_where_it_does_not_count_it_holds_no_other_prefix_back(lab, start):
+    lab.head.ip(underlay_route("add", "north", VRF_TABLE))
+    start(TO_TAIL, [END_X], STEERED, beginning_at(END_X), steer("::/0", "vrf red", color=200),
+          policy("other", candidate("a", plan.VIA_NORTH), "drop-upon-invalid", color=200))
+    wait_fate(lab, plan.VIA_NORTH, BEYOND)
+
+
+def test_another_routers_sid_that_strays_by_it_is_named(lab, daemon, start):
+    start("via 2001:db8:10::2 dev pce", [], STEERED, beginning_at(plan.NORTH_END))
+    assert fate(lab) == "dropped"
+    warning, = shown(daemon, "gold")["warnings"]
+    assert "VRF red may go astray" in warning and plan.NORTH_END in warning
+
+    lab.head.ip(f"route add throw {plan.NORTH_LOCATOR} vrf red")
+    wait_until(lambda: not shown(daemon, "gold")["warnings"], "the warning to go")
+    assert fate(lab) == [plan.NORTH_END, plan.TAIL_DT46]
+
+
+def test_one_of_two_equal_ways_is_not_astray(lab, daemon, start):
+    two_ways(lab)
+    start(f"via {plan.SOUTH_TO_HEAD} dev south", [], STEERED, beginning_at(plan.TAIL_END))
+    wait_south(lab)
+    assert not any("astray" in each for each in shown(daemon, "gold")["warnings"])
