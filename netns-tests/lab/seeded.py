@@ -95,7 +95,8 @@ class Router:
         if self.first[way] == end_x:
             route = Foreign(end_x, f"encap seg6local action End.X nh6 {next_hop} dev {way}", way)
         elif self.chance(0.25):
-            route = Foreign(locator, f"nexthop {target} nexthop via {plan.TAIL_TO_HEAD}", way)
+            other = f"via {plan.TAIL_TO_HEAD} dev tail"
+            route = Foreign(locator, f"nexthop {target} nexthop {other}", way)
         else:
             route = Foreign(locator, target, way, nexthop_object=number * self.chance(0.5))
         yield route

@@ -155,6 +155,12 @@ may_mislead(const struct kernel *kernel, const struct watch *watch, int error,
 	       (info->prefix.length == 0 || !prefix_contains(&info->prefix, &watch->address));
 }
 
+static bool
+leaves_vrf(const struct watch *watch, const struct route_info *info)
+{
+	return watch->table != RT_TABLE_MAIN && info->table != watch->table;
+}
+
 static int
 look_up(struct kernel *kernel, const struct watch *watch, struct route_info *info)
 {
@@ -163,7 +169,15 @@ look_up(struct kernel *kernel, const struct watch *watch, struct route_info *inf
 	if (error == 0 && !watch->announced && watch->nexthop_object != 0 &&
 	    info->nexthop_object == watch->nexthop_object) {
 		info->prefix = prefix_make(&watch->address, watch->reach.length);
+		info->table = watch->table;
 		return 0;
+	}
+
+	/* A VRF's route may share its object with one of the main table. */
+	if (error == 0 && watch->announced && info->nexthop_object != 0 &&
+	    watch->address.family == AF_INET6 && leaves_vrf(watch, info)) {
+		nudge_caches(kernel);
+		error = kernel_lookup_from(kernel, watch->table, &watch->address, 0, info);
 	}
 
 	/* A packet may get in between, and fill the cache again. */
@@ -184,7 +198,7 @@ ask(struct kernel *kernel, const struct watch *watch)
 	struct answer answer = { .lookups = 1, .failed = error == ENOBUFS || error == ENOMEM };
 
 	/* What the main table does with the address is for a watch of that table to say. */
-	if (error == 0 && watch->table != RT_TABLE_MAIN && info.table != watch->table) {
+	if (error == 0 && leaves_vrf(watch, &info)) {
 		answer.best.reach =
 		    (struct reach){ .found = true, .usable = true, .falls_through = true };
 		return answer;

@@ -184,3 +184,17 @@ def test_a_first_sid_is_not_taken_for_another_route_on_its_nexthop_object(lab, d
 
     lab.head.ip(f"route del {plan.NORTH_LOCATOR}")
     daemon.wait_log("gold-a is down")
+
+
+def test_a_vrfs_route_is_not_taken_for_the_main_tables_on_its_nexthop_object(lab, daemon):
+    """As zebra leaks one."""
+    lab.head.ip(f"link add red up type vrf table {VRF_TABLE}", "link set client master red",
+                f"nexthop add id 7 via {plan.NORTH_TO_HEAD} dev north",
+                *(f"route replace {plan.NORTH_LOCATOR} nhid 7 metric 20 table {table}"
+                  for table in ("main", VRF_TABLE)))
+    start(daemon, MAIN_AND_SPARE, steer("::/0", "vrf red"))
+    wait_fate(lab, plan.VIA_NORTH)
+    lab.head.ip("route add blackhole 3fff::/20", f"route get {plan.NORTH_END}",
+                "link set south down")
+    daemon.reload()
+    assert fate(lab) == plan.VIA_NORTH
