@@ -35,11 +35,11 @@ struct subject {
 	struct route *exit;                /* a throw route, or a re-entry SID in a VRF */
 	uint8_t used_length;               /* of the last route that led a list to it */
 	bool used;                         /* there was one, and none has been ruled out since */
-	bool misled;          /* its VRF has a route for it, but that leads elsewhere */
-	bool had_route;       /* longer than a default, while a list began at it */
-	bool in_nai;          /* an NAI begins at it */
-	bool leads_unclaimed; /* an earlier run's route begins at it */
-	bool guarded;         /* no route of ours may capture it */
+	bool misled;                       /* its VRF's route for it leads elsewhere */
+	bool had_route;                    /* longer than a default, while a list began at it */
+	bool in_nai;                       /* an NAI begins at it */
+	bool leads_unclaimed;              /* an earlier run's route begins at it */
+	bool guarded;                      /* no route of ours may capture it */
 };
 
 struct dependency {

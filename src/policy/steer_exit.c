@@ -85,8 +85,9 @@ wide_route(const struct policy_db *db, const struct steer_group *group, const st
 
 	const struct reach *reach = watch_reach(exit->watch);
 
-	return reach->usable && !reach->falls_through && reach->length < node_bits(db) ? reach
-	                                                                               : NULL;
+	if (!reach->usable || reach->falls_through || reach->behavior != BEHAVIOR_UNSPECIFIED)
+		return NULL;
+	return reach->length < node_bits(db) ? reach : NULL;
 }
 
 /*
