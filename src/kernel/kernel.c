@@ -93,7 +93,7 @@ take_notification(void *context, const struct nlmsghdr *message)
 		own_notified(kernel, &info, deleted);
 		return;
 	}
-	watches_doubt(kernel, &info.prefix);
+	watches_doubt(kernel, info.table, &info.prefix);
 	hidden_doubt(kernel, &info.prefix);
 	onlink_notified(kernel, &info, deleted);
 	if (deleted)
@@ -130,7 +130,7 @@ kernel_read_routes(struct kernel *kernel, size_t limit)
 		log_notice(TOPIC, NULL, "route notifications were lost; reading the routes again");
 	kernel->overflowed = false;
 	kernel->unannounced = true;
-	watches_doubt(kernel, &(struct prefix){ { .family = AF_INET6 }, 0 });
+	watches_doubt(kernel, 0, &(struct prefix){ { .family = AF_INET6 }, 0 });
 	nexthops_forget_all(&kernel->inspector->nexthops);
 	scan_request(&kernel->own_scan);
 	scan_request(&kernel->foreign_scan);
@@ -401,7 +401,7 @@ doubt_foreign_routes(struct kernel *kernel)
 {
 	device_barrier(kernel->inspector);
 	kernel->forwards = links_forward_ipv6();
-	watches_doubt(kernel, NULL);
+	watches_doubt(kernel, 0, NULL);
 	hidden_doubt(kernel, &(struct prefix){ { .family = AF_INET }, 0 });
 	foreign_doubt(kernel);
 	routes_retry_troubled(kernel);

@@ -403,7 +403,8 @@ void hidden_free(struct kernel *kernel);
 /* watch.c */
 bool reach_consider(struct kernel *kernel, const struct route_info *info, struct best_route *best);
 bool reach_equal(const struct reach *a, const struct reach *b);
-void watches_doubt(struct kernel *kernel, const struct prefix *prefix); /* NULL: all */
+/* After a change of a route. Table 0 stands for any, and no prefix for a change of links. */
+void watches_doubt(struct kernel *kernel, uint32_t table, const struct prefix *prefix);
 void watches_run(struct kernel *kernel);
 void watches_free(struct kernel *kernel);
 

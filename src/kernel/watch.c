@@ -15,7 +15,8 @@ struct watch {
 	struct reach reach;
 	uint8_t live_ways;
 	bool doubted;
-	bool announced; /* a route that covers it may have come or gone since the last answer */
+	bool announced;    /* a route that covers it may have come or gone since the last answer */
+	bool in_own_table; /* and that may have been in its table */
 	void *owner;
 };
 
@@ -174,7 +175,8 @@ look_up(struct kernel *kernel, const struct watch *watch, struct route_info *inf
 	}
 
 	/* A VRF's route may share its object with one of the main table. */
-	if (error == 0 && watch->announced && info->nexthop_object != 0 &&
+	if (error == 0 && watch->announced &&
+	    (watch->in_own_table || !watch->reach.falls_through) && info->nexthop_object != 0 &&
 	    watch->address.family == AF_INET6 && leaves_vrf(watch, info)) {
 		nudge_caches(kernel);
 		error = kernel_lookup_from(kernel, watch->table, &watch->address, 0, info);
@@ -306,9 +308,9 @@ first_from(struct kernel *kernel, const struct address *address)
 	return first;
 }
 
-/* In any table, since rules may lead from one to another. */
+/* Those of any table, since rules may lead from one to another. */
 void
-watches_doubt(struct kernel *kernel, const struct prefix *prefix)
+watches_doubt(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
 {
 	struct watch *watch = prefix != NULL ? first_from(kernel, &prefix->address)
 	                                     : RB_MIN(watch_tree, &kernel->watches);
@@ -316,6 +318,7 @@ watches_doubt(struct kernel *kernel, const struct prefix *prefix)
 	for (; watch != NULL && (prefix == NULL || prefix_contains(prefix, &watch->address));
 	     watch = RB_NEXT(watch_tree, &kernel->watches, watch)) {
 		watch->announced |= prefix != NULL;
+		watch->in_own_table |= table == 0 || table == watch->table;
 		doubt(kernel, watch);
 	}
 }
@@ -368,7 +371,7 @@ watches_run(struct kernel *kernel)
 		watch->live_ways = answer.live_ways;
 		lookups += answer.lookups;
 		TAILQ_REMOVE(&kernel->doubted, watch, link);
-		watch->doubted = watch->announced = false;
+		watch->doubted = watch->announced = watch->in_own_table = false;
 		if (reach_equal(&answer.best.reach, &watch->reach))
 			continue;
 		watch->reach = answer.best.reach;

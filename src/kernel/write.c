@@ -419,7 +419,7 @@ record(struct kernel *kernel, const struct change *change)
 	if (kernel->vrf_watches > 0 && (change->added || emptied != 0)) {
 		struct place place = route_place(route, 0);
 
-		watches_doubt(kernel, &place.prefix);
+		watches_doubt(kernel, place.table, &place.prefix);
 	}
 	if (change->added) {
 		struct place place = route_place(route, change->target);

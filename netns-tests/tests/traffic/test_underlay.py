@@ -198,3 +198,19 @@ def test_a_vrfs_route_is_not_taken_for_the_main_tables_on_its_nexthop_object(lab
                 "link set south down")
     daemon.reload()
     assert fate(lab) == plan.VIA_NORTH
+
+
+def test_another_tables_route_does_not_flush_the_caches_for_each_vrf(lab, daemon):
+    def writes(tables):
+        start(daemon, policy("gold", candidate("a", plan.VIA_NORTH)),
+              *(steer(plan.SERVER_NET, f"vrf v{table}") for table in tables))
+        with lab.head.route_changes() as changes:
+            lab.head.ip("route add blackhole ::/0 table 999", "route delete ::/0 table 999")
+            daemon.reload()
+        daemon.stop()
+        return len(changes)
+
+    lab.head.ip(f"nexthop add id 7 via {plan.NORTH_TO_HEAD} dev north",
+                f"route replace {plan.NORTH_LOCATOR} nhid 7 metric 20",
+                *(f"link add v{table} up type vrf table {table}" for table in range(10, 30)))
+    assert writes(range(10, 30)) < writes([10]) + 20
