@@ -199,6 +199,7 @@ bool kernel_is_own_address(struct kernel *kernel, const struct address *address)
 /* Whether a route to the prefix would take an on-link address, or another program's gateway. */
 bool kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix);
 bool kernel_is_vrf(struct kernel *kernel, uint32_t table);
+bool kernel_link_is_in_vrf(struct kernel *kernel, int ifindex);
 uint32_t kernel_vrf_table(struct kernel *kernel, const char *name); /* 0 if there is none */
 
 /* What keeps routes from sharing nexthop objects. Both hold only beside zebra. */

@@ -2,6 +2,7 @@
 #include <sys/random.h>
 
 #include "srhead/sockopt.h"
+#include "srhead/vrf.h"
 
 #include "state.h"
 
@@ -479,6 +480,12 @@ bool
 kernel_is_vrf(struct kernel *kernel, uint32_t table)
 {
 	return links_vrf_of_table(&kernel->inspector->links, table) != NULL;
+}
+
+bool
+kernel_link_is_in_vrf(struct kernel *kernel, int ifindex)
+{
+	return vrf_of_interface(kernel, ifindex).ifindex != 0;
 }
 
 uint32_t

@@ -136,20 +136,27 @@ add_next_hop(struct policy_db *db, struct steer_group *group, const struct local
 	}
 }
 
+/* Whether the packet itself must reach this SID of ours. A stand-in is routed in the VRF. */
+static bool
+is_own_sid(struct policy_db *db, struct in6_addr sid)
+{
+	return (binding_find(db, &sid) != NULL || local_sid_covering(db, &sid) != NULL) &&
+	       neighbor_of(db, &sid) == NULL;
+}
+
 /*
- * A VRF's default route or aggregate leads away from the router's own SIDs, unless it comes back in
- * by another link. Gives whether it does that, and so takes the packet out of the VRF.
+ * A VRF's default route or aggregate leads away from the router's own SIDs. Gives whether it may
+ * bring the packet back outside the VRF: from the main table's network, or by a veth pair.
  */
 static bool
 add_first_sid(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
 {
 	struct subject *exit = add_exit(db, group, sid);
 	const struct reach *reach = wide_route(db, group, exit);
-	struct in6_addr container = *sid;
-	bool returns = reach != NULL && kernel_is_own_address(db->kernel, &reach->gateway);
+	bool returns = reach != NULL && (!kernel_link_is_in_vrf(db->kernel, reach->ifindex) ||
+	                                 kernel_is_own_address(db->kernel, &reach->gateway));
 
-	exit->misled = reach != NULL && !returns && neighbor_of(db, &container) == NULL &&
-	               (binding_find(db, sid) != NULL || local_sid_covering(db, sid) != NULL);
+	exit->misled = reach != NULL && !returns && is_own_sid(db, *sid);
 	group->unreachable |= exit->misled;
 	return returns;
 }
@@ -215,14 +222,17 @@ exit_strays(struct policy_db *db, const struct exit *hold)
 {
 	const struct subject *in_vrf = hold->subject;
 	const struct subject *in_main = subject_find(db, RT_TABLE_MAIN, &in_vrf->address);
+	const struct reach *taken = in_vrf->watch != NULL ? watch_reach(in_vrf->watch) : NULL;
 
-	if (in_vrf->watch == NULL || in_main == NULL || in_main->watch == NULL)
+	if (taken == NULL || taken->falls_through || taken->length > 0)
+		return false;
+	if (is_own_sid(db, in_vrf->address.v6))
+		return !kernel_is_own_address(db->kernel, &taken->gateway);
+	if (in_main == NULL || in_main->watch == NULL)
 		return false;
 
-	const struct reach *taken = watch_reach(in_vrf->watch),
-	                   *meant = watch_reach(in_main->watch);
+	const struct reach *meant = watch_reach(in_main->watch);
 
-	return !taken->falls_through && taken->length == 0 && meant->length > 0 &&
-	       meant->ways == 1 && meant->behavior == BEHAVIOR_UNSPECIFIED &&
+	return meant->length > 0 && meant->ways == 1 && meant->behavior == BEHAVIOR_UNSPECIFIED &&
 	       taken->ifindex != meant->ifindex;
 }

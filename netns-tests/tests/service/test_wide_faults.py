@@ -12,6 +12,7 @@ from contextlib import contextmanager, nullcontext
 import pytest
 
 from lab import faults, plan, wait_until
+from lab.policies import BINDING_SID
 from lab.seeded import HOSTS, LAST, Router
 from lab.witness import PATIENCE, Violation
 
@@ -67,10 +68,14 @@ class Run:
         return self.lab.probe(HOSTS[prefix], timeout=0.05, **options)
 
     def is_steered(self, trace, policy):
-        """A re-entry SID may stand in for an End.X, and a reduced header lacks the first SID."""
-        return trace.encapsulations and trace.encapsulations[-1].segments[-1] == LAST and any(
-            self.router.first[way] in trace.segments or trace.way == way
-            for way in self.router.ways[policy])
+        """A re-entry SID may stand in for an End.X, and a reduced header lacks the first SID.
+
+        A VRF's default route may send a packet for our binding SID out, and it comes back.
+        """
+        ways = self.router.ways[policy]
+        firsts = {BINDING_SID, *(self.router.first[way] for way in ways)}
+        return (trace.encapsulations and trace.encapsulations[-1].segments[-1] == LAST
+                and (trace.way in ways or firsts & set(trace.segments)))
 
     def complaints(self):
         router = self.router

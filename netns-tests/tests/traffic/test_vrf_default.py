@@ -11,6 +11,7 @@ from lab.policies import (
 BEYOND = "2001:db8:900::1"
 END_X = plan.HEAD_END_X_SOUTH
 TO_TAIL = f"via {plan.TAIL_TO_HEAD} dev tail"
+TO_CUSTOMER = f"via {plan.CLIENT} dev client"
 STEERED = steer(plan.SERVER_NET, "vrf red")
 INNER = policy("inner", candidate("a", plan.VIA_SOUTH, f"binding-sid {BINDING_SID}"), color=7)
 
@@ -37,8 +38,8 @@ def wait_south(lab):
 
 
 @pytest.mark.parametrize("default, first, thrown", [
-    (TO_TAIL, BINDING_SID, [plan.SOUTH_LOCATOR, BINDING_SID]),
-    (TO_TAIL, END_X, [plan.SOUTH_TO_HEAD, END_X]),
+    (TO_CUSTOMER, BINDING_SID, [plan.SOUTH_LOCATOR, BINDING_SID]),
+    (TO_CUSTOMER, END_X, [plan.SOUTH_TO_HEAD, END_X]),
     (TO_TAIL, END_X, [END_X, plan.SOUTH_TO_HEAD]),
     ("dev tail", END_X, [END_X, plan.SOUTH_TO_HEAD]),
 ], ids=["binding-sid", "end-x", "next-hop", "no-gateway"])
@@ -59,6 +60,14 @@ def test_it_does_if_it_leads_back_into_the_main_table(lab, start, first):
     wait_south(lab)
 
 
+@pytest.mark.parametrize("first", [BINDING_SID, END_X])
+def test_a_detour_through_the_core_delivers_and_is_named(lab, daemon, start, first):
+    start(TO_TAIL, [], STEERED, INNER, beginning_at(first))
+    trace = lab.probe(plan.SERVER)
+    assert trace.took([first, plan.TAIL_DT46]) and trace.passes == 2
+    assert any("astray" in each for each in shown(daemon, "gold")["warnings"])
+
+
 def test_it_counts_for_the_next_hop_that_is_its_gateway(lab, start):
     start(f"via {plan.SOUTH_TO_HEAD} dev south", [END_X], STEERED, beginning_at(END_X))
     wait_south(lab)
@@ -66,7 +75,7 @@ def test_it_counts_for_the_next_hop_that_is_its_gateway(lab, start):
 
 @pytest.mark.parametrize("prefix, thrown", [("::/0", [END_X]), ("2000::/3", [END_X]), ("::/0", [])])
 def test_where_it_does_not_count_a_dropping_policy_drops(lab, daemon, start, prefix, thrown):
-    start(TO_TAIL, thrown, steer(prefix, "vrf red"), beginning_at(END_X, "drop-upon-invalid"))
+    start(TO_CUSTOMER, thrown, steer(prefix, "vrf red"), beginning_at(END_X, "drop-upon-invalid"))
     wait_withheld(daemon, prefix, "vrf-unreachable")
     assert fate(lab, BEYOND) == "dropped"
 
