@@ -98,7 +98,8 @@ struct route *route_get(struct kernel *kernel, uint32_t table,
 void route_want(struct kernel *kernel, struct route *route, enum route_action action,
                 struct encap *encap, void *owner, uint8_t owner_kind);
 
-/* Takes NULL. An earlier run's throw route or re-entry SID may stay until the sweep. */
+/* Takes NULL. A throw route or re-entry SID stays a moment, and an earlier run's until the sweep.
+ */
 void route_release(struct kernel *kernel, struct route *route);
 
 /*
@@ -265,5 +266,6 @@ void kernel_sweep(struct kernel *kernel);
 void kernel_run(struct kernel *kernel);
 bool kernel_busy(const struct kernel *kernel); /* kernel_run() has work now; back-off is not work */
 bool kernel_settled(const struct kernel *kernel); /* every change has the kernel's answer */
+bool kernel_written(const struct kernel *kernel); /* the same, but for removals that are put off */
 
 #endif

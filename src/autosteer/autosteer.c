@@ -295,7 +295,7 @@ autosteer_run(struct autosteer *autosteer)
 		autosteer->complete = true;
 		demands_complete(modules->pcc);
 	}
-	if (policy_busy(modules->policies) || !kernel_settled(modules->kernel))
+	if (policy_busy(modules->policies) || !kernel_written(modules->kernel))
 		return false;
 	follow_policies(autosteer);
 	for (size_t i = 0; i < autosteer->doubt_count; i++)

@@ -318,6 +318,7 @@ kernel_open(struct ev_loop *loop, struct clock *clock, struct kernel_settings se
 	TAILQ_INIT(&kernel->doubted);
 	timer_init(&kernel->device_timer, clock, device_repair, kernel);
 	timer_init(&kernel->links_timer, clock, on_links_timer, kernel);
+	linger_open(kernel);
 	audit_open(kernel);
 	protocols_open(kernel);
 
@@ -378,6 +379,7 @@ kernel_close(struct kernel *kernel)
 	ev_io_stop(kernel->loop, &kernel->link_events);
 	timer_stop(&kernel->device_timer);
 	timer_stop(&kernel->links_timer);
+	linger_close(kernel);
 	audit_close(kernel);
 	protocols_close(kernel);
 	scan_close(&kernel->own_scan);
@@ -450,9 +452,15 @@ kernel_busy(const struct kernel *kernel)
 }
 
 bool
-kernel_settled(const struct kernel *kernel)
+kernel_written(const struct kernel *kernel)
 {
 	return !has_writes(kernel) && kernel->unanswered == 0;
+}
+
+bool
+kernel_settled(const struct kernel *kernel)
+{
+	return kernel_written(kernel) && kernel->linger.places.count == 0;
 }
 
 const struct kernel_status *

@@ -312,6 +312,7 @@ route_want(struct kernel *kernel, struct route *route, enum route_action action,
 	assert(encap != NULL || !tunnel);
 	route->owner = owner;
 	route->owner_kind = owner_kind;
+	route->lingered = false;
 	set_wanted(kernel, route, action, tunnel ? encap : NULL);
 }
 

@@ -9,20 +9,13 @@ route_set_stale(struct kernel *kernel, struct route *route, bool stale)
 	route->stale = stale;
 }
 
-/* Whether it passes on the packets of other routes of ours. */
-static bool
-is_passage(const struct route *route)
-{
-	return route->held_action == ROUTE_THROW || route->held_action == ROUTE_REENTRY ||
-	       route->held_action == ROUTE_NEIGHBOR;
-}
-
 /* An earlier run's other routes may still lead through it, so it waits for the sweep with them. */
 RARE bool
 route_turns_stale(struct kernel *kernel, const struct route *route)
 {
 	return (route->inherited || kernel->moved_stale) && !route->stale &&
-	       kernel->status.stale_routes > 0 && is_passage(route) && !route_is_troubled(route) &&
+	       kernel->status.stale_routes > 0 && route_is_passage(route) &&
+	       !route_is_troubled(route) &&
 	       (route->held_action == ROUTE_THROW || !kernel_sid_taken(kernel, &route->address));
 }
 
@@ -41,7 +34,7 @@ kernel_sweep(struct kernel *kernel)
 	log_info(TOPIC, NULL, "removing routes of an earlier run that are no longer wanted: %zu",
 	         kernel->status.stale_routes);
 	INDEX_FOREACH (route, &kernel->routes)
-		if (route->stale && !is_passage(route))
+		if (route->stale && !route_is_passage(route))
 			route_release(kernel, route);
 	INDEX_FOREACH (route, &kernel->routes)
 		if (route->stale)

@@ -6,6 +6,7 @@
  *   stale.c    what an earlier run has left, until the sweep
  *   note.c     a route's troubles, and its next attempt
  *   write.c    removes the difference, in batches
+ *   linger.c   puts off the removal of routes that packets may still need
  *   object.c   writes and repairs our nexthop objects
  *   repair.c   our routes and our device, as others find and change them
  *   protocol.c the protocol number of our routes
@@ -75,6 +76,7 @@ struct route {
 	unsigned outdated : 1;   /* what is held has another protocol than we write now */
 	unsigned covers : 1;     /* if stale: another program's route has been seen beneath it */
 	unsigned inherited : 1;  /* it was stale when it was found */
+	unsigned lingered : 1;   /* since it was last wanted */
 	unsigned noted : 1;
 	unsigned backstop : 1, backed : 1; /* it is one, which is part of its key; it has one */
 };
@@ -126,6 +128,13 @@ struct note {
 	uint8_t twin_action;
 	uint8_t attempts, failures, repairs;
 	bool unanswered; /* a passing failure waits for the timer */
+};
+
+struct lingering {
+	VEC(struct place) places;
+	struct timer timer;
+	unsigned rounds;
+	bool joined; /* by another route, during this round */
 };
 
 struct rival {
@@ -243,6 +252,7 @@ struct kernel {
 	struct fifo queue; /* of routes */
 	uint64_t dequeued;
 	size_t unanswered;
+	struct lingering linger;
 	struct objects objects;
 	struct protocols protocols;
 	VEC(struct stray) strays; /* routes of ours at other metrics */
@@ -271,6 +281,14 @@ struct kernel {
 
 RB_PROTOTYPE(note_tree, note, node, compare_notes)
 RB_PROTOTYPE(object_tree, object, node, compare_objects)
+
+/* Whether it passes on the packets of other routes of ours. */
+static inline bool
+route_is_passage(const struct route *route)
+{
+	return route->held_action == ROUTE_THROW || route->held_action == ROUTE_REENTRY ||
+	       route->held_action == ROUTE_NEIGHBOR;
+}
 
 struct place_text {
 	char s[80];
@@ -304,6 +322,11 @@ void routes_free(struct kernel *kernel);
 /* stale.c */
 void route_set_stale(struct kernel *kernel, struct route *route, bool stale);
 bool route_turns_stale(struct kernel *kernel, const struct route *route); /* if it is released */
+
+/* linger.c */
+void linger_open(struct kernel *kernel);
+bool linger_takes(struct kernel *kernel, struct route *route); /* an unwanted passage, dequeued */
+void linger_close(struct kernel *kernel);
 
 /* note.c */
 struct note *note_find(const struct kernel *kernel, const struct route *route);

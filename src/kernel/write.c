@@ -542,6 +542,9 @@ write_routes(struct kernel *kernel)
 	if (kernel->swept)
 		delete_strays(kernel);
 	while (count < RUN_ROUTES && (route = route_dequeue(kernel)) != NULL) {
+		if (route_is_passage(route) && !route_is_wanted(route) &&
+		    linger_takes(kernel, route))
+			continue;
 		changes[count] = (struct change){ .route = route };
 		deferring |= first_step(batch, &changes[count++], deferring);
 	}

@@ -169,3 +169,15 @@ def test_no_route_captures_the_next_hop_of_an_end_x(lab, daemon, connect):
     assert fate(lab, plan.TAIL) == BY_SOUTH
     assert shown(daemon, "neighbor")["endpoint_route"]["cause"] == "next-hop"
     assert shown_steer(daemon, link)["route"]["cause"] == "next-hop"
+
+
+def test_its_own_packets_on_their_way_to_the_reentry_sid_outlive_a_path_change(lab, connect):
+    session = connect(BOTH)
+    session.create("gold", NORTH, **GOLD)
+    lab.head.run("tc", "qdisc", "add", "dev", "lo", "root", "netem", "delay", "20ms")
+    with lab.stream(source=lab.head) as stream:
+        for segments in [BY_SOUTH, NORTH] * 3:
+            session.update("gold", segments)
+            assert (lab.head.route(REENTRY) is None) == (segments == NORTH)
+            stream.wait_for(segments)
+    stream.assert_hitless()
