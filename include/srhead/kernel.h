@@ -159,6 +159,7 @@ struct reach {
 	bool usable;  /* it forwards: not a blackhole, and a next hop's link has carrier */
 	bool own_address;
 	bool falls_through; /* from a VRF to another table; its length counts as 0 */
+	bool confined;      /* of a VRF: a way leads to another router in it, or into a tunnel */
 	uint8_t length;
 	uint8_t ways;      /* its next hops, live or not; one at most while forwarding is off */
 	uint16_t behavior; /* of a local SID, else 0 */
@@ -200,7 +201,6 @@ bool kernel_is_own_address(struct kernel *kernel, const struct address *address)
 /* Whether a route to the prefix would take an on-link address, or another program's gateway. */
 bool kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix);
 bool kernel_is_vrf(struct kernel *kernel, uint32_t table);
-bool kernel_link_is_in_vrf(struct kernel *kernel, int ifindex);
 uint32_t kernel_vrf_table(struct kernel *kernel, const char *name); /* 0 if there is none */
 
 /* What keeps routes from sharing nexthop objects. Both hold only beside zebra. */

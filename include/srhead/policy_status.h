@@ -12,8 +12,8 @@ bool list_forwarded_only(const struct candidate *candidate, const struct segment
 /* Whether some of its routes keep to one of several equal ways to a first SID. */
 bool policy_keeps_to_one_way(const struct policy *policy);
 
-/* A first SID that a steering VRF sends by its default route, unlike the main table; or NULL. */
-const struct in6_addr *policy_stray_sid(const struct policy *policy, const char **vrf);
+/* A first SID, ours or another router's, that a steering VRF sends the wrong way; or NULL. */
+const struct in6_addr *policy_stray_sid(const struct policy *policy, bool own, const char **vrf);
 
 /* The SID that is added for traffic that the list would not deliver, or NULL. */
 const struct in6_addr *list_decapsulator(const struct policy *policy,

@@ -168,7 +168,13 @@ warn_of_lists(struct buffer *out, const struct candidate *active)
 		line_format(out, NULL,
 		            "packets without a service SID are lost: liveness shows that "
 		            "the last SID does not decapsulate");
-	if ((sid = policy_stray_sid(policy, &vrf)) != NULL)
+	if ((sid = policy_stray_sid(policy, true, &vrf)) != NULL)
+		line_format(
+		    out, NULL,
+		    "packets from VRF %s are lost unless they come back: a default route or "
+		    "aggregate sends them away from this router's SID %s",
+		    name_escape(name_of_string(vrf)).s, sid_text(sid).s);
+	if ((sid = policy_stray_sid(policy, false, &vrf)) != NULL)
 		line_format(out, NULL, "packets from VRF %s " STRAY_WARNING " %s",
 		            name_escape(name_of_string(vrf)).s, sid_text(sid).s);
 	if (policy_keeps_to_one_way(policy))

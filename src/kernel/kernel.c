@@ -2,7 +2,6 @@
 #include <sys/random.h>
 
 #include "srhead/sockopt.h"
-#include "srhead/vrf.h"
 
 #include "state.h"
 
@@ -488,12 +487,6 @@ bool
 kernel_is_vrf(struct kernel *kernel, uint32_t table)
 {
 	return links_vrf_of_table(&kernel->inspector->links, table) != NULL;
-}
-
-bool
-kernel_link_is_in_vrf(struct kernel *kernel, int ifindex)
-{
-	return vrf_of_interface(kernel, ifindex).ifindex != 0;
 }
 
 uint32_t

@@ -63,12 +63,31 @@ best_hop(const struct kernel *kernel, const struct route_info *info)
 	return best;
 }
 
+static bool
+is_confined(struct kernel *kernel, const struct route_info *info)
+{
+	const struct links *links = &kernel->inspector->links;
+
+	if (info->table == RT_TABLE_MAIN)
+		return false;
+	for (const struct route_hop *hop = info->hops; hop < info->hops + info->hop_count; hop++) {
+		const struct interface *link = links_by_index(links, hop->ifindex);
+
+		if (hop->kind != HOP_PLAIN ||
+		    (link != NULL && links_table_of(links, link) == info->table &&
+		     !links_have_address(links, &hop->gateway)))
+			return true;
+	}
+	return false;
+}
+
 static struct reach
 reach_of(struct kernel *kernel, const struct route_info *info)
 {
 	struct reach reach = {
 		.found = true,
 		.own_address = info->type == RTN_LOCAL || info->type == RTN_ANYCAST,
+		.confined = is_confined(kernel, info),
 		.length = info->prefix.length,
 		.ways = kernel->forwards ? info->hop_count : MIN(info->hop_count, 1),
 	};
@@ -235,8 +254,9 @@ reach_equal(const struct reach *a, const struct reach *b)
 {
 	return a->found == b->found && a->unknown == b->unknown && a->usable == b->usable &&
 	       a->own_address == b->own_address && a->falls_through == b->falls_through &&
-	       a->length == b->length && a->ways == b->ways && a->behavior == b->behavior &&
-	       a->ifindex == b->ifindex && address_compare(&a->gateway, &b->gateway) == 0;
+	       a->confined == b->confined && a->length == b->length && a->ways == b->ways &&
+	       a->behavior == b->behavior && a->ifindex == b->ifindex &&
+	       address_compare(&a->gateway, &b->gateway) == 0;
 }
 
 static void

@@ -391,6 +391,7 @@ struct steer *group_next_steer(const struct steer_group *group, const struct ste
 /* steer_exit.c */
 void group_set_exits(struct policy_db *db, struct steer_group *group, const struct policy *policy);
 void groups_close_exits(struct policy_db *db);
+bool exit_detours(struct policy_db *db, const struct steer_group *group, const struct exit *hold);
 bool exit_strays(struct policy_db *db, const struct exit *hold);
 
 /* steer_group.c */

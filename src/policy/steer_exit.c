@@ -146,15 +146,14 @@ is_own_sid(struct policy_db *db, struct in6_addr sid)
 
 /*
  * A VRF's default route or aggregate leads away from the router's own SIDs. Gives whether it may
- * bring the packet back outside the VRF: from the main table's network, or by a veth pair.
+ * bring the packet back outside the VRF: from another table's network, or by a veth pair.
  */
 static bool
 add_first_sid(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
 {
 	struct subject *exit = add_exit(db, group, sid);
 	const struct reach *reach = wide_route(db, group, exit);
-	bool returns = reach != NULL && (!kernel_link_is_in_vrf(db->kernel, reach->ifindex) ||
-	                                 kernel_is_own_address(db->kernel, &reach->gateway));
+	bool returns = reach != NULL && !reach->confined;
 
 	exit->misled = reach != NULL && !returns && is_own_sid(db, *sid);
 	group->unreachable |= exit->misled;
@@ -216,23 +215,34 @@ groups_close_exits(struct policy_db *db)
 	VEC_FREE(&db->old_exits);
 }
 
-/* Whether a VRF has only a default route for it, by another link than the main table takes. */
+/* Whether a VRF sends the packets for one of our own SIDs to another router. */
+bool
+exit_detours(struct policy_db *db, const struct steer_group *group, const struct exit *hold)
+{
+	const struct subject *exit = hold->subject;
+	const struct reach *reach =
+	    exit->table == group->table && exit->watch != NULL ? wide_route(db, group, exit) : NULL;
+
+	return reach != NULL && is_own_sid(db, exit->address.v6) &&
+	       !kernel_is_own_address(db->kernel, &reach->gateway);
+}
+
+/* Whether a VRF has only a default route for another router's, by another link than the main table
+ * takes. */
 bool
 exit_strays(struct policy_db *db, const struct exit *hold)
 {
 	const struct subject *in_vrf = hold->subject;
 	const struct subject *in_main = subject_find(db, RT_TABLE_MAIN, &in_vrf->address);
-	const struct reach *taken = in_vrf->watch != NULL ? watch_reach(in_vrf->watch) : NULL;
 
-	if (taken == NULL || taken->falls_through || taken->length > 0)
-		return false;
-	if (is_own_sid(db, in_vrf->address.v6))
-		return !kernel_is_own_address(db->kernel, &taken->gateway);
-	if (in_main == NULL || in_main->watch == NULL)
+	if (in_vrf->watch == NULL || in_main == NULL || in_main->watch == NULL ||
+	    is_own_sid(db, in_vrf->address.v6))
 		return false;
 
-	const struct reach *meant = watch_reach(in_main->watch);
+	const struct reach *taken = watch_reach(in_vrf->watch),
+	                   *meant = watch_reach(in_main->watch);
 
-	return meant->length > 0 && meant->ways == 1 && meant->behavior == BEHAVIOR_UNSPECIFIED &&
+	return !taken->falls_through && taken->length == 0 && meant->length > 0 &&
+	       meant->ways == 1 && meant->behavior == BEHAVIOR_UNSPECIFIED &&
 	       taken->ifindex != meant->ifindex;
 }

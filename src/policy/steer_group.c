@@ -155,14 +155,15 @@ policy_keeps_to_one_way(const struct policy *policy)
 }
 
 const struct in6_addr *
-policy_stray_sid(const struct policy *policy, const char **vrf)
+policy_stray_sid(const struct policy *policy, bool own, const char **vrf)
 {
 	for (struct steer_group *group = NULL; (group = next_of_policy(policy, group)) != NULL;) {
 		if (group->policy != policy || group->key.table != 0 || group->unreachable)
 			continue;
 		*vrf = group->key.vrf;
 		VEC_FOREACH (hold, &group->exits)
-			if (exit_strays(policy->db, hold))
+			if (own ? exit_detours(policy->db, group, hold)
+			        : exit_strays(policy->db, hold))
 				return &hold->subject->address.v6;
 	}
 	return NULL;

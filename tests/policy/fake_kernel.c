@@ -164,12 +164,6 @@ kernel_vrf_table(struct kernel *kernel, const char *name)
 }
 
 bool
-kernel_link_is_in_vrf(struct kernel *kernel, int ifindex)
-{
-	return false;
-}
-
-bool
 kernel_is_vrf(struct kernel *kernel, uint32_t table)
 {
 	return false;

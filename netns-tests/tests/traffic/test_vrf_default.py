@@ -1,10 +1,13 @@
 """First hops that a VRF covers only with its default route."""
 
+import signal
+
 import pytest
 
 from lab import configuration, plan, wait_until
+from lab.doctor import complaints
 from lab.policies import (
-    BINDING_SID, VRF_TABLE, add_vrf, candidate, fate, policy, shown, steer, two_ways,
+    BINDING_SID, VRF_TABLE, add_vrf, candidate, fate, policy, shown, shown_steer, steer, two_ways,
     underlay_route, wait_fate, wait_withheld,
 )
 
@@ -12,6 +15,7 @@ BEYOND = "2001:db8:900::1"
 END_X = plan.HEAD_END_X_SOUTH
 TO_TAIL = f"via {plan.TAIL_TO_HEAD} dev tail"
 TO_CUSTOMER = f"via {plan.CLIENT} dev client"
+TO_PCE = "via 2001:db8:10::2 dev pce"
 STEERED = steer(plan.SERVER_NET, "vrf red")
 INNER = policy("inner", candidate("a", plan.VIA_SOUTH, f"binding-sid {BINDING_SID}"), color=7)
 
@@ -19,7 +23,7 @@ INNER = policy("inner", candidate("a", plan.VIA_SOUTH, f"binding-sid {BINDING_SI
 @pytest.fixture
 def start(lab, daemon):
     def run(default, thrown, *statements):
-        lab.head.ip(f"route add ::/0 {default} vrf red",
+        lab.head.ip(f"route add ::/0 vrf red {default}",
                     *(f"route add throw {each} vrf red" for each in thrown))
         daemon.start(configuration("\n".join(statements), address=None))
 
@@ -65,7 +69,48 @@ def test_a_detour_through_the_core_delivers_and_is_named(lab, daemon, start, fir
     start(TO_TAIL, [], STEERED, INNER, beginning_at(first))
     trace = lab.probe(plan.SERVER)
     assert trace.took([first, plan.TAIL_DT46]) and trace.passes == 2
-    assert any("astray" in each for each in shown(daemon, "gold")["warnings"])
+    assert any("unless they come back" in each for each in shown(daemon, "gold")["warnings"])
+
+
+def test_so_does_one_through_another_vrf(lab, start):
+    lab.head.ip("link add blue up type vrf table 8", f"route add ::/0 {TO_TAIL} vrf blue")
+    start("dev blue", [], STEERED, INNER, beginning_at(BINDING_SID))
+    assert lab.probe(plan.SERVER).took([BINDING_SID, plan.TAIL_DT46])
+
+
+@pytest.mark.parametrize("wide", ["::/0", "fc00::/7"])
+def test_doctor_names_a_detour_that_does_not_return(lab, daemon, start, wide):
+    lab.head.ip(f"route add {wide} {TO_PCE} vrf red metric 5")
+    start(TO_TAIL, [plan.SOUTH_LOCATOR], STEERED, INNER, beginning_at(BINDING_SID))
+    assert fate(lab) == "dropped"
+    assert any("add a throw route" in each["fix"] for each in complaints(daemon))
+    lab.head.ip(f"route add throw {BINDING_SID} vrf red")
+    wait_south(lab)
+    wait_until(lambda: not shown(daemon, "gold")["warnings"], "the warning to go")
+
+
+@pytest.mark.parametrize("default", [
+    f"encap seg6 mode encap segs {plan.TAIL_DT46} {TO_TAIL}",
+    f"nexthop {TO_TAIL} nexthop via fe80::2 dev customer",
+], ids=["tunnel", "ecmp"])
+def test_no_way_of_it_may_stay_in_the_vpn(lab, daemon, start, default):
+    lab.head.ip("link add customer index 900 up master red type dummy")
+    start(default, [plan.TAIL_LOCATOR], STEERED, INNER, beginning_at(BINDING_SID))
+    wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
+
+
+def test_it_is_judged_again_when_its_link_joins_or_leaves_the_vrf(lab, daemon, start):
+    def move(master):
+        daemon.signal(signal.SIGSTOP)
+        lab.head.ip(f"link set way {master}", "route replace ::/0 via fe80::2 dev way vrf red")
+        daemon.signal(signal.SIGCONT)
+
+    lab.head.ip("link add way up type dummy")
+    start("via fe80::2 dev way", [], STEERED, INNER, beginning_at(BINDING_SID))
+    move("master red")
+    wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
+    move("nomaster")
+    wait_until(lambda: shown_steer(daemon, plan.SERVER_NET)["route"]["cause"] is None)
 
 
 def test_it_counts_for_the_next_hop_that_is_its_gateway(lab, start):
@@ -88,7 +133,7 @@ def test_where_it_does_not_count_it_holds_no_other_prefix_back(lab, start):
 
 
 def test_another_routers_sid_that_strays_by_it_is_named(lab, daemon, start):
-    start("via 2001:db8:10::2 dev pce", [], STEERED, beginning_at(plan.NORTH_END))
+    start(TO_PCE, [], STEERED, beginning_at(plan.NORTH_END))
     assert fate(lab) == "dropped"
     warning, = shown(daemon, "gold")["warnings"]
     assert "VRF red may go astray" in warning and plan.NORTH_END in warning

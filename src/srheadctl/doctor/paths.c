@@ -92,6 +92,8 @@ fix_of_cause(struct doctor *doctor, const json_t *policy)
 static const char *
 fix_of_warning(const char *warning)
 {
+	if (strstr(warning, "unless they come back") != NULL)
+		return "add a throw route for that SID to the VRF";
 	if (strstr(warning, "own packets") != NULL)
 		return FIX_LOCATOR;
 	if (strstr(warning, "default route is left") != NULL)
