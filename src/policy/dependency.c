@@ -192,6 +192,9 @@ enum withheld
 subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix,
                   const struct policy *policy)
 {
+	/* Any other cause goes first, since this one lets a dropping policy's prefix in. */
+	enum withheld least = WITHHELD_NOT;
+
 	for (struct subject *subject = subject_from(db, table, &prefix->address);
 	     is_inside(subject, table, prefix); subject = subject_after(db, subject)) {
 		if (subject->exit != NULL && prefix->length == 128)
@@ -212,11 +215,12 @@ subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *pre
 		if (reach->falls_through && route_is_sealed(db->kernel, table, prefix))
 			continue; /* a throw route leads it past ours */
 		if (reach->falls_through)
-			return WITHHELD_VRF_UNREACHABLE;
-		if (reach->usable || (policy != NULL && seal_would_strand(policy, subject, prefix)))
+			least = WITHHELD_VRF_UNREACHABLE;
+		else if (reach->usable ||
+		         (policy != NULL && seal_would_strand(policy, subject, prefix)))
 			return subject->adjacencies > 0 ? WITHHELD_NEXT_HOP : WITHHELD_FIRST_SID;
 	}
-	return kernel_is_on_link(db->kernel, table, prefix) ? WITHHELD_ON_LINK : WITHHELD_NOT;
+	return kernel_is_on_link(db->kernel, table, prefix) ? WITHHELD_ON_LINK : least;
 }
 
 void

@@ -148,3 +148,11 @@ def test_one_of_two_equal_ways_is_not_astray(lab, daemon, start):
     start(f"via {plan.SOUTH_TO_HEAD} dev south", [], STEERED, beginning_at(plan.TAIL_END))
     wait_south(lab)
     assert not any("astray" in each for each in shown(daemon, "gold")["warnings"])
+
+
+@pytest.mark.parametrize("address", ["2001:db8:900::100", "fd00::100"])
+def test_a_dropping_prefix_leaves_it_to_a_pce_that_sorts_before_or_after_the_sid(
+        lab, daemon, start, address):
+    start(TO_CUSTOMER, [plan.NORTH_LOCATOR], f"pce far {{ address {address}; vrf red }}",
+          steer("::/0", "vrf red"), beginning_at(plan.NORTH_END, "drop-upon-invalid"))
+    wait_withheld(daemon, "::/0", "pce")
