@@ -70,7 +70,7 @@ struct plan {
 
 	RB_HEAD(draft_tree, draft) drafts; /* the latest of each LSP, by policy */
 	bool deleted_all;
-	bool too_early;            /* it failed for a binding SID while others were being freed */
+	bool too_early;            /* it must wait for binding SIDs that are being freed */
 	size_t counted, initiated; /* as in struct peer */
 	size_t lsp_count;
 	uint32_t last_plsp_id;

@@ -257,6 +257,19 @@ refuse_for_binding(const struct plan *plan, const struct request *culprit)
 			session_send_error(plan->peer->session, request->item, &fault);
 }
 
+/* A path that already waits for its report would show a binding SID before its giver is reported.
+ */
+static bool
+may_overtake(const struct plan *plan)
+{
+	for (const struct request *request = plan->requests; request < plan->requests + plan->count;
+	     request++)
+		if (request->fault.error == PCEP_OK && !request->for_all &&
+		    request->draft.lsp != NULL && request->draft.lsp->notice != NULL)
+			return true;
+	return false;
+}
+
 /* False if a refusal has ended the session. */
 static bool
 carry_out(struct plan *plan, enum pcep_message_type type, struct sweeps *sweeps)
@@ -265,10 +278,12 @@ carry_out(struct plan *plan, enum pcep_message_type type, struct sweeps *sweeps)
 
 	const struct request *culprit = find_bad_binding(plan);
 
+	plan->too_early = plan->peer->pcc->freeing &&
+	                  (culprit != NULL || (plan->allocations != NULL && may_overtake(plan)));
+	if (plan->too_early)
+		return true;
 	if (culprit != NULL) {
-		plan->too_early = plan->peer->pcc->freeing;
-		if (!plan->too_early)
-			refuse_for_binding(plan, culprit);
+		refuse_for_binding(plan, culprit);
 		return peer_is_up(plan->peer);
 	}
 	for (const struct request *request = plan->requests; request < plan->requests + plan->count;
@@ -295,7 +310,7 @@ has_bindings(const struct pcep_message *message)
 
 /*
  * Requests stand or fall alone, unless their message has binding SIDs. Adds to the work done. False
- * if the message must come again, since a binding SID that it is refused may be about to be free.
+ * if the message must come again, since a binding SID that it asks for may be about to be free.
  */
 bool
 requests_handle(struct peer *peer, const struct pcep_message *message, size_t *work)

@@ -1,7 +1,9 @@
 """Binding SIDs in PCEP: RFC 9604."""
 
+import pytest
+
 from lab import configuration, plan
-from lab.policies import candidate, policy
+from lab.policies import candidate, policy, steer
 from lab.refusals import assert_ends, assert_refuses, unchanged
 from labpce import MessageType, State, TlvType, build, refused
 from labpce.build import binding
@@ -93,6 +95,21 @@ def test_a_sid_freed_by_one_message_can_be_had_by_the_next(lab, session):
         build.pcinitiate(session.creation(ids[1], "silver", SOUTH, **SILVER, tlvs=binding(A))))
     assert session.report_for(ids[1]).binding_sids == [A]
     assert enters(lab, A, SOUTH)
+
+
+@pytest.mark.parametrize("table, last", [("table 100", plan.TAIL_DT46), ("", "fc00:0:9::77")],
+                         ids=["throw-route", "probe"])
+def test_its_report_does_not_overtake_that_of_the_giver_while_something_waits(connect, table, last):
+    session = connect(steer(plan.SERVER_NET, table))
+    session.create("gold", NORTH, tlvs=binding(A), **GOLD)
+    session.create("silver", SOUTH, **SILVER)
+    ids, path = [session.next_srp_id() for _ in range(3)], [plan.SOUTH_END, last]
+    session.send(build.pcupd(session.change(ids[0], "silver", path))
+                 + build.pcinitiate(session.deletion(ids[1], "gold"))
+                 + build.pcupd(session.change(ids[2], "silver", path, tlvs=binding(A))))
+    reports = [session.report_for(each) for each in ids]
+    assert A not in reports[0].binding_sids and A in reports[2].binding_sids
+    assert session.events.index(reports[1]) < session.events.index(reports[2])
 
 
 def test_the_daemon_withdraws_a_sid_that_another_program_takes(lab, session):
