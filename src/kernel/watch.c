@@ -73,9 +73,10 @@ is_confined(struct kernel *kernel, const struct route_info *info)
 	for (const struct route_hop *hop = info->hops; hop < info->hops + info->hop_count; hop++) {
 		const struct interface *link = links_by_index(links, hop->ifindex);
 
-		if (hop->kind != HOP_PLAIN ||
-		    (link != NULL && links_table_of(links, link) == info->table &&
-		     !links_have_address(links, &hop->gateway)))
+		if (link == NULL || !link->up)
+			continue;
+		if (hop->kind != HOP_PLAIN || (links_table_of(links, link) == info->table &&
+		                               !links_have_address(links, &hop->gateway)))
 			return true;
 	}
 	return false;

@@ -192,8 +192,8 @@ enum withheld
 subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *prefix,
                   const struct policy *policy)
 {
-	/* Any other cause goes first, since this one lets a dropping policy's prefix in. */
-	enum withheld least = WITHHELD_NOT;
+	/* This cause lets a dropping policy's prefix in, so the other subjects are heard first. */
+	bool unreachable = false;
 
 	for (struct subject *subject = subject_from(db, table, &prefix->address);
 	     is_inside(subject, table, prefix); subject = subject_after(db, subject)) {
@@ -215,12 +215,14 @@ subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *pre
 		if (reach->falls_through && route_is_sealed(db->kernel, table, prefix))
 			continue; /* a throw route leads it past ours */
 		if (reach->falls_through)
-			least = WITHHELD_VRF_UNREACHABLE;
+			unreachable = true;
 		else if (reach->usable ||
 		         (policy != NULL && seal_would_strand(policy, subject, prefix)))
 			return subject->adjacencies > 0 ? WITHHELD_NEXT_HOP : WITHHELD_FIRST_SID;
 	}
-	return kernel_is_on_link(db->kernel, table, prefix) ? WITHHELD_ON_LINK : least;
+	if (unreachable)
+		return WITHHELD_VRF_UNREACHABLE;
+	return kernel_is_on_link(db->kernel, table, prefix) ? WITHHELD_ON_LINK : WITHHELD_NOT;
 }
 
 void

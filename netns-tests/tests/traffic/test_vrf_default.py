@@ -99,6 +99,14 @@ def test_no_way_of_it_may_stay_in_the_vpn(lab, daemon, start, default):
     wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
 
 
+def test_a_way_whose_link_is_set_down_does_not_count(lab, start):
+    lab.head.ip("link add customer index 900 up master red type dummy")
+    start(f"nexthop {TO_TAIL} nexthop via fe80::2 dev customer", [], STEERED, INNER,
+          beginning_at(BINDING_SID))
+    lab.head.ip("link set customer down")
+    wait_until(lambda: lab.probe(plan.SERVER).took([BINDING_SID, plan.TAIL_DT46]), "the detour")
+
+
 def test_it_is_judged_again_when_its_link_joins_or_leaves_the_vrf(lab, daemon, start):
     def move(master):
         daemon.signal(signal.SIGSTOP)
@@ -156,3 +164,10 @@ def test_a_dropping_prefix_leaves_it_to_a_pce_that_sorts_before_or_after_the_sid
     start(TO_CUSTOMER, [plan.NORTH_LOCATOR], f"pce far {{ address {address}; vrf red }}",
           steer("::/0", "vrf red"), beginning_at(plan.NORTH_END, "drop-upon-invalid"))
     wait_withheld(daemon, "::/0", "pce")
+
+
+def test_a_dropping_prefix_that_a_throw_route_serves_does_not_yield_to_a_gateway(lab, start):
+    lab.head.ip("route add fd00:77::/48 vrf red via 2001:db8:77::1 dev client onlink")
+    start(TO_TAIL, [END_X, plan.SOUTH_TO_HEAD], steer("2000::/3", "vrf red"),
+          beginning_at(END_X, "drop-upon-invalid"))
+    assert fate(lab, BEYOND) != "plain"
