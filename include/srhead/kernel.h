@@ -98,8 +98,7 @@ struct route *route_get(struct kernel *kernel, uint32_t table,
 void route_want(struct kernel *kernel, struct route *route, enum route_action action,
                 struct encap *encap, void *owner, uint8_t owner_kind);
 
-/* Takes NULL. A throw route or re-entry SID stays a moment, and an earlier run's until the sweep.
- */
+/* Takes NULL. A throw route or re-entry SID lingers; an earlier run's may stay until the sweep. */
 void route_release(struct kernel *kernel, struct route *route);
 
 /*

@@ -257,8 +257,7 @@ refuse_for_binding(const struct plan *plan, const struct request *culprit)
 			session_send_error(plan->peer->session, request->item, &fault);
 }
 
-/* A path that already waits for its report would show a binding SID before its giver is reported.
- */
+/* A path that already waits for its report would show a binding SID before its giver does. */
 static bool
 may_overtake(const struct plan *plan)
 {

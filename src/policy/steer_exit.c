@@ -227,8 +227,7 @@ exit_detours(struct policy_db *db, const struct steer_group *group, const struct
 	       !kernel_is_own_address(db->kernel, &reach->gateway);
 }
 
-/* Whether a VRF has only a default route for another router's, by another link than the main table
- * takes. */
+/* Whether a VRF's default route takes another router's SID by another link than the main table. */
 bool
 exit_strays(struct policy_db *db, const struct exit *hold)
 {
