@@ -166,8 +166,10 @@ def test_a_pce_that_asks_and_never_reads_is_no_longer_read(lab, daemon, beside):
     with Traffic(lab, gold) as traffic:
         assert_served(good, traffic)
     shown, = daemon.json("show", "pce", "main")
-    assert shown["state"] == "up" and 256 * KIB <= shown["queued_bytes"] < MIB
-    assert memory(daemon) - before < GROWTH_MAX
+
+    # The batch that crosses the limit is answered whole: up to 2,500 reports of 600 bytes.
+    assert shown["state"] == "up" and 256 * KIB <= shown["queued_bytes"] < 2 * MIB
+    assert memory(daemon) - before < GROWTH_MAX + shown["queued_bytes"]
 
 
 def test_a_pce_that_is_behind_gets_the_last_state_and_no_backlog(lab, daemon, beside):
