@@ -104,9 +104,9 @@ def test_its_report_does_not_overtake_that_of_the_giver_while_something_waits(co
     session.create("gold", NORTH, tlvs=binding(A), **GOLD)
     session.create("silver", SOUTH, **SILVER)
     ids, path = [session.next_srp_id() for _ in range(3)], [plan.SOUTH_END, last]
-    session.send(build.pcupd(session.change(ids[0], "silver", path))
-                 + build.pcinitiate(session.deletion(ids[1], "gold"))
-                 + build.pcupd(session.change(ids[2], "silver", path, tlvs=binding(A))))
+    session.send(build.pcupd(session.change(ids[0], "silver", path)),
+                 build.pcinitiate(session.deletion(ids[1], "gold")),
+                 build.pcupd(session.change(ids[2], "silver", path, tlvs=binding(A))))
     reports = [session.report_for(each) for each in ids]
     assert A not in reports[0].binding_sids and A in reports[2].binding_sids
     assert session.events.index(reports[1]) < session.events.index(reports[2])

@@ -73,7 +73,9 @@ class Run:
         A VRF's default route may send a packet for our binding SID out, and it comes back.
         """
         ways = self.router.ways[policy]
-        firsts = {BINDING_SID, *(self.router.first[way] for way in ways)}
+        firsts = {self.router.first[way] for way in ways}
+        if policy == "wide" and self.router.nests and self.router.place == "vrf":
+            firsts.add(BINDING_SID)
         return (trace.encapsulations and trace.encapsulations[-1].segments[-1] == LAST
                 and (trace.way in ways or firsts & set(trace.segments)))
 
