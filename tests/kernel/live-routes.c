@@ -311,6 +311,59 @@ a_lack_of_memory_is_retried(void **state)
 	assert_int_equal(lab->route_changes, 2);
 }
 
+/* An own packet that the old route has encapsulated meets the table again, with its first SID. */
+static void
+a_throw_route_outlasts_a_path_change_by_50_ms(void **state)
+{
+	struct lab *lab = *state;
+	struct route *old = want_in(lab, 1000, "fc00:0:5::1", ROUTE_THROW, NULL);
+	struct caught caught;
+
+	want_in(lab, 1000, "::/0", ROUTE_ENCAP, ONE);
+	ip6("rule add to fc00::/16 table 1000");
+	lab_run(lab);
+	writes(lab);
+
+	want_in(lab, 1000, "fc00:0:7::1", ROUTE_THROW, NULL);
+	want_in(lab, 1000, "::/0", ROUTE_ENCAP, OTHER);
+	route_release(lab->kernel, old);
+	lab_pass(lab, 49);
+	assert_true(forward(lab, "2001:db8::9", "fc00:0:5::1", 0, &caught));
+	assert_string_equal(sid_text(&caught.destination).s, "fc00:0:5::1");
+	assert_string_equal(writes(lab), "+10 +11 -10");
+	assert_false(kernel_settled(lab->kernel));
+
+	lab_pass(lab, 1);
+	assert_string_equal(writes(lab), "-10");
+	assert_true(kernel_settled(lab->kernel));
+	assert_true(forward(lab, "2001:db8::9", "fc00:0:5::1", 0, &caught));
+	assert_string_equal(sid_text(&caught.destination).s, "fc00:0:7::1");
+}
+
+static void
+further_throw_routes_prolong_each_wait_to_200_ms_at_most(void **state)
+{
+	struct lab *lab = *state;
+	struct route *routes[5];
+
+	for (int wait = 0; wait < 2; wait++) {
+		for (size_t i = 0; i < COUNT_OF(routes); i++)
+			routes[i] = want_in(lab, 1000 + i, "fc00:0:5::1", ROUTE_THROW, NULL);
+		lab_run(lab);
+		writes(lab);
+		for (size_t i = 0; i < COUNT_OF(routes); i++) {
+			route_release(lab->kernel, routes[i]);
+			lab_pass(lab, i == 0 ? 39 : 40);
+		}
+		assert_string_equal(writes(lab), "");
+		assert_false(kernel_settled(lab->kernel));
+
+		lab_pass(lab, 1);
+		assert_int_equal(own_routes(lab), 0);
+		assert_true(kernel_settled(lab->kernel));
+	}
+}
+
 static const struct CMUnitTest tests[] = {
 	LAB_TEST(a_change_adds_before_it_deletes),
 	LAB_TEST(what_comes_to_the_same_writes_nothing),
@@ -322,6 +375,8 @@ static const struct CMUnitTest tests[] = {
 	LAB_TEST(a_half_done_change_is_finished),
 	LAB_TEST(a_refusal_leaves_the_old_route_and_says_why),
 	LAB_TEST(a_lack_of_memory_is_retried),
+	LAB_TEST(a_throw_route_outlasts_a_path_change_by_50_ms),
+	LAB_TEST(further_throw_routes_prolong_each_wait_to_200_ms_at_most),
 };
 
 const struct test_group route_tests = { tests, COUNT_OF(tests) };

@@ -1,5 +1,7 @@
 """Steering: which packets enter a policy, and in what header they leave."""
 
+import time
+
 import pytest
 
 from lab import configuration, plan, wait_until
@@ -340,3 +342,20 @@ def test_a_throw_route_goes_with_the_last_entry_of_its_table_although_a_vrf_watc
     daemon.run("steer", "delete", "198.18.0.0/15", "table", VRF_TABLE)
     wait_until(lambda: not lab.head.route(plan.NORTH_END, VRF_TABLE), "the VRF to be closed")
     assert shown_steer(daemon, plan.SERVER_NET)["route"]["state"] == "withheld"
+
+
+def test_the_old_throw_route_goes_last_and_late_when_a_path_changes(lab, connect):
+    """The router's own packets that took the old route would be encapsulated twice without it."""
+    session = connect(steer("::/0", "table 100"))
+    rule(lab, "fwmark 7")
+    session.create("gold", NORTH, **GOLD)
+    for old, new in [(NORTH, SOUTH), (SOUTH, NORTH)] * 3:
+        with lab.head.route_changes() as changes:
+            asked = time.monotonic()
+            session.update("gold", new)
+            assert time.monotonic() - asked >= 0.049  # the daemon's clock has whole milliseconds
+        assert [(verb, route.prefix) for verb, route in changes if route.table == 100] == [
+            ("add", new[0]), ("add", "::/0"), ("delete", "::/0"), ("delete", old[0])]
+        assert changes[-1][1].kind == "throw"
+        trace = lab.probe(plan.SERVER, source=lab.head, mark=7)
+        assert trace.took(new) and len(trace.encapsulations) == 1
