@@ -12,6 +12,7 @@ from lab.policies import (
 )
 
 BEYOND = "2001:db8:900::1"
+HEAD_TO_CLIENT = "2001:db8:1::1"
 END_X = plan.HEAD_END_X_SOUTH
 TO_TAIL = f"via {plan.TAIL_TO_HEAD} dev tail"
 TO_CUSTOMER = f"via {plan.CLIENT} dev client"
@@ -34,6 +35,10 @@ def start(lab, daemon):
 
 def beginning_at(first, *statements):
     return policy("gold", candidate("a", [first, plan.TAIL_DT46]), *statements)
+
+
+def wait_detour(lab):
+    wait_until(lambda: lab.probe(plan.SERVER).took([BINDING_SID, plan.TAIL_DT46]), "the detour")
 
 
 def wait_south(lab):
@@ -96,7 +101,10 @@ def test_doctor_names_a_detour_that_does_not_return(lab, daemon, start, wide):
 def test_no_way_of_it_may_stay_in_the_vpn(lab, daemon, start, default):
     lab.head.ip("link add customer index 900 up master red type dummy")
     start(default, [plan.TAIL_LOCATOR], STEERED, INNER, beginning_at(BINDING_SID))
+    assert fate(lab) == "plain"
     wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
+    lab.head.ip(f"route replace ::/0 vrf red {TO_TAIL}")
+    wait_detour(lab)
 
 
 def test_a_way_whose_link_is_set_down_does_not_count(lab, start):
@@ -104,21 +112,25 @@ def test_a_way_whose_link_is_set_down_does_not_count(lab, start):
     start(f"nexthop {TO_TAIL} nexthop via fe80::2 dev customer", [], STEERED, INNER,
           beginning_at(BINDING_SID))
     lab.head.ip("link set customer down")
-    wait_until(lambda: lab.probe(plan.SERVER).took([BINDING_SID, plan.TAIL_DT46]), "the detour")
+    wait_detour(lab)
 
 
 def test_it_is_judged_again_when_its_link_joins_or_leaves_the_vrf(lab, daemon, start):
+    default = f"via {plan.NORTH_TO_HEAD} dev north"
+
     def move(master):
         daemon.signal(signal.SIGSTOP)
-        lab.head.ip(f"link set way {master}", "route replace ::/0 via fe80::2 dev way vrf red")
+        lab.head.ip(f"link set north {master}", f"route replace ::/0 vrf red {default}")
         daemon.signal(signal.SIGCONT)
 
-    lab.head.ip("link add way up type dummy")
-    start("via fe80::2 dev way", [], STEERED, INNER, beginning_at(BINDING_SID))
+    start(default, [], STEERED, INNER, beginning_at(BINDING_SID))
+    wait_detour(lab)
     move("master red")
+    wait_fate(lab, "plain")
     wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
     move("nomaster")
-    wait_until(lambda: shown_steer(daemon, plan.SERVER_NET)["route"]["cause"] is None)
+    wait_detour(lab)
+    wait_withheld(daemon, plan.SERVER_NET, None)
 
 
 def test_it_counts_for_the_next_hop_that_is_its_gateway(lab, start):
@@ -161,9 +173,15 @@ def test_one_of_two_equal_ways_is_not_astray(lab, daemon, start):
 @pytest.mark.parametrize("address", ["2001:db8:900::100", "fd00::100"])
 def test_a_dropping_prefix_leaves_it_to_a_pce_that_sorts_before_or_after_the_sid(
         lab, daemon, start, address):
-    start(TO_CUSTOMER, [plan.NORTH_LOCATOR], f"pce far {{ address {address}; vrf red }}",
+    start(TO_TAIL, [plan.NORTH_LOCATOR], f"pce far {{ address {address}; vrf red }}",
           steer("::/0", "vrf red"), beginning_at(plan.NORTH_END, "drop-upon-invalid"))
+    to_pce = lab.probe(address, source=lab.head, source_address=HEAD_TO_CLIENT, device="red",
+                       timeout=0.05)
+    assert (to_pce.way, to_pce.segments) == ("tail", [])
+    assert fate(lab, BEYOND) == "plain"
     wait_withheld(daemon, "::/0", "pce")
+    lab.head.ip(f"route add {address} vrf red {TO_TAIL}")
+    wait_fate(lab, [plan.NORTH_END, plan.TAIL_DT46], BEYOND)
 
 
 def test_a_dropping_prefix_that_a_throw_route_serves_does_not_yield_to_a_gateway(lab, start):
