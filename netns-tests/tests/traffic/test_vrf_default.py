@@ -189,3 +189,21 @@ def test_a_dropping_prefix_that_a_throw_route_serves_does_not_yield_to_a_gateway
     start(TO_TAIL, [END_X, plan.SOUTH_TO_HEAD], steer("2000::/3", "vrf red"),
           beginning_at(END_X, "drop-upon-invalid"))
     assert fate(lab, BEYOND) != "plain"
+
+
+def test_a_dropping_default_that_would_hide_it_from_a_list_is_withheld_and_named(
+        lab, daemon, start):
+    lab.head.ip(f"route delete {plan.SERVER_NET} vrf red", "route delete unreachable ::/0 vrf red")
+    start(TO_TAIL, [], steer("::/0", "vrf red"), beginning_at(END_X, "drop-upon-invalid"))
+    assert fate(lab, BEYOND) == "plain"
+    assert not lab.head.routes("::/0", protocol=plan.PROTOCOL)
+
+    reason = "the route would capture a first SID"
+    route = shown_steer(daemon, "::/0")["route"]
+    assert (route["state"], route["cause"]) == ("withheld", "first-sid")
+    assert reason in daemon.text("show", "steer")
+    assert ("error", f"::/0 vrf red is withheld: {reason}") in [
+        (each["status"], each["message"]) for each in complaints(daemon)]
+
+    lab.head.ip(*(f"route add throw {each} vrf red" for each in (END_X, plan.SOUTH_TO_HEAD)))
+    wait_south(lab)
