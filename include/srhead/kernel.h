@@ -197,8 +197,9 @@ const struct local_sid *kernel_local_sid_over(struct kernel *kernel, const struc
 bool kernel_sid_taken(struct kernel *kernel, const struct in6_addr *sid);
 bool kernel_is_own_address(struct kernel *kernel, const struct address *address);
 
-/* Whether a route to the prefix would take an on-link address, or another program's gateway. */
-bool kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix);
+/* Whether a route to the prefix would take an on-link address, or one of others' `gateways`. */
+bool kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix,
+                       bool gateways);
 bool kernel_is_vrf(struct kernel *kernel, uint32_t table);
 uint32_t kernel_vrf_table(struct kernel *kernel, const char *name); /* 0 if there is none */
 

@@ -254,8 +254,8 @@ takes_gateway(struct kernel *kernel, uint32_t table, const struct prefix *prefix
 
 /* The kernel does not hold a default route against a gateway. */
 bool
-kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
+kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix, bool gateways)
 {
-	return prefix->length > 0 &&
-	       (takes_subnet(kernel, table, prefix) || takes_gateway(kernel, table, prefix));
+	return prefix->length > 0 && (takes_subnet(kernel, table, prefix) ||
+	                              (gateways && takes_gateway(kernel, table, prefix)));
 }

@@ -220,9 +220,9 @@ subjects_captured(struct policy_db *db, uint32_t table, const struct prefix *pre
 		         (policy != NULL && seal_would_strand(policy, subject, prefix)))
 			return subject->adjacencies > 0 ? WITHHELD_NEXT_HOP : WITHHELD_FIRST_SID;
 	}
-	if (unreachable)
-		return WITHHELD_VRF_UNREACHABLE;
-	return kernel_is_on_link(db->kernel, table, prefix) ? WITHHELD_ON_LINK : WITHHELD_NOT;
+	if (kernel_is_on_link(db->kernel, table, prefix, !unreachable))
+		return WITHHELD_ON_LINK;
+	return unreachable ? WITHHELD_VRF_UNREACHABLE : WITHHELD_NOT;
 }
 
 void

@@ -140,7 +140,7 @@ kernel_is_own_address(struct kernel *kernel, const struct address *address)
 }
 
 bool
-kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix)
+kernel_is_on_link(struct kernel *kernel, uint32_t table, const struct prefix *prefix, bool gateways)
 {
 	return false;
 }

@@ -1,6 +1,7 @@
 """First hops that a VRF covers only with its default route."""
 
 import signal
+import socket
 
 import pytest
 
@@ -189,6 +190,25 @@ def test_a_dropping_prefix_that_a_throw_route_serves_does_not_yield_to_a_gateway
     start(TO_TAIL, [END_X, plan.SOUTH_TO_HEAD], steer("2000::/3", "vrf red"),
           beginning_at(END_X, "drop-upon-invalid"))
     assert fate(lab, BEYOND) != "plain"
+
+
+@pytest.mark.parametrize("where", ["vrf red", f"table {VRF_TABLE}"], ids=["vrf", "table"])
+@pytest.mark.parametrize("dropping", ["drop-upon-invalid", ""], ids=["dropping", "plain"])
+def test_but_it_does_yield_to_a_subnet_of_the_vrf(lab, daemon, start, where, dropping):
+    """The customer's link has the same numbers as the End.X's."""
+    part, host = "2001:db8:16::/112", "2001:db8:16::77"
+    lab.head.ip("address add 2001:db8:16::1:1/64 dev client nodad")
+    lab.client.ip(f"address add {host}/64 dev head nodad")
+    start(TO_TAIL, [END_X, plan.SOUTH_TO_HEAD], STEERED, beginning_at(END_X, dropping))
+    daemon.run("steer", "add", *steer(part, where).split()[1:])
+    wait_withheld(daemon, part, "on-link")
+    with (lab.client.socket(socket.AF_INET6, socket.SOCK_DGRAM) as receiver,
+          lab.head.socket(socket.AF_INET6, socket.SOCK_DGRAM) as sender):
+        receiver.bind((host, 7777))
+        receiver.settimeout(10)
+        sender.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"red")
+        sender.sendto(b"hello", (host, 7777))
+        assert receiver.recv(9) == b"hello"
 
 
 def test_a_dropping_default_that_would_hide_it_from_a_list_is_withheld_and_named(
