@@ -81,6 +81,8 @@ struct policy_hooks {
 	void (*candidate_changed)(void *context, struct candidate *candidate);
 	/* The path is about to lose a binding SID. */
 	void (*binding_withdrawn)(void *context, struct candidate *candidate);
+	/* The path has got a specified binding SID that it was waiting for. */
+	void (*binding_gained)(void *context, struct candidate *candidate);
 	/* A dynamic binding SID was given to a policy, or taken back if `policy` is NULL. */
 	void (*dynamic_changed)(void *context, const struct in6_addr *sid,
 	                        const struct policy *policy);

@@ -36,7 +36,7 @@ struct answer {
 
 /* What has become of an LSP since its last report. */
 struct notice {
-	STAILQ_ENTRY(notice) link;
+	TAILQ_ENTRY(notice) link;
 	struct lsp *lsp;
 	STAILQ_HEAD(, answer) answers;
 	struct binding_set *former; /* once it loses a binding SID: all that a PCE may know of */
@@ -81,7 +81,7 @@ struct pcc {
 	struct index names;
 	size_t lsp_count;
 	uint32_t last_plsp_id, highest_plsp_id;
-	STAILQ_HEAD(, notice) notices;
+	TAILQ_HEAD(, notice) notices;
 	bool freeing; /* a waiting notice frees a binding SID */
 
 	struct demands demands;

@@ -29,7 +29,7 @@ pcc_new(const struct pcc_context *context, const struct config *config)
 	pcc->config = config;
 	pcc->intended = xreallocarray(NULL, LISTS_MAX, sizeof(*pcc->intended));
 	pcc->actual = xreallocarray(NULL, LISTS_MAX, sizeof(*pcc->actual));
-	STAILQ_INIT(&pcc->notices);
+	TAILQ_INIT(&pcc->notices);
 	timer_init(&pcc->expiry, pcc->clock, delegations_expire, pcc);
 	timer_init(&pcc->store_retry, pcc->clock, do_nothing, NULL);
 	timer_init(&pcc->renegotiation, pcc->clock, peers_renegotiate, pcc);
@@ -136,14 +136,13 @@ may_store(const struct pcc *pcc)
 bool
 pcc_routed(const struct pcc *pcc)
 {
-	return all_written(pcc) &&
-	       (STAILQ_EMPTY(&pcc->notices) || timer_running(&pcc->store_retry));
+	return all_written(pcc) && (TAILQ_EMPTY(&pcc->notices) || timer_running(&pcc->store_retry));
 }
 
 bool
 pcc_settled(const struct pcc *pcc)
 {
-	return may_store(pcc) && STAILQ_EMPTY(&pcc->notices);
+	return may_store(pcc) && TAILQ_EMPTY(&pcc->notices);
 }
 
 /*
@@ -235,7 +234,7 @@ pcc_advance(struct pcc *pcc)
 	if (may_store(pcc) && notices_store(pcc)) /* 4. Store the paths. */
 		notices_report(pcc);              /* 5. Report them. */
 	return policy_busy(pcc->policies) || may_write(pcc) ||
-	       (may_store(pcc) && !STAILQ_EMPTY(&pcc->notices));
+	       (may_store(pcc) && !TAILQ_EMPTY(&pcc->notices));
 }
 
 bool

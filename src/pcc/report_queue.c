@@ -17,7 +17,7 @@ notice_of(struct pcc *pcc, struct lsp *lsp)
 		lsp->notice = pool_alloc(sizeof(*lsp->notice));
 		*lsp->notice = (struct notice){ .lsp = lsp };
 		STAILQ_INIT(&lsp->notice->answers);
-		STAILQ_INSERT_TAIL(&pcc->notices, lsp->notice, link);
+		TAILQ_INSERT_TAIL(&pcc->notices, lsp->notice, link);
 	}
 	return lsp->notice;
 }
@@ -68,9 +68,21 @@ on_binding_withdrawn(void *context, struct candidate *candidate)
 	notice->changed = pcc->freeing = true;
 }
 
+/* Its report goes behind that of the path that gave the SID up. */
+static void
+on_binding_gained(void *context, struct candidate *candidate)
+{
+	struct pcc *pcc = context;
+	struct notice *notice = notice_of(pcc, lsp_of(candidate));
+
+	TAILQ_REMOVE(&pcc->notices, notice, link);
+	TAILQ_INSERT_TAIL(&pcc->notices, notice, link);
+}
+
 const struct policy_hooks notice_hooks = {
 	.candidate_changed = on_candidate_changed,
 	.binding_withdrawn = on_binding_withdrawn,
+	.binding_gained = on_binding_gained,
 	.dynamic_changed = persist_binding,
 };
 
@@ -81,7 +93,7 @@ notices_forget_peer(struct peer *peer)
 	struct notice *notice;
 	struct answer *answer;
 
-	STAILQ_FOREACH (notice, &peer->pcc->notices, link)
+	TAILQ_FOREACH (notice, &peer->pcc->notices, link)
 		STAILQ_FOREACH (answer, &notice->answers, link)
 			if (answer->slot == peer->slot)
 				answer->slot = NO_PEER;
@@ -90,10 +102,10 @@ notices_forget_peer(struct peer *peer)
 static void
 drop_first(struct pcc *pcc)
 {
-	struct notice *notice = STAILQ_FIRST(&pcc->notices);
+	struct notice *notice = TAILQ_FIRST(&pcc->notices);
 	struct answer *answer, *next;
 
-	STAILQ_REMOVE_HEAD(&pcc->notices, link);
+	TAILQ_REMOVE(&pcc->notices, notice, link);
 	STAILQ_FOREACH_SAFE (answer, &notice->answers, link, next)
 		pool_free(answer, sizeof(*answer));
 	notice->lsp->notice = NULL;
@@ -104,7 +116,7 @@ drop_first(struct pcc *pcc)
 void
 notices_free(struct pcc *pcc)
 {
-	while (!STAILQ_EMPTY(&pcc->notices))
+	while (!TAILQ_EMPTY(&pcc->notices))
 		drop_first(pcc);
 }
 
@@ -195,8 +207,8 @@ tell(struct peer *peer, const struct notice *notice)
 static bool
 save_first(struct pcc *pcc, size_t count)
 {
-	for (struct notice *notice = STAILQ_FIRST(&pcc->notices); notice != NULL && count-- > 0;
-	     notice = STAILQ_NEXT(notice, link)) {
+	for (struct notice *notice = TAILQ_FIRST(&pcc->notices); notice != NULL && count-- > 0;
+	     notice = TAILQ_NEXT(notice, link)) {
 		if (notice->unsaved)
 			persist_lsp(pcc, notice->lsp);
 		notice->unsaved = false;
@@ -218,8 +230,8 @@ notices_store(struct pcc *pcc)
 void
 notices_report(struct pcc *pcc)
 {
-	for (size_t i = 0; i < NOTICES_PER_RUN && !STAILQ_EMPTY(&pcc->notices); i++) {
-		const struct notice *notice = STAILQ_FIRST(&pcc->notices);
+	for (size_t i = 0; i < NOTICES_PER_RUN && !TAILQ_EMPTY(&pcc->notices); i++) {
+		const struct notice *notice = TAILQ_FIRST(&pcc->notices);
 		struct lsp *lsp = notice->lsp;
 
 		log_notice_of(pcc, notice);
@@ -233,7 +245,7 @@ notices_report(struct pcc *pcc)
 		else
 			computation_review(pcc, lsp, false);
 	}
-	pcc->freeing &= !STAILQ_EMPTY(&pcc->notices);
+	pcc->freeing &= !TAILQ_EMPTY(&pcc->notices);
 }
 
 bool

@@ -205,6 +205,8 @@ review_specified(struct candidate *candidate, struct specified_sid *specified, b
 		                : "another policy or program has it");
 	if (specified->available && !available)
 		db->hooks->binding_withdrawn(db->context, candidate);
+	else if (!specified->available && available && !is_new)
+		db->hooks->binding_gained(db->context, candidate);
 	candidate->changed |= specified->available != available;
 	specified->available = available;
 }

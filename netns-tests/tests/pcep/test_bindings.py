@@ -2,7 +2,7 @@
 
 import pytest
 
-from lab import configuration, plan
+from lab import configuration, plan, wait_until
 from lab.policies import candidate, policy, steer
 from lab.refusals import assert_ends, assert_refuses, unchanged
 from labpce import MessageType, State, TlvType, build, refused
@@ -110,6 +110,17 @@ def test_its_report_does_not_overtake_that_of_the_giver_while_something_waits(co
     reports = [session.report_for(each) for each in ids]
     assert A not in reports[0].binding_sids and A in reports[2].binding_sids
     assert session.events.index(reports[1]) < session.events.index(reports[2])
+
+
+def test_nor_does_that_of_a_path_which_has_waited_for_the_sid(lab, session):
+    session.create("gold", NORTH, tlvs=binding(A), **GOLD)
+    session.create("silver", SOUTH, **SILVER)
+    ids, only = [session.next_srp_id() for _ in range(2)], binding(A, specified_only=True)
+    session.send(build.pcupd(session.change(ids[0], "silver", SOUTH, tlvs=only))
+                 + build.pcinitiate(session.deletion(ids[1], "gold")))
+    taker, giver = (session.report_for(each) for each in ids)
+    assert A not in taker.binding_sids or session.events.index(giver) < session.events.index(taker)
+    wait_until(lambda: enters(lab, A, SOUTH), "silver to have the SID")
 
 
 def test_the_daemon_withdraws_a_sid_that_another_program_takes(lab, session):
