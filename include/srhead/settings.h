@@ -73,9 +73,6 @@ struct candidate_config {
 	"each \"segments\" line is a list of its own, and the lists share the load; write one "    \
 	"list on one line"
 
-/* Of a VRF. The daemon writes it, and doctor knows it by these words. */
-#define STRAY_WARNING "may go astray: it has only a default route to first SID"
-
 struct policy_config {
 	char *name;
 	uint32_t color;

@@ -104,7 +104,7 @@ bool name_wanted(const struct request *request, struct name name);
 bool key_wanted(const struct request *request, uint32_t color, const struct address *endpoint);
 bool state_wanted(const struct request *request, const char *state);
 
-/* describe_policy.c, describe_candidate.c */
+/* describe_policy.c, describe_candidate.c, warnings.c */
 enum depth {
 	DEPTH_BRIEF,
 	DEPTH_PLAIN,
@@ -117,6 +117,8 @@ void write_policy(struct buffer *out, struct client *client, const struct policy
                   enum depth depth); /* its members */
 void write_candidate(struct buffer *out, const struct control_context *daemon,
                      const struct candidate *candidate);
+void write_warnings(struct buffer *out, const struct control_context *daemon,
+                    const struct policy *policy);
 
 /* describe.c */
 struct route_words {
@@ -138,8 +140,6 @@ json_t *describe_device(int ifindex);
 const char *relay_result_name(enum relay_result result);
 json_t *describe_relay(const struct control_context *daemon);
 json_t *describe_path_mtu(const struct control_context *daemon, const struct policy *policy);
-void warn_of_path_mtu(struct buffer *out, const struct control_context *daemon,
-                      const struct policy *policy);
 
 /* pce.c */
 const char *message_type_name(unsigned type); /* NULL if unassigned */

@@ -119,109 +119,6 @@ write_bindings(struct buffer *out, struct client *client, const struct policy *p
 	line_array_end(out);
 }
 
-static void
-warn_of_route(struct buffer *out, const char *what, struct address address,
-              struct route_words route)
-{
-	if (route.reason != NULL && !route.intended)
-		line_format(out, NULL, "the route to %s %s is %s: %s", what,
-		            address_text(&address).s,
-		            strcmp(route.state, "conflict") == 0 ? "in conflict" : route.state,
-		            route.reason);
-}
-
-static void
-warn_of_lists(struct buffer *out, const struct candidate *active)
-{
-	const struct segment_list *list;
-	const struct policy *policy = active->policy;
-	bool forwarded_only = false, transit_only = false;
-	const struct in6_addr *sid;
-	const char *vrf;
-
-	SLIST_FOREACH (list, &active->lists, link) {
-		forwarded_only |= list_forwarded_only(active, list) && list_in_use(active, list);
-		if (list->lost_route && list->cause == CAUSE_NONE)
-			line_format(out, NULL,
-			            "the route to first SID %s was withdrawn, and only a default "
-			            "route is left",
-			            sid_text(&list_sids(list)[list->skipped]).s);
-		transit_only |= list->probe != NULL && list_in_use(active, list) &&
-		                probe_status(list->probe).feat == FEAT_TRANSIT &&
-		                list_decapsulator(policy, list, AF_INET6) == NULL;
-		if (list_in_use(active, list) &&
-		    (sid = list_silent_adjacency(policy, list)) != NULL)
-			line_format(out, NULL,
-			            "no probe returns from behind adjacency SID %s: its packets "
-			            "are lost there, as at a Linux End.X with a link-local next "
-			            "hop, or there is no way back",
-			            sid_text(sid).s);
-		if (list->cause != CAUSE_NONE && list->cause != CAUSE_ZERO_WEIGHT)
-			line_format(out, NULL, "a segment list is out of use: %s",
-			            list_why(active->policy->db, list).s);
-	}
-	if (policy->undelivered && !SLIST_EMPTY(&policy->bindings))
-		line_format(out, NULL,
-		            "packets for its binding SID are lost: the last SID does not "
-		            "decapsulate IPv6");
-	if (transit_only && policy_options(policy->db, policy)->unchecked)
-		line_format(out, NULL,
-		            "packets without a service SID are lost: liveness shows that "
-		            "the last SID does not decapsulate");
-	if ((sid = policy_stray_sid(policy, true, &vrf)) != NULL)
-		line_format(
-		    out, NULL,
-		    "packets from VRF %s are lost unless they come back: a default route or "
-		    "aggregate sends them away from this router's SID %s",
-		    name_escape(name_of_string(vrf)).s, sid_text(sid).s);
-	if ((sid = policy_stray_sid(policy, false, &vrf)) != NULL)
-		line_format(out, NULL, "packets from VRF %s " STRAY_WARNING " %s",
-		            name_escape(name_of_string(vrf)).s, sid_text(sid).s);
-	if (policy_keeps_to_one_way(policy))
-		line_format(out, NULL,
-		            "its flows keep to one of the equal-cost ways to the first SID: %s",
-		            policy_options(policy->db, policy)->reduced
-		                ? "sharing them takes a full header, and encapsulation is reduced"
-		                : "sharing them takes a locator with its last address free");
-	if (forwarded_only)
-		line_format(out, NULL,
-		            "the router's own packets cannot take this path: it begins at a local "
-		            "SID, and no re-entry SID from the locator can be put before it");
-}
-
-static void
-warn_of_lone_sids(struct buffer *out, const struct policy_config *config)
-{
-	VEC_FOREACH (candidate, &config->candidates)
-		if (candidate->lone_sids > 1)
-			line_format(out, NULL, "in candidate %s, " LONE_SIDS_WARNING,
-			            name_escape(name_of_string(candidate->name)).s);
-}
-
-static void
-write_warnings(struct buffer *out, const struct control_context *daemon,
-               const struct policy *policy)
-{
-	const struct binding *binding;
-
-	if (policy->config != NULL)
-		warn_of_lone_sids(out, policy->config);
-	if (policy->state == POLICY_DOWN)
-		return;
-	warn_of_route(out, "endpoint", policy->key.endpoint,
-	              route_words(daemon, policy->endpoint_route, policy->endpoint_withheld));
-	SLIST_FOREACH (binding, &policy->bindings, link)
-		warn_of_route(out, "binding SID", address_of_sid(&binding->sid),
-		              route_words(daemon, binding->route, WITHHELD_NOT));
-	warn_of_path_mtu(out, daemon, policy);
-	if (policy->starved)
-		line_text(out, NULL,
-		          "it has no binding SID, since none is free in its locator; "
-		          "widen binding-sid-range, or raise function-bits");
-	if (policy->state == POLICY_UP && policy->active != NULL)
-		warn_of_lists(out, policy->active);
-}
-
 static int64_t
 rank_of(const struct candidate *candidate)
 {
@@ -299,9 +196,7 @@ write_policy(struct buffer *out, struct client *client, const struct policy *pol
 	            route_words(daemon, policy->endpoint_route, policy->endpoint_withheld));
 	write_bindings(out, client, policy, depth == DEPTH_DETAIL);
 	line_tree(out, "path_mtu", describe_path_mtu(daemon, policy));
-	line_array(out, "warnings");
 	write_warnings(out, daemon, policy);
-	line_array_end(out);
 	if (depth > DEPTH_BRIEF)
 		write_candidates(out, daemon, policy);
 	else

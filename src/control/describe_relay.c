@@ -47,17 +47,3 @@ describe_path_mtu(const struct control_context *daemon, const struct policy *pol
 	put_number(record, "age_ms", daemon->clock->now - mtu->learned_at);
 	return record;
 }
-
-void
-warn_of_path_mtu(struct buffer *out, const struct control_context *daemon,
-                 const struct policy *policy)
-{
-	const struct path_mtu *mtu = relay_path_mtu(daemon->relay, policy);
-
-	if (mtu != NULL && mtu->inner < IPV6_LEAST_MTU)
-		line_format(
-		    out, NULL,
-		    "its path MTU is %d, below the 1280 bytes that IPv6 needs: %s reports a "
-		    "link of %d",
-		    (int)mtu->inner, sid_text(&mtu->reporter).s, (int)mtu->link);
-}

@@ -1,4 +1,3 @@
-#include <stdarg.h>
 #include <stdio.h>
 
 #include "line.h"
@@ -122,15 +121,22 @@ line_text(struct buffer *out, const char *key, const char *text)
 }
 
 void
-line_format(struct buffer *out, const char *key, const char *format, ...)
+line_vformat(struct buffer *out, const char *key, const char *format, va_list arguments)
 {
 	char text[4096];
+
+	vsnprintf(text, sizeof(text), format, arguments);
+	line_text(out, key, text);
+}
+
+void
+line_format(struct buffer *out, const char *key, const char *format, ...)
+{
 	va_list arguments;
 
 	va_start(arguments, format);
-	vsnprintf(text, sizeof(text), format, arguments);
+	line_vformat(out, key, format, arguments);
 	va_end(arguments);
-	line_text(out, key, text);
 }
 
 void

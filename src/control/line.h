@@ -6,6 +6,8 @@
 #ifndef CONTROL_LINE_H
 #define CONTROL_LINE_H
 
+#include <stdarg.h>
+
 #include "srhead/record.h"
 #include "srhead/wire.h"
 
@@ -23,6 +25,8 @@ void line_number(struct buffer *out, const char *key, int64_t number);
 void line_number_if(struct buffer *out, const char *key, bool known, int64_t number);
 void line_text(struct buffer *out, const char *key, const char *text);
 PRINTF(3, 4) void line_format(struct buffer *out, const char *key, const char *format, ...);
+PRINTF(3, 0)
+void line_vformat(struct buffer *out, const char *key, const char *format, va_list arguments);
 void line_name(struct buffer *out, const char *key, struct name name);
 void line_address(struct buffer *out, const char *key, const struct address *address);
 void line_sid(struct buffer *out, const char *key, const struct in6_addr *sid);

@@ -82,6 +82,13 @@ class Documented(unittest.TestCase):
         self.assert_quoted(set(re.findall(r'(?:\.name = |ENTRY_COMMAND\()"([a-z ]+)"', code)), 18)
         self.assert_quoted(set(re.findall(r"MEMBER\((\w+), KIND", code)), 20)
 
+    def test_every_cause_of_a_warning_is_described_and_known_to_doctor(self):
+        code = Path("src/control/warnings.c").read_text()
+        causes = set(re.findall(r'\bwarn\w*\(warnings, "([a-z-]+)"', code))
+        self.assert_quoted(causes, 13)
+        doctor = Path("src/srheadctl/doctor/paths.c").read_text()
+        self.assertEqual({cause for cause in causes if f'"{cause}"' not in doctor}, set())
+
     def test_every_check_of_doctor_is_described(self):
         self.assert_quoted(set(re.findall(r'{ "([\w-]+)", check_', sources("src/srheadctl"))), 14)
 

@@ -121,6 +121,8 @@ def test_a_policy_that_is_up_says_what_keeps_traffic_from_it(lab, daemon, connec
     assert "shadowed" in found["shadowed"][0] and "static" in found["shadowed"][0]
     text = daemon.text("show", "policy")
     assert all(warning in text for warning, in found.values())
+    assert {each["name"]: each["warning_causes"] for each in daemon.json("show", "policy")} == {
+        "own": ["forwarded-only"], "captures": ["endpoint-route"], "shadowed": ["endpoint-route"]}
 
 
 def test_show_steer_sid_kernel_and_config(lab, daemon):

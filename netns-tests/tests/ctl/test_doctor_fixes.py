@@ -285,8 +285,9 @@ def test_explain_fails_for_a_packet_that_has_no_route_before_or_after_encapsulat
     assert explain(plan.SERVER)["agrees"]
 
 
-def test_one_sid_a_line_draws_a_warning_and_is_shown_as_several_lists(daemon, router):
-    start(daemon, policy("gold", f"candidate a {{ segments {BOTH[0]}; segments {BOTH[1]} }}"))
+@pytest.mark.parametrize("name", ["a", "withheld"], ids=["any-name", "word-of-another-warning"])
+def test_one_sid_a_line_draws_a_warning_and_is_shown_as_several_lists(daemon, router, name):
+    start(daemon, policy("gold", f"candidate {name} {{ segments {BOTH[0]}; segments {BOTH[1]} }}"))
     daemon.wait_log("a list of its own")
     assert any('one "segments" line' in each["fix"] for each in complaints(daemon))
     for command in (("show", "policy"), ("show", "policy", "gold"), ("explain", plan.TAIL)):

@@ -35,6 +35,13 @@ policy_selector(const json_t *policy)
 }
 
 static struct words
+fix_by_looking(const json_t *policy)
+{
+	return phrase("see its paths with srheadctl show policy %s --detail",
+	              policy_selector(policy).s);
+}
+
+static struct words
 fix_for_decapsulation(const char *endpoint)
 {
 	return phrase("give the router %s an End.DT46 SID, and name that here in a sid statement "
@@ -85,49 +92,79 @@ fix_of_cause(struct doctor *doctor, const json_t *policy)
 		              policy_selector(policy).s);
 	if (string_equal(cause, "kernel"))
 		return words_of(is_refused(policy) ? FIX_REFUSED : FIX_RIVAL);
-	return phrase("see its paths with srheadctl show policy %s --detail",
-	              policy_selector(policy).s);
+	return fix_by_looking(policy);
 }
 
-static const char *
-fix_of_warning(const char *warning)
+static const struct {
+	const char *cause, *fix;
+} warning_fixes[] = {
+	{ "forwarded-only", FIX_LOCATOR },
+	{ "invalid-list", "repair that list, or take it out of its candidate path" },
+	{ "lone-sids", "put those SIDs on one \"segments\" line, then srheadctl reload" },
+	{ "lost-route",
+	  "restore that route, or configure \"resolve-via-default off\" to take such paths down" },
+	{ "no-binding-sid", "widen binding-sid-range, or raise function-bits" },
+	{ "silent-adjacency",
+	  "use node SIDs in its place, or configure liveness so that a backup takes over" },
+	{ "vrf-detour", "add a throw route for that SID to the VRF" },
+};
+
+static struct words
+fix_for_endpoint_route(const json_t *policy)
 {
-	if (strstr(warning, "unless they come back") != NULL)
-		return "add a throw route for that SID to the VRF";
-	if (strstr(warning, "own packets") != NULL)
-		return FIX_LOCATOR;
-	if (strstr(warning, "default route is left") != NULL)
-		return "restore that route, or configure \"resolve-via-default off\" to take such "
-		       "paths down";
-	if (strstr(warning, "adjacency SID") != NULL)
-		return "use node SIDs in its place, or configure liveness so that a backup takes "
-		       "over";
-	if (strstr(warning, "out of use") != NULL)
-		return "repair that list, or take it out of its candidate path";
-	if (strstr(warning, "withheld") != NULL)
-		return "steer prefixes into it instead, and set endpoint-route off";
-	if (strstr(warning, "equal-cost") != NULL)
-		return strstr(warning, "reduced") != NULL ? "configure \"encapsulation full\""
-		                                          : FIX_LOCATOR;
-	if (strstr(warning, "binding-sid-range") != NULL)
-		return "widen binding-sid-range, or raise function-bits";
-	if (strstr(warning, LONE_SIDS_WARNING) != NULL)
-		return "put those SIDs on one \"segments\" line, then srheadctl reload";
-	return strstr(warning, "is refused") != NULL ? FIX_REFUSED : FIX_RIVAL;
+	const json_t *route = get(policy, "endpoint_route");
+
+	if (word_among(get_text(route, "cause", ""), "no-decapsulation family"))
+		return fix_for_decapsulation(get_text(policy, "endpoint", ""));
+	if (text_is(route, "state", "withheld"))
+		return words_of("steer prefixes into it instead, and set endpoint-route off");
+	return words_of(text_is(route, "state", "refused") ? FIX_REFUSED : FIX_RIVAL);
 }
 
 static struct words
-fix_of_policy_warning(const json_t *policy, const char *warning)
+fix_for_path_mtu(const json_t *mtu)
 {
-	const json_t *mtu = get(policy, "path_mtu");
 	int64_t header = get_number(mtu, "link_mtu") - get_number(mtu, "mtu");
 
-	if (strstr(warning, "does not decapsulate") != NULL)
-		return fix_for_decapsulation(get_text(policy, "endpoint", ""));
-	if (strstr(warning, "its path MTU") == NULL)
-		return words_of(fix_of_warning(warning));
 	return phrase("at the router %s, raise the MTU of the link onward to %lld or more",
 	              get_text(mtu, "reporter", ""), (long long)(IPV6_LEAST_MTU + header));
+}
+
+/* A daemon of an earlier release gives no cause. */
+static struct words
+fix_of_warning(const json_t *policy, const char *cause)
+{
+	for (size_t i = 0; i < COUNT_OF(warning_fixes); i++)
+		if (string_equal(cause, warning_fixes[i].cause))
+			return words_of(warning_fixes[i].fix);
+	if (string_equal(cause, "endpoint-route"))
+		return fix_for_endpoint_route(policy);
+	if (string_equal(cause, "binding-route"))
+		return words_of(is_refused(policy) ? FIX_REFUSED : FIX_RIVAL);
+	if (string_equal(cause, "no-decapsulation"))
+		return fix_for_decapsulation(get_text(policy, "endpoint", ""));
+	if (string_equal(cause, "path-mtu"))
+		return fix_for_path_mtu(get(policy, "path_mtu"));
+	if (string_equal(cause, "one-way"))
+		return words_of(text_is(policy, "encapsulation", "reduced")
+		                    ? "configure \"encapsulation full\""
+		                    : FIX_LOCATOR);
+	return fix_by_looking(policy);
+}
+
+static void
+judge_warnings(struct doctor *doctor, const json_t *policy, const char *name)
+{
+	const json_t *warnings = get(policy, "warnings"), *causes = get(policy, "warning_causes");
+
+	for (size_t i = 0; i < json_array_size(warnings); i++) {
+		const char *cause = json_string_value(json_array_get(causes, i));
+
+		/* The check of the way has the command for a SID that strays. */
+		if (!string_equal(cause, "vrf-default"))
+			finding(doctor, FINDING_WARNING, fix_of_warning(policy, cause).s, "%s: %s",
+			        name, json_string_value(json_array_get(warnings, i)));
+	}
 }
 
 static bool
@@ -142,12 +179,7 @@ judge_policy(struct ctl *ctl, json_t *policy, void *context)
 	if (!text_is(policy, "state", "up") && !string_equal(cause, "shutdown"))
 		finding(doctor, FINDING_WARNING, fix_of_cause(doctor, policy).s, "%s is %s: %s",
 		        name, get_text(policy, "state", ""), get_text(policy, "reason", ""));
-	/* The check of the way has the command for a SID that strays. */
-	ARRAY_FOREACH(warning, get(policy, "warnings"))
-	if (strstr(json_string_value(warning), STRAY_WARNING) == NULL)
-		finding(doctor, FINDING_WARNING,
-		        fix_of_policy_warning(policy, json_string_value(warning)).s, "%s: %s", name,
-		        json_string_value(warning));
+	judge_warnings(doctor, policy, name);
 	ARRAY_FOREACH(path, get(policy, "paths"))
 	note_list(doctor, name, json_string_value(json_array_get(path, 0)), json_array_size(path),
 	          reduced);

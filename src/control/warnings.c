@@ -1,0 +1,159 @@
+/* What keeps traffic from a policy that is up: a sentence for people, and a word for programs. */
+#include "client.h"
+#include "srhead/policy_status.h"
+
+struct warnings {
+	struct buffer *out;
+	VEC(const char *) causes;
+};
+
+static PRINTF(3, 4) void warn(struct warnings *warnings, const char *cause, const char *format, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, format);
+	line_vformat(warnings->out, NULL, format, arguments);
+	va_end(arguments);
+	*VEC_ADD(&warnings->causes) = cause;
+}
+
+static void
+warn_of_route(struct warnings *warnings, const char *cause, const char *what,
+              struct address address, struct route_words route)
+{
+	if (route.reason != NULL && !route.intended)
+		warn(warnings, cause, "the route to %s %s is %s: %s", what,
+		     address_text(&address).s,
+		     strcmp(route.state, "conflict") == 0 ? "in conflict" : route.state,
+		     route.reason);
+}
+
+static void
+warn_of_routes(struct warnings *warnings, const struct control_context *daemon,
+               const struct policy *policy)
+{
+	const struct path_mtu *mtu = relay_path_mtu(daemon->relay, policy);
+	const struct binding *binding;
+
+	warn_of_route(warnings, "endpoint-route", "endpoint", policy->key.endpoint,
+	              route_words(daemon, policy->endpoint_route, policy->endpoint_withheld));
+	SLIST_FOREACH (binding, &policy->bindings, link)
+		warn_of_route(warnings, "binding-route", "binding SID",
+		              address_of_sid(&binding->sid),
+		              route_words(daemon, binding->route, WITHHELD_NOT));
+	if (mtu != NULL && mtu->inner < IPV6_LEAST_MTU)
+		warn(warnings, "path-mtu",
+		     "its path MTU is %d, below the 1280 bytes that IPv6 needs: %s reports a "
+		     "link of %d",
+		     (int)mtu->inner, sid_text(&mtu->reporter).s, (int)mtu->link);
+	if (policy->starved)
+		warn(warnings, "no-binding-sid",
+		     "it has no binding SID, since none is free in its locator; "
+		     "widen binding-sid-range, or raise function-bits");
+}
+
+static void
+warn_of_list(struct warnings *warnings, const struct candidate *active,
+             const struct segment_list *list)
+{
+	const struct in6_addr *sid;
+
+	if (list->lost_route && list->cause == CAUSE_NONE)
+		warn(warnings, "lost-route",
+		     "the route to first SID %s was withdrawn, and only a default route is left",
+		     sid_text(&list_sids(list)[list->skipped]).s);
+	if (list_in_use(active, list) &&
+	    (sid = list_silent_adjacency(active->policy, list)) != NULL)
+		warn(warnings, "silent-adjacency",
+		     "no probe returns from behind adjacency SID %s: its packets are lost there, "
+		     "as at a Linux End.X with a link-local next hop, or there is no way back",
+		     sid_text(sid).s);
+	if (list->cause != CAUSE_NONE && list->cause != CAUSE_ZERO_WEIGHT)
+		warn(warnings, "invalid-list", "a segment list is out of use: %s",
+		     list_why(active->policy->db, list).s);
+}
+
+static void
+warn_of_vrfs(struct warnings *warnings, const struct policy *policy)
+{
+	const struct in6_addr *sid;
+	const char *vrf;
+
+	if ((sid = policy_stray_sid(policy, true, &vrf)) != NULL)
+		warn(warnings, "vrf-detour",
+		     "packets from VRF %s are lost unless they come back: a default route or "
+		     "aggregate sends them away from this router's SID %s",
+		     name_escape(name_of_string(vrf)).s, sid_text(sid).s);
+	if ((sid = policy_stray_sid(policy, false, &vrf)) != NULL)
+		warn(warnings, "vrf-default",
+		     "packets from VRF %s may go astray: it has only a default route to "
+		     "first SID %s",
+		     name_escape(name_of_string(vrf)).s, sid_text(sid).s);
+}
+
+static void
+warn_of_path(struct warnings *warnings, const struct candidate *active)
+{
+	const struct policy *policy = active->policy;
+	const struct policy_options *options = policy_options(policy->db, policy);
+	const struct segment_list *list;
+	bool forwarded_only = false, transit_only = false;
+
+	SLIST_FOREACH (list, &active->lists, link) {
+		warn_of_list(warnings, active, list);
+		forwarded_only |= list_forwarded_only(active, list) && list_in_use(active, list);
+		transit_only |= list->probe != NULL && list_in_use(active, list) &&
+		                probe_status(list->probe).feat == FEAT_TRANSIT &&
+		                list_decapsulator(policy, list, AF_INET6) == NULL;
+	}
+	if (policy->undelivered && !SLIST_EMPTY(&policy->bindings))
+		warn(warnings, "no-decapsulation",
+		     "packets for its binding SID are lost: the last SID does not "
+		     "decapsulate IPv6");
+	if (transit_only && options->unchecked)
+		warn(warnings, "no-decapsulation",
+		     "packets without a service SID are lost: liveness shows that "
+		     "the last SID does not decapsulate");
+	warn_of_vrfs(warnings, policy);
+	if (policy_keeps_to_one_way(policy))
+		warn(warnings, "one-way",
+		     "its flows keep to one of the equal-cost ways to the first SID: %s",
+		     options->reduced
+		         ? "sharing them takes a full header, and encapsulation is reduced"
+		         : "sharing them takes a locator with its last address free");
+	if (forwarded_only)
+		warn(warnings, "forwarded-only",
+		     "the router's own packets cannot take this path: it begins at a local "
+		     "SID, and no re-entry SID from the locator can be put before it");
+}
+
+static void
+warn_of_lone_sids(struct warnings *warnings, const struct policy_config *config)
+{
+	VEC_FOREACH (candidate, &config->candidates)
+		if (candidate->lone_sids > 1)
+			warn(warnings, "lone-sids", "in candidate %s, " LONE_SIDS_WARNING,
+			     name_escape(name_of_string(candidate->name)).s);
+}
+
+void
+write_warnings(struct buffer *out, const struct control_context *daemon,
+               const struct policy *policy)
+{
+	struct warnings warnings = { out };
+
+	line_array(out, "warnings");
+	if (policy->config != NULL)
+		warn_of_lone_sids(&warnings, policy->config);
+	if (policy->state != POLICY_DOWN)
+		warn_of_routes(&warnings, daemon, policy);
+	if (policy->state == POLICY_UP && policy->active != NULL)
+		warn_of_path(&warnings, policy->active);
+	line_array_end(out);
+
+	line_array(out, "warning_causes");
+	VEC_FOREACH (cause, &warnings.causes)
+		line_text(out, NULL, *cause);
+	line_array_end(out);
+	VEC_FREE(&warnings.causes);
+}
