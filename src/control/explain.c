@@ -219,8 +219,7 @@ put_first_hops(struct client *client, json_t *record, struct route_query query)
 	const struct in6_addr *source = &kernel_status(client->daemon->kernel)->tunnel_source;
 
 	query = way_outer(&query, source);
-	ARRAY_FOREACH(hop, hops)
-	{
+	ARRAY_FOREACH (hop, hops) {
 		const char *sid = first_sid(client->daemon, get(hop, "segments"));
 		struct route_info route = { 0 };
 

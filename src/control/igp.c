@@ -233,8 +233,7 @@ update(struct client *client)
 	bool current = request->serial == control->igp.serial;
 	struct igp_entry entry;
 
-	ARRAY_FOREACH(change, request->changes)
-	{
+	ARRAY_FOREACH (change, request->changes) {
 		const char *fault = igp_record_read(change, &entry);
 
 		if (fault != NULL)
@@ -246,8 +245,8 @@ update(struct client *client)
 	}
 	note_trouble(control, request->trouble);
 	if (current && json_array_size(request->changes) > 0) {
-		ARRAY_FOREACH(change, request->changes)
-		apply(control, change);
+		ARRAY_FOREACH (change, request->changes)
+			apply(control, change);
 		control->igp.serial++;
 		control->hurry = true;
 	}

@@ -69,9 +69,9 @@ word_among(const char *word, const char *words)
 static bool
 is_array_of(const json_t *value, json_type type)
 {
-	ARRAY_FOREACH(entry, value)
-	if (json_typeof(entry) != type)
-		return false;
+	ARRAY_FOREACH (entry, value)
+		if (json_typeof(entry) != type)
+			return false;
 	return json_is_array(value) && json_array_size(value) <= CONTROL_ENTRIES_MAX;
 }
 

@@ -40,8 +40,7 @@ link_to(struct isis *isis, struct isis_lsp *from, uint64_t node, const struct ls
 {
 	if (from == NULL)
 		return NULL;
-	FOREACH_FRAGMENT(fragment, isis, from)
-	{
+	FOREACH_FRAGMENT (fragment, isis, from) {
 		VEC_FOREACH (link, &fragment->links)
 			if (link->node == node &&
 			    (opposite == NULL ||
@@ -65,8 +64,7 @@ mark_reached(struct isis *isis)
 	for (size_t i = 0; i < queue.count; i++) {
 		struct isis_lsp *near = queue.at[i];
 
-		FOREACH_FRAGMENT(fragment, isis, near)
-		{
+		FOREACH_FRAGMENT (fragment, isis, near) {
 			VEC_FOREACH (link, &fragment->links) {
 				struct isis_lsp *far = node_beside(isis, near, link->node);
 
@@ -90,8 +88,7 @@ router_of(struct isis *isis, struct isis_lsp *first)
 	size_t hosts = 0;
 
 	memcpy(router.name, system_id_text(router.system_id).s, SYSTEM_ID_LENGTH + 1);
-	FOREACH_FRAGMENT(fragment, isis, first)
-	{
+	FOREACH_FRAGMENT (fragment, isis, first) {
 		if (fragment->name[0] != '\0')
 			memcpy(router.name, fragment->name, sizeof(router.name));
 		if (!IN6_IS_ADDR_UNSPECIFIED(&fragment->router_id))
@@ -155,8 +152,7 @@ owns_locator(struct isis *isis, struct isis_lsp *first, const struct prefix *loc
 {
 	bool has_adjacencies = false;
 
-	FOREACH_FRAGMENT(fragment, isis, first)
-	{
+	FOREACH_FRAGMENT (fragment, isis, first) {
 		VEC_FOREACH (sid, &fragment->adjacencies) {
 			if (prefix_contains_sid(locator, &sid->sid))
 				return true;
@@ -175,8 +171,7 @@ add_router(struct isis *isis, struct topology *topology, struct isis_lsp *first)
 		topology->self = router.system_id;
 	if (first->reached)
 		*VEC_ADD(&topology->routers) = router.system_id;
-	FOREACH_FRAGMENT(fragment, isis, first)
-	{
+	FOREACH_FRAGMENT (fragment, isis, first) {
 		const struct lsp_locator *locator = &fragment->locator;
 		bool has_locator = locator->prefix.address.family == AF_INET6 &&
 		                   owns_locator(isis, first, &locator->prefix);

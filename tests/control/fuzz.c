@@ -34,9 +34,9 @@ check_answer(int fd)
 {
 	json_t *lines = desk_read(desk, fd);
 
-	ARRAY_FOREACH(line, lines)
-	if (get(line, "done") != NULL && line_index + 1 < json_array_size(lines))
-		abort();
+	ARRAY_FOREACH (line, lines)
+		if (get(line, "done") != NULL && line_index + 1 < json_array_size(lines))
+			abort();
 	json_decref(lines);
 }
 

@@ -191,8 +191,7 @@ a_slow_listener_is_told_exactly_what_it_lost(void **state)
 
 	json_t *lines = desk_read(desk, fd);
 
-	ARRAY_FOREACH(line, lines)
-	{
+	ARRAY_FOREACH (line, lines) {
 		heard += text_is(get(line, "record"), "subject", "\\x1b[2J");
 		lost += get_number(line, "lost");
 	}
@@ -219,8 +218,7 @@ a_slow_reader_costs_a_bounded_queue_and_gets_what_stayed_once(void **state)
 
 	json_t *lines = desk_read(desk, fd);
 
-	ARRAY_FOREACH(line, lines)
-	{
+	ARRAY_FOREACH (line, lines) {
 		if (get(line, "record") == NULL)
 			continue;
 		assert_true(get_number(get(line, "record"), "color") > last);
@@ -292,8 +290,7 @@ a_path_that_is_made_anew_during_a_list_is_not_listed_again(void **state)
 
 		json_t *lines = desk_read(desk, fd);
 
-		ARRAY_FOREACH(line, lines)
-		{
+		ARRAY_FOREACH (line, lines) {
 			const json_t *record = get(line, "record");
 			const char *name = text_is(record, "name", "srhead_policy_up")
 			                       ? get_text(get(record, "labels"), "policy", "")
@@ -326,8 +323,7 @@ the_parts_of_the_configuration_add_up_and_never_mix_two(void **state)
 
 	json_t *lines = desk_ask(desk, "{\"command\":\"show config\"}");
 
-	ARRAY_FOREACH(line, lines)
-	{
+	ARRAY_FOREACH (line, lines) {
 		const char *part = get_text(get(line, "record"), "text", "");
 
 		buffer_put(&text, part, strlen(part));

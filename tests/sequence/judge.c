@@ -56,8 +56,7 @@ state_hash(struct world *world)
 	const struct candidate *candidate;
 	uint64_t sum = 0;
 
-	FOREACH_POLICY(policy, world)
-	{
+	FOREACH_POLICY (policy, world) {
 		SLIST_FOREACH (candidate, &policy->candidates, link) {
 			const struct binding *dynamic = candidate_dynamic_binding(candidate);
 			uint32_t numbers[] = {
@@ -205,8 +204,7 @@ judge_state(struct world *world)
 	size_t seen[RIG_PCES] = { 0 };
 
 	world->highest_plsp_id = 0;
-	FOREACH_POLICY(policy, world)
-	{
+	FOREACH_POLICY (policy, world) {
 		size_t count = 0;
 
 		SLIST_FOREACH (candidate, &policy->candidates, link) {

@@ -170,14 +170,14 @@ print_tally(struct ctl *ctl, const struct tally *tally, enum status status)
 		json_decref(outcome);
 		return;
 	}
-	ARRAY_FOREACH(remark, tally->refused)
-	if (tally->sent > 1)
-		fprintf(stderr, "srheadctl: %s: %s\n", get_text(remark, "entry", ""),
-		        get_text(remark, "reason", ""));
-	ARRAY_FOREACH(remark, tally->warnings)
-	if (remark_index < WARNINGS_SHOWN)
-		fprintf(stderr, "srheadctl: %s: added, but not in force: %s\n",
-		        get_text(remark, "entry", ""), get_text(remark, "reason", ""));
+	ARRAY_FOREACH (remark, tally->refused)
+		if (tally->sent > 1)
+			fprintf(stderr, "srheadctl: %s: %s\n", get_text(remark, "entry", ""),
+			        get_text(remark, "reason", ""));
+	ARRAY_FOREACH (remark, tally->warnings)
+		if (remark_index < WARNINGS_SHOWN)
+			fprintf(stderr, "srheadctl: %s: added, but not in force: %s\n",
+			        get_text(remark, "entry", ""), get_text(remark, "reason", ""));
 	if (warnings > WARNINGS_SHOWN)
 		fprintf(stderr, "srheadctl: %zu more are not in force; see show steer\n",
 		        warnings - WARNINGS_SHOWN);

@@ -50,8 +50,7 @@ print_kernel_route(struct output *out, const json_t *route)
 	say_field(out, 1, "kernel", TONE_PLAIN, "%s, protocol %s, metric %" PRId64,
 	          place_words(route).s, get_text(route, "protocol", ""),
 	          get_number(route, "metric"));
-	ARRAY_FOREACH(hop, hops)
-	{
+	ARRAY_FOREACH (hop, hops) {
 		struct words words = hop_words(hop);
 
 		if (json_array_size(hops) > 1)
@@ -69,9 +68,9 @@ print_first_hop(struct output *out, const json_t *first_hop)
 	if (get(route, "error") != NULL)
 		say_field(out, 1, "first hop", TONE_BAD, "%s: %s", sid,
 		          get_text(route, "error", ""));
-	ARRAY_FOREACH(hop, get(route, "hops"))
-	say_field(out, 1, "first hop", get_flag(hop, "down") ? TONE_BAD : TONE_PLAIN, "%s:%s", sid,
-	          hop_words(hop).s);
+	ARRAY_FOREACH (hop, get(route, "hops"))
+		say_field(out, 1, "first hop", get_flag(hop, "down") ? TONE_BAD : TONE_PLAIN,
+		          "%s:%s", sid, hop_words(hop).s);
 }
 
 static void
@@ -96,13 +95,13 @@ print_rule(struct output *out, const json_t *rule, const json_t *policy)
 	          get_text(policy, "state", ""));
 	if (get(policy, "reason") != NULL)
 		say_field(out, 1, "why", TONE_BAD, "%s", get_text(policy, "reason", ""));
-	ARRAY_FOREACH(candidate, get(policy, "candidates"))
-	if (text_is(candidate, "state", "active"))
-		say_field(out, 1, "candidate", TONE_PLAIN, "%s, preference %" PRId64,
-		          get_text(candidate, "name", get_text(candidate, "symbolic_name", "")),
-		          get_number(candidate, "preference"));
-	ARRAY_FOREACH(path, get(policy, "paths"))
-	{
+	ARRAY_FOREACH (candidate, get(policy, "candidates"))
+		if (text_is(candidate, "state", "active"))
+			say_field(
+			    out, 1, "candidate", TONE_PLAIN, "%s, preference %" PRId64,
+			    get_text(candidate, "name", get_text(candidate, "symbolic_name", "")),
+			    get_number(candidate, "preference"));
+	ARRAY_FOREACH (path, get(policy, "paths")) {
 		char *sids = path_text(policy, path_index);
 
 		say_field(out, 1, path_index == 0 ? "segments" : "", TONE_PLAIN, "%s", sids);
@@ -139,12 +138,13 @@ print_answer(struct output *out, const json_t *answer)
 	if (get(answer, "rule") != NULL)
 		print_rule(out, get(answer, "rule"), get(answer, "policy"));
 	print_kernel_route(out, get(answer, "kernel"));
-	ARRAY_FOREACH(first_hop, get(answer, "first_hops"))
-	print_first_hop(out, first_hop);
-	ARRAY_FOREACH(warning, get(get(answer, "policy"), "warnings"))
-	say_field(out, 1, "warning", TONE_WARN, "%s", json_string_value(warning));
-	ARRAY_FOREACH(note, get(answer, "notes"))
-	say_field(out, 1, "note", agrees ? TONE_WARN : TONE_BAD, "%s", json_string_value(note));
+	ARRAY_FOREACH (first_hop, get(answer, "first_hops"))
+		print_first_hop(out, first_hop);
+	ARRAY_FOREACH (warning, get(get(answer, "policy"), "warnings"))
+		say_field(out, 1, "warning", TONE_WARN, "%s", json_string_value(warning));
+	ARRAY_FOREACH (note, get(answer, "notes"))
+		say_field(out, 1, "note", agrees ? TONE_WARN : TONE_BAD, "%s",
+		          json_string_value(note));
 	if (agrees && get(answer, "rule") != NULL)
 		say_field(out, 1, "check", TONE_GOOD, "the kernel's own lookup agrees");
 }

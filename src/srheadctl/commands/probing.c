@@ -96,9 +96,9 @@ is_chosen(const struct ctl *ctl, const json_t *policy, const json_t *candidate)
 		return is_named(candidate, get_text(ctl->options, "candidate", NULL));
 	if (get_flag(ctl->options, "all"))
 		return true;
-	ARRAY_FOREACH(other, get(policy, "candidates"))
-	if (is_named(other, name) && !text_is(policy, "name", name))
-		return is_named(candidate, name);
+	ARRAY_FOREACH (other, get(policy, "candidates"))
+		if (is_named(other, name) && !text_is(policy, "name", name))
+			return is_named(candidate, name);
 	return get(policy, "active") == NULL || text_is(candidate, "state", "active");
 }
 
@@ -136,8 +136,8 @@ print_title(struct output *out, const json_t *policy, const json_t *candidate, s
 	    get_text(candidate, "name", get_text(candidate, "symbolic_name", "")));
 	if (json_array_size(lists) > 1)
 		say(out, TONE_BOLD, ", list %zu", index + 1);
-	ARRAY_FOREACH(segment, get(json_array_get(lists, index), "segments"))
-	words_add(&sids, " %s", get_text(segment, "sid", "(unresolved)"));
+	ARRAY_FOREACH (segment, get(json_array_get(lists, index), "segments"))
+		words_add(&sids, " %s", get_text(segment, "sid", "(unresolved)"));
 	say(out, TONE_PLAIN, ":%s\n", sids.s);
 	fflush(out->file);
 }
@@ -170,8 +170,7 @@ probe_policy(struct ctl *ctl, const json_t *policy, bool (*examine)(struct targe
 	enum status worst = STATUS_OK;
 	size_t probed = 0;
 
-	ARRAY_FOREACH(candidate, get(policy, "candidates"))
-	{
+	ARRAY_FOREACH (candidate, get(policy, "candidates")) {
 		size_t count = is_chosen(ctl, policy, candidate)
 		                   ? json_array_size(get(candidate, "lists"))
 		                   : 0;

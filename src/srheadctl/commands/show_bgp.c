@@ -19,10 +19,10 @@ announcement_words(const json_t *bgp)
 	const json_t *colors = get(bgp, "colors");
 	struct words words = words_of(json_array_size(colors) == 1 ? "color" : "colors");
 
-	ARRAY_FOREACH(color, colors)
-	words_add(&words, "%s %" PRId64 "%s", color_index > 0 ? "," : "",
-	          get_number(color, "color"),
-	          bits[(uint64_t)get_number(color, "co") % COUNT_OF(bits)]);
+	ARRAY_FOREACH (color, colors)
+		words_add(&words, "%s %" PRId64 "%s", color_index > 0 ? "," : "",
+		          get_number(color, "color"),
+		          bits[(uint64_t)get_number(color, "co") % COUNT_OF(bits)]);
 	words_add(&words, ", next hop %s", get_text(bgp, "next_hop", ""));
 	if (get(bgp, "rd") != NULL)
 		words_add(&words, ", RD %s", get_text(bgp, "rd", ""));

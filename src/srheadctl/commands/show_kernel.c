@@ -39,9 +39,10 @@ print_kernel(struct output *out, const json_t *kernel)
 	          get_text(kernel, "tunnel_source", "none: the kernel chooses"));
 	if (get(kernel, "locator") == NULL)
 		say_field(out, 1, "locator", TONE_PLAIN, "none: no binding SIDs");
-	ARRAY_FOREACH(locator, get(kernel, "locators"))
-	say_field(out, 1, locator_index == 0 ? "locator" : "", TONE_PLAIN, "%s%s",
-	          get_text(locator, "prefix", ""), get_flag(locator, "usid") ? ", uSID" : "");
+	ARRAY_FOREACH (locator, get(kernel, "locators"))
+		say_field(out, 1, locator_index == 0 ? "locator" : "", TONE_PLAIN, "%s%s",
+		          get_text(locator, "prefix", ""),
+		          get_flag(locator, "usid") ? ", uSID" : "");
 	say_field(out, 1, "routes", TONE_PLAIN, "%s of protocol %s on %s%s", NUMBER("routes"),
 	          NUMBER("protocol"), get_text(kernel, "device", ""),
 	          get_flag(kernel, "settled") ? "" : ", changing");

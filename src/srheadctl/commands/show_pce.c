@@ -208,8 +208,8 @@ run_show_pce(struct ctl *ctl)
 	struct table table = TABLE_OF(&ctl->out, columns);
 	size_t shown = 0;
 
-	ARRAY_FOREACH(pce, pces)
-	(detailed ? print_pce : add_row)(ctl, pce, detailed ? (void *)&shown : &table);
+	ARRAY_FOREACH (pce, pces)
+		(detailed ? print_pce : add_row)(ctl, pce, detailed ? (void *)&shown : &table);
 	if (table_end(&table) + shown == 0 && status == STATUS_OK)
 		say(&ctl->out, TONE_PLAIN, "no PCEs%s\n", nothing_matches(ctl));
 	json_decref(pces);

@@ -34,8 +34,8 @@ add_rows(struct ctl *ctl, json_t *policy, void *table)
 		free(segments);
 	}
 	table_note(table, TONE_BAD, get_text(policy, "reason", NULL));
-	ARRAY_FOREACH(warning, get(policy, "warnings"))
-	table_note(table, TONE_WARN, json_string_value(warning));
+	ARRAY_FOREACH (warning, get(policy, "warnings"))
+		table_note(table, TONE_WARN, json_string_value(warning));
 	return true;
 }
 

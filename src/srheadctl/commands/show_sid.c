@@ -32,9 +32,9 @@ meaning_words(const json_t *sid)
 		          get_text(sid, "device", "?"));
 	else if (text_is(sid, "source", "kernel"))
 		words_add(&words, "this router");
-	ARRAY_FOREACH(bits, get(sid, "structure"))
-	words_add(&words, "%s%d", bits_index == 0 ? ", structure " : "/",
-	          (int)json_integer_value(bits));
+	ARRAY_FOREACH (bits, get(sid, "structure"))
+		words_add(&words, "%s%d", bits_index == 0 ? ", structure " : "/",
+		          (int)json_integer_value(bits));
 	return words;
 }
 

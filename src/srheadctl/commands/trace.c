@@ -34,8 +34,7 @@ print_message(struct ctl *ctl, json_t *message, void *context)
 	    text_is(message, "direction", "sent") ? "to" : "from", get_text(message, "pce", ""));
 	say(out, word_among(type, "PCErr Close unknown") ? TONE_WARN : TONE_BOLD, "%s", type);
 	say(out, TONE_PLAIN, "\n");
-	ARRAY_FOREACH(line, get(message, "lines"))
-	{
+	ARRAY_FOREACH (line, get(message, "lines")) {
 		const char *text = json_string_value(line);
 		size_t indent = strspn(text, " ");
 

@@ -198,10 +198,10 @@ families_of(const json_t *session)
 {
 	unsigned families = 0;
 
-	ARRAY_FOREACH(name, get(session, "families"))
-	for (enum bgp_family family = 0; family < BGP_FAMILIES; family++)
-		if (string_equal(json_string_value(name), bgp_family_name(family)))
-			families |= BGP_FAMILY_BIT(family);
+	ARRAY_FOREACH (name, get(session, "families"))
+		for (enum bgp_family family = 0; family < BGP_FAMILIES; family++)
+			if (string_equal(json_string_value(name), bgp_family_name(family)))
+				families |= BGP_FAMILY_BIT(family);
 	return text_is(session, "state", "up") ? families : 0;
 }
 
@@ -259,9 +259,9 @@ check_bgp(struct doctor *doctor)
 	VEC_FOREACH (config, &doctor->config->bgp_sessions) {
 		const json_t *found = NULL;
 
-		ARRAY_FOREACH(session, sessions)
-		if (text_is(session, "name", name_escape(name_of_string(config->name)).s))
-			found = session;
+		ARRAY_FOREACH (session, sessions)
+			if (text_is(session, "name", name_escape(name_of_string(config->name)).s))
+				found = session;
 		check_session(doctor, config, found);
 	}
 	all_right(doctor, json_array_size(sessions) > 0 ? "every session is up"

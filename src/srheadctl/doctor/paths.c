@@ -12,17 +12,18 @@ is_refused(const json_t *policy)
 {
 	bool refused = text_is(get(policy, "endpoint_route"), "state", "refused");
 
-	ARRAY_FOREACH(binding, get(policy, "binding_sids"))
-	refused |= text_is(get(binding, "route"), "state", "refused");
+	ARRAY_FOREACH (binding, get(policy, "binding_sids"))
+		refused |= text_is(get(binding, "route"), "state", "refused");
 	return refused || strstr(get_text(policy, "reason", ""), "refused") != NULL;
 }
 
 static const json_t *
 segment_at_fault(const json_t *candidate)
 {
-	ARRAY_FOREACH(list, get(candidate, "lists"))
-	if (json_equal(get(list, "cause"), get(candidate, "cause")))
-		return json_array_get(get(list, "segments"), (size_t)get_number(list, "culprit"));
+	ARRAY_FOREACH (list, get(candidate, "lists"))
+		if (json_equal(get(list, "cause"), get(candidate, "cause")))
+			return json_array_get(get(list, "segments"),
+			                      (size_t)get_number(list, "culprit"));
 	return NULL;
 }
 
@@ -53,9 +54,9 @@ fix_for_decapsulation(const char *endpoint)
 static const json_t *
 candidate_at_fault(const json_t *policy)
 {
-	ARRAY_FOREACH(candidate, get(policy, "candidates"))
-	if (!text_is(candidate, "cause", "shutdown"))
-		return candidate;
+	ARRAY_FOREACH (candidate, get(policy, "candidates"))
+		if (!text_is(candidate, "cause", "shutdown"))
+			return candidate;
 	return json_array_get(get(policy, "candidates"), 0);
 }
 
@@ -180,16 +181,20 @@ judge_policy(struct ctl *ctl, json_t *policy, void *context)
 		finding(doctor, FINDING_WARNING, fix_of_cause(doctor, policy).s, "%s is %s: %s",
 		        name, get_text(policy, "state", ""), get_text(policy, "reason", ""));
 	judge_warnings(doctor, policy, name);
-	ARRAY_FOREACH(path, get(policy, "paths"))
-	note_list(doctor, name, json_string_value(json_array_get(path, 0)), json_array_size(path),
-	          reduced);
-	ARRAY_FOREACH(candidate, candidates)
-	ARRAY_FOREACH(list, text_is(candidate, "state", "standby") ? get(candidate, "lists") : NULL)
-	note_list(doctor, name, get_text(json_array_get(get(list, "segments"), 0), "sid", NULL),
-	          json_array_size(get(list, "segments")), reduced);
-	ARRAY_FOREACH(candidate, candidates)
-	ARRAY_FOREACH(list, get(candidate, "lists"))
-	doctor->probes_return |= text_is(get(list, "liveness"), "state", "alive");
+	ARRAY_FOREACH (path, get(policy, "paths"))
+		note_list(doctor, name, json_string_value(json_array_get(path, 0)),
+		          json_array_size(path), reduced);
+	ARRAY_FOREACH (candidate, candidates) {
+		ARRAY_FOREACH (list, get(candidate, "lists")) {
+			const json_t *segments = get(list, "segments");
+
+			if (text_is(candidate, "state", "standby"))
+				note_list(doctor, name,
+				          get_text(json_array_get(segments, 0), "sid", NULL),
+				          json_array_size(segments), reduced);
+			doctor->probes_return |= text_is(get(list, "liveness"), "state", "alive");
+		}
+	}
 	if (!text_is(get(policy, "endpoint_route"), "state", "withheld"))
 		doctor->steers_ipv4 |= strchr(get_text(policy, "endpoint", ":"), ':') == NULL;
 	return true;
@@ -306,8 +311,7 @@ judge_first_sids(struct ctl *ctl, json_t *policy, void *context)
 
 	if (!json_equal(get(policy, "name"), get(isolation->steer, "policy")))
 		return true;
-	ARRAY_FOREACH(path, get(policy, "paths"))
-	{
+	ARRAY_FOREACH (path, get(policy, "paths")) {
 		const char *sid = json_string_value(json_array_get(path, 0));
 		struct route_query query = { .vrf = vrf };
 		struct route_info route;

@@ -205,8 +205,8 @@ judge_up(struct doctor *doctor, const json_t *pce)
 	const char *name = get_text(pce, "name", "");
 	bool capable = false;
 
-	ARRAY_FOREACH(capability, get(get(pce, "remote"), "capabilities"))
-	capable |= string_equal(json_string_value(capability), "srv6");
+	ARRAY_FOREACH (capability, get(get(pce, "remote"), "capabilities"))
+		capable |= string_equal(json_string_value(capability), "srv6");
 	if (!capable)
 		finding(doctor, FINDING_WARNING, "enable SRv6 on the PCE",
 		        "%s is up, but does not advertise SRv6", name);

@@ -201,8 +201,7 @@ join(const json_t *strings, const char *separator)
 {
 	struct buffer text = { 0 };
 
-	ARRAY_FOREACH(string, strings)
-	{
+	ARRAY_FOREACH (string, strings) {
 		if (string_index > 0)
 			buffer_put(&text, separator, strlen(separator));
 		buffer_put(&text, json_string_value(string), json_string_length(string));

@@ -23,8 +23,7 @@ sids_text(const json_t *policy, const json_t *path)
 {
 	json_t *items = json_array();
 
-	ARRAY_FOREACH(sid, path)
-	{
+	ARRAY_FOREACH (sid, path) {
 		const char *via = get_text(get(policy, "via"), json_string_value(sid), NULL);
 
 		if (via != NULL)
@@ -49,8 +48,8 @@ path_text(const json_t *policy, size_t index)
 
 	if (json_array_size(weights) < 2 || index >= json_array_size(weights))
 		return sids;
-	ARRAY_FOREACH(weight, weights)
-	total += json_number_value(weight);
+	ARRAY_FOREACH (weight, weights)
+		total += json_number_value(weight);
 
 	char *text =
 	    xasprintf("list %zu, %.0f%%: %s", index + 1,
@@ -135,8 +134,7 @@ print_steering(struct output *out, const json_t *policy)
 	const json_t *steering = get(policy, "steering");
 	int64_t unseen = get_number(policy, "steer_count") - (int64_t)json_array_size(steering);
 
-	ARRAY_FOREACH(steer, steering)
-	{
+	ARRAY_FOREACH (steer, steering) {
 		const json_t *route = get(steer, "route");
 		bool elsewhere = get(steer, "policy") != NULL &&
 		                 !json_equal(get(steer, "policy"), get(policy, "name"));
@@ -162,9 +160,9 @@ segment_words(const json_t *segment, int sid_width)
 		words_add(&notes, ", %s", behavior_words(segment, "").s);
 	if (get(segment, "nai") != NULL)
 		words_add(&notes, ", %s", get_text(segment, "nai", ""));
-	ARRAY_FOREACH(bits, structure)
-	words_add(&notes, "%s%d", bits_index == 0 ? ", structure " : "/",
-	          (int)json_integer_value(bits));
+	ARRAY_FOREACH (bits, structure)
+		words_add(&notes, "%s%d", bits_index == 0 ? ", structure " : "/",
+		          (int)json_integer_value(bits));
 	words_add(&notes, "%s%s", get_flag(segment, "verify") ? ", verify" : "",
 	          get_flag(segment, "loose") ? ", loose" : "");
 	words_add(&words, "%-*s", notes.s[0] != '\0' ? sid_width : 0,
@@ -208,9 +206,10 @@ ending_words(const json_t *list)
 	           *four = get_text(list, "ipv4_sid", NULL);
 	struct words words = words_of("");
 
-	ARRAY_FOREACH(family, get(list, "not_decapsulated"))
-	words_add(&words, "%s%s", family_index == 0 ? "the last SID does not decapsulate " : " or ",
-	          json_string_value(family));
+	ARRAY_FOREACH (family, get(list, "not_decapsulated"))
+		words_add(&words, "%s%s",
+		          family_index == 0 ? "the last SID does not decapsulate " : " or ",
+		          json_string_value(family));
 	if (six != NULL)
 		words_add(&words, "%s%s goes on to %s", words.s[0] != '\0' ? "; " : "",
 		          string_equal(six, four) ? "traffic" : "IPv6", six);
@@ -236,10 +235,9 @@ print_segment_list(struct output *out, const json_t *list, size_t number, bool a
 		          get_text(list, "reason", ""),
 		          get_flag(list, "retiring") ? ", until its successor answers a probe"
 		                                     : "");
-	ARRAY_FOREACH(segment, segments)
-	width = MAX(width, (int)strlen(get_text(segment, "sid", "(unresolved)")));
-	ARRAY_FOREACH(segment, segments)
-	{
+	ARRAY_FOREACH (segment, segments)
+		width = MAX(width, (int)strlen(get_text(segment, "sid", "(unresolved)")));
+	ARRAY_FOREACH (segment, segments) {
 		bool guilty = get(list, "culprit") != NULL &&
 		              get_number(list, "culprit") == (int64_t)segment_index;
 
@@ -270,8 +268,7 @@ print_constraints(struct output *out, const json_t *constraints)
 	};
 	struct words words = words_of("");
 
-	ARRAY_FOREACH(metric, get(constraints, "metrics"))
-	{
+	ARRAY_FOREACH (metric, get(constraints, "metrics")) {
 		if (get_flag(metric, "bound"))
 			words_add(&words, ", %s at most %.0f", get_text(metric, "type", ""),
 			          json_number_value(get(metric, "value")));
@@ -295,8 +292,7 @@ print_constraints(struct output *out, const json_t *constraints)
 static void
 print_ties(struct output *out, const json_t *candidate)
 {
-	ARRAY_FOREACH(group, get(candidate, "groups"))
-	{
+	ARRAY_FOREACH (group, get(candidate, "groups")) {
 		struct words words = words_of("");
 
 		words_add(&words, "%s %" PRId64 " of %s", get_text(group, "type", ""),
@@ -307,9 +303,9 @@ print_ties(struct output *out, const json_t *candidate)
 			words_add(&words, "; achieved: %s", get_text(group, "achieved", ""));
 		say_field(out, 2, "group", TONE_PLAIN, "%s", words.s);
 	}
-	ARRAY_FOREACH(address, get(candidate, "addresses"))
-	say_field(out, 2, address_index == 0 ? "addresses" : "", TONE_PLAIN, "%s",
-	          json_string_value(address));
+	ARRAY_FOREACH (address, get(candidate, "addresses"))
+		say_field(out, 2, address_index == 0 ? "addresses" : "", TONE_PLAIN, "%s",
+		          json_string_value(address));
 	if (get(candidate, "unsent") != NULL)
 		say_field(out, 2, "warning", TONE_WARN, "%s", get_text(candidate, "unsent", ""));
 }
@@ -353,17 +349,17 @@ print_candidate(struct output *out, const json_t *candidate)
 	          "%s, originator %" PRId64 ":%s, discriminator %" PRId64,
 	          get_text(candidate, "origin", ""), get_number(candidate, "asn"),
 	          get_text(candidate, "originator", ""), get_number(candidate, "discriminator"));
-	ARRAY_FOREACH(sid, get(candidate, "specified_sids"))
-	say_field(out, 2, sid_index == 0 ? "asks for" : "",
-	          get_flag(sid, "available") ? TONE_PLAIN : TONE_WARN, "binding SID %s%s%s%s",
-	          get_text(sid, "sid", ""),
-	          get_flag(sid, "from_pce") ? ", allocated by the PCE" : "",
-	          get_flag(sid, "only") ? ", and no other" : "",
-	          get_flag(sid, "available") ? "" : ", which is not available");
+	ARRAY_FOREACH (sid, get(candidate, "specified_sids"))
+		say_field(out, 2, sid_index == 0 ? "asks for" : "",
+		          get_flag(sid, "available") ? TONE_PLAIN : TONE_WARN,
+		          "binding SID %s%s%s%s", get_text(sid, "sid", ""),
+		          get_flag(sid, "from_pce") ? ", allocated by the PCE" : "",
+		          get_flag(sid, "only") ? ", and no other" : "",
+		          get_flag(sid, "available") ? "" : ", which is not available");
 	print_constraints(out, get(candidate, "constraints"));
 	print_ties(out, candidate);
-	ARRAY_FOREACH(list, lists)
-	print_segment_list(out, list, list_index + 1, json_array_size(lists) == 1);
+	ARRAY_FOREACH (list, lists)
+		print_segment_list(out, list, list_index + 1, json_array_size(lists) == 1);
 }
 
 void
@@ -381,10 +377,9 @@ print_policy(struct output *out, const json_t *policy)
 	say_field(out, 1, "identifier", TONE_PLAIN, "%s", policy_title(policy).s);
 	if (get(policy, "reason") != NULL)
 		say_field(out, 1, "why", TONE_BAD, "%s", get_text(policy, "reason", ""));
-	ARRAY_FOREACH(warning, get(policy, "warnings"))
-	say_field(out, 1, "warning", TONE_WARN, "%s", json_string_value(warning));
-	ARRAY_FOREACH(path, get(policy, "paths"))
-	{
+	ARRAY_FOREACH (warning, get(policy, "warnings"))
+		say_field(out, 1, "warning", TONE_WARN, "%s", json_string_value(warning));
+	ARRAY_FOREACH (path, get(policy, "paths")) {
 		char *sids = path_text(policy, path_index);
 
 		say_field(out, 1,
@@ -397,18 +392,17 @@ print_policy(struct output *out, const json_t *policy)
 	print_path_mtu(out, get(policy, "path_mtu"));
 	say_field(out, 1, "endpoint route", route_tone(endpoint_route), "%s",
 	          route_words_in(endpoint_route, dropping).s);
-	ARRAY_FOREACH(binding, get(policy, "binding_sids"))
-	print_binding(out, binding, dropping);
+	ARRAY_FOREACH (binding, get(policy, "binding_sids"))
+		print_binding(out, binding, dropping);
 	if (get(policy, "linger_ms") != NULL)
 		say_field(out, 1, "on demand", TONE_WARN, "no route needs it; it goes in %s",
 		          duration_text((get_number(policy, "linger_ms") + 999) / 1000).s);
 	else if (get_flag(policy, "on_demand"))
 		say_field(out, 1, "on demand", TONE_PLAIN, "made for colored routes");
 	print_steering(out, policy);
-	ARRAY_FOREACH(candidate, get(policy, "candidates"))
-	print_candidate(out, candidate);
-	ARRAY_FOREACH(change, get(policy, "history"))
-	{
+	ARRAY_FOREACH (candidate, get(policy, "candidates"))
+		print_candidate(out, candidate);
+	ARRAY_FOREACH (change, get(policy, "history")) {
 		struct figure when = time_text((double)get_number(change, "time"), false);
 
 		if (change_index == 0)
