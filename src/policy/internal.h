@@ -53,10 +53,15 @@ struct dependency {
 	for (enum use use_ = 0; use_ < USES; use_++)                                               \
 		LIST_FOREACH (user, &(subject)->users[use_], by_subject)
 
-/* A group's hold on an address that its packets pass. */
+/* A hold of a group or class on an address that its packets pass. */
 struct exit {
 	struct subject *subject;
 	unsigned *wishes; /* the subject's count for the route that it wants there, or NULL */
+};
+
+struct exits {
+	struct exit *at; /* a VEC */
+	size_t count, capacity;
 };
 
 /* The steering entries that go from one table into one policy. */
@@ -68,7 +73,7 @@ struct steer_group {
 	RB_HEAD(class_tree, steer_class) classes;
 	struct policy *policy;
 	uint32_t table;
-	VEC(struct exit) exits;
+	struct exits exits;
 	size_t count, refused;
 	bool unreachable; /* a first SID, from its VRF */
 	bool has_ways;    /* several equal ones to a first SID, from its VRF */
@@ -380,7 +385,8 @@ struct policy *choose_any_endpoint(struct policy_db *db, uint32_t color, int fam
 /* steer_class.c */
 bool class_fits(const struct steer *steer, const struct steer_config *config);
 void class_join(struct steer *steer);
-void class_leave(struct steer *steer);
+void class_leave(struct policy_db *db, struct steer *steer);
+void class_prepare(struct policy_db *db, const struct steer *steer); /* before it gets a route */
 enum withheld class_bundle(struct policy_db *db, const struct steer *steer, struct bundle **bundle);
 void class_set_uneven(const struct steer *steer);
 void class_touch(struct policy_db *db, const struct steer *steer);
@@ -390,6 +396,9 @@ struct steer *group_next_steer(const struct steer_group *group, const struct ste
 
 /* steer_exit.c */
 void group_set_exits(struct policy_db *db, struct steer_group *group, const struct policy *policy);
+bool exits_cover(struct policy_db *db, const struct steer_group *group, struct exits *exits,
+                 const struct encap *encap);
+void exits_retire(struct policy_db *db, struct exits *exits);
 void groups_close_exits(struct policy_db *db);
 bool exit_detours(struct policy_db *db, const struct steer_group *group, const struct exit *hold);
 bool exit_strays(struct policy_db *db, const struct exit *hold);

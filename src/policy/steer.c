@@ -210,6 +210,7 @@ enter(struct policy_db *db, struct steer *steer, const struct policy *policy)
 	struct encapsulation wanted = { .withheld = WITHHELD_NOT };
 	struct bundle *bundle;
 
+	class_prepare(db, steer);
 	if (is_new)
 		wanted = steer_new_encapsulation(steer);
 

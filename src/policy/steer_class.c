@@ -8,11 +8,14 @@ struct steer_class {
 	RB_ENTRY(steer_class) node;
 	LIST_HEAD(, steer) steers;
 	struct bundle *bundle; /* NULL until an entry has entered the policy as it is now */
+	struct exits exits;    /* beside those of the group */
 	struct in6_addr service_sid;
 	uint32_t count;
 	uint8_t family;
 	bool has_service_sid;
-	bool uneven; /* an entry is kept out for a reason that a change of path may end */
+	bool prepared;    /* it has its exits */
+	bool unreachable; /* one of those, from its VRF */
+	bool uneven;      /* an entry is kept out for a reason that a change of path may end */
 };
 
 static int
@@ -68,7 +71,7 @@ class_join(struct steer *steer)
 }
 
 void
-class_leave(struct steer *steer)
+class_leave(struct policy_db *db, struct steer *steer)
 {
 	struct steer_class *class = class_of(steer);
 
@@ -77,6 +80,7 @@ class_leave(struct steer *steer)
 		return;
 	RB_REMOVE(class_tree, &steer->group->classes, class);
 	bundle_release(class->bundle);
+	exits_retire(db, &class->exits);
 	free(class);
 }
 
@@ -105,19 +109,63 @@ touch_steers(struct policy_db *db, struct steer_class *class, bool news)
 	}
 }
 
+static struct traffic
+traffic_of(const struct steer_class *class)
+{
+	return (struct traffic){
+		.family = class->family,
+		.service_sid = class->has_service_sid ? &class->service_sid : NULL,
+	};
+}
+
+static bool
+has_lone_sid(const struct encap *encap)
+{
+	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++)
+		if (encap_list(encap, i).count == 1)
+			return true;
+	return false;
+}
+
+/* The SID that takes the outer header off may replace a lone one, or the end of a container. */
+static void
+set_exits(struct policy_db *db, const struct steer_group *group, struct steer_class *class)
+{
+	exits_retire(db, &class->exits);
+	class->prepared = true;
+	class->unreachable = false;
+	if (group->exits.count == 0 || !has_lone_sid(group->policy->encap))
+		return;
+
+	struct traffic traffic = traffic_of(class);
+
+	traffic.is_probe = true; /* the group has the exits of our own End.X */
+
+	struct encap *encap = policy_encapsulation(group->policy, &traffic).encap;
+
+	class->unreachable = !exits_cover(db, group, &class->exits, encap);
+	encap_release(encap);
+}
+
+void
+class_prepare(struct policy_db *db, const struct steer *steer)
+{
+	struct steer_class *class = class_of(steer);
+
+	if (!class->prepared)
+		set_exits(db, steer->group, class);
+}
+
 static struct encapsulation
 class_encapsulation(const struct steer_group *group, const struct steer_class *class, bool is_new)
 {
-	struct traffic traffic = {
-		.family = class->family,
-		.service_sid = class->has_service_sid ? &class->service_sid : NULL,
-		.reenters = group->reenters,
-		.is_new = is_new,
-	};
+	struct traffic traffic = traffic_of(class);
 
+	traffic.reenters = group->reenters;
+	traffic.is_new = is_new;
 	if (group->policy == NULL || group->table == 0)
 		return (struct encapsulation){ .withheld = WITHHELD_NO_POLICY };
-	if (group->unreachable)
+	if (group->unreachable || class->unreachable)
 		return (struct encapsulation){ .withheld = WITHHELD_VRF_UNREACHABLE };
 	return policy_encapsulation(group->policy, &traffic);
 }
@@ -176,6 +224,7 @@ classes_follow(struct policy_db *db, struct steer_group *group, bool new_policy,
 	struct steer_class *class;
 
 	RB_FOREACH (class, class_tree, &group->classes) {
+		set_exits(db, group, class);
 		if (class->bundle != NULL && (anew || !move(group, class))) {
 			bundle_release(class->bundle);
 			class->bundle = NULL;

@@ -2,11 +2,10 @@
 #include "internal.h"
 
 static struct exit *
-hold_exit(struct policy_db *db, struct steer_group *group, uint32_t table,
-          const struct in6_addr *sid)
+hold_exit(struct policy_db *db, struct exits *exits, uint32_t table, const struct in6_addr *sid)
 {
 	struct address address = address_of_sid(sid);
-	struct exit *hold = VEC_ADD(&group->exits);
+	struct exit *hold = VEC_ADD(exits);
 
 	hold->subject = subject_get(db, table, &address);
 	hold->subject->exits++;
@@ -59,21 +58,39 @@ release_exit(struct policy_db *db, const struct exit *hold)
  * way out of that is for the operator, so it is only watched.
  */
 static struct subject *
-add_exit(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
+open_exit(struct policy_db *db, const struct steer_group *group, struct exits *exits,
+          const struct in6_addr *sid)
 {
-	struct exit *hold = hold_exit(db, group, group->table, sid);
+	struct exit *hold = hold_exit(db, exits, group->table, sid);
 
-	if (group->key.table == 0) {
-		const struct reach *reach = subject_reach(db, hold->subject);
-
-		group->unreachable |= !reach->usable || seal_rules_out(db, hold->subject);
-		group->has_ways |= reach->ways > 1 ||
-		                   (reach->falls_through && (group->policy->quirks & QUIRK_WAYS));
-	} else {
+	if (group->key.table == 0)
+		subject_reach(db, hold->subject);
+	else
 		route_exit(db, hold, ROUTE_THROW, NULL);
-	}
 	subject_review(db, hold->subject);
 	return hold->subject;
+}
+
+static bool
+is_open(struct policy_db *db, const struct steer_group *group, const struct subject *exit)
+{
+	return group->key.table != 0 ||
+	       (watch_reach(exit->watch)->usable && !seal_rules_out(db, exit));
+}
+
+static struct subject *
+add_exit(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
+{
+	struct subject *exit = open_exit(db, group, &group->exits, sid);
+
+	group->unreachable |= !is_open(db, group, exit);
+	if (group->key.table == 0) {
+		const struct reach *reach = watch_reach(exit->watch);
+
+		group->has_ways |= reach->ways > 1 ||
+		                   (reach->falls_through && (group->policy->quirks & QUIRK_WAYS));
+	}
+	return exit;
 }
 
 /* The VRF's default route or aggregate, if that is what takes the packets for an exit. */
@@ -103,11 +120,11 @@ add_reentry(struct policy_db *db, struct steer_group *group, const struct in6_ad
 		return;
 	}
 
-	struct exit *hold = hold_exit(db, group, group->table, sid);
+	struct exit *hold = hold_exit(db, &group->exits, group->table, sid);
 
 	route_exit(db, hold, action, encap);
 	subject_review(db, hold->subject);
-	subject_review(db, hold_exit(db, group, RT_TABLE_MAIN, sid)->subject);
+	subject_review(db, hold_exit(db, &group->exits, RT_TABLE_MAIN, sid)->subject);
 }
 
 static bool
@@ -185,11 +202,17 @@ add_exits(struct policy_db *db, struct steer_group *group, const struct encap *e
 }
 
 void
+exits_retire(struct policy_db *db, struct exits *exits)
+{
+	VEC_FOREACH (hold, exits)
+		*VEC_ADD(&db->old_exits) = *hold;
+	VEC_FREE(exits);
+}
+
+void
 group_set_exits(struct policy_db *db, struct steer_group *group, const struct policy *policy)
 {
-	VEC_FOREACH (hold, &group->exits)
-		*VEC_ADD(&db->old_exits) = *hold;
-	VEC_FREE(&group->exits);
+	exits_retire(db, &group->exits);
 	group->unreachable = group->has_ways = false;
 	group->reenters = policy != NULL && policy->reenters;
 	if (policy == NULL || group->table == RT_TABLE_MAIN || group->table == 0)
@@ -202,6 +225,34 @@ group_set_exits(struct policy_db *db, struct steer_group *group, const struct po
 		    reentry_open(policy);
 	if (group->reenters)
 		add_reentry(db, group, &db->reentry_sid, ROUTE_REENTRY, NULL);
+}
+
+static bool
+begins_a_list(const struct encap *encap, const struct in6_addr *sid)
+{
+	for (size_t i = 0; i < encap_count(encap); i++)
+		if (sid_equal(encap_list(encap, i).sids, sid))
+			return true;
+	return false;
+}
+
+/* Adds the first SIDs that the group's policy lacks. Gives whether packets can get to them. */
+bool
+exits_cover(struct policy_db *db, const struct steer_group *group, struct exits *exits,
+            const struct encap *encap)
+{
+	bool open = true;
+
+	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++) {
+		struct in6_addr first = encap_list(encap, i).sids[0];
+
+		if (begins_a_list(group->policy->encap, &first))
+			continue;
+		do
+			open &= is_open(db, group, open_exit(db, group, exits, &first));
+		while (csid_pass_node(db, &first));
+	}
+	return open;
 }
 
 /* Only after the entries have moved: without its exit, an old route would swallow its packets. */

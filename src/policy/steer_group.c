@@ -276,7 +276,7 @@ group_leave(struct policy_db *db, struct steer *steer)
 {
 	struct steer_group *group = steer->group;
 
-	class_leave(steer);
+	class_leave(db, steer);
 	if (--group->count > 0)
 		return;
 	RB_REMOVE(group_tree, &db->groups, group);

@@ -6,8 +6,8 @@ import pytest
 
 from lab import configuration, liveness, plan, wait_until
 from lab.policies import (
-    BINDING_SID, GOLD, candidate, fate, fates, policy, shown, shown_steer, steer, through,
-    wait_fate,
+    BINDING_SID, DIRECT, GOLD, VRF_TABLE, add_vrf, candidate, fate, fates, policy, shown,
+    shown_steer, steer, through, wait_fate, wait_withheld,
 )
 from lab.scenario import written
 from lab.topology import local_sid
@@ -154,3 +154,38 @@ def test_with_the_check_off_the_route_is_installed_and_liveness_says_what_it_dro
     assert "without a service SID are lost" in wait_until(
         lambda: " ".join(shown(daemon, "gold")["warnings"]))
     assert daemon.json("ping", "gold", "--count", 1)[0]["limit"].endswith("does not decapsulate")
+
+
+@pytest.mark.parametrize("place", [f"table {VRF_TABLE}", "vrf red"], ids=["table", "vrf"])
+@pytest.mark.parametrize("segments, options", [
+    (DIRECT, ""), (["fc00:0:5::", "fc00:0:9:e006::"], "compress"),
+], ids=["lone", "container"])
+def test_a_service_sid_that_changes_the_first_sid_needs_its_own_way_out_of_a_table(
+        lab, daemon, place, segments, options):
+    lab.north.ip(local_sid(plan.NORTH_LOCATOR, "End flavors next-csid lblen 32 nflen 16", "tail")
+                 + " metric 1")
+    lab.tail.ip(local_sid("fc00:0:9:e006::/64", "End.DT6 table main", "server"))
+    add_vrf(lab)
+    entry = steer(plan.SERVER_NET, f"{place} service-sid {plan.TAIL_DT46}")
+    daemon.start(configuration(gold(segments, options) + entry, address=None,
+                               locator=f"{plan.HEAD_LOCATOR} format usid-f3216"))
+    wanted = [*segments[:-1], plan.TAIL_DT46]
+    if place == "vrf red":
+        lab.head.ip(f"route add throw {shown(daemon, 'gold')['paths'][0][0]} vrf red")
+        assert fate(lab) == "plain"
+        wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
+        lab.head.ip(f"route add throw {wanted[0]} vrf red")
+    wait_fate(lab, wanted)
+
+    daemon.reload(configuration(gold(segments), address=None))
+    wait_until(lambda: not [each for each in lab.our_routes() if each.table == VRF_TABLE],
+               "the throw routes to go")
+
+
+def test_so_does_the_sid_that_takes_ipv4_in_its_place(lab, daemon):
+    add_vrf(lab)
+    daemon.start(configuration(gold(DIRECT) + sid(plan.TAIL_DT46, "End.DT46"), address=None))
+    daemon.run("steer", "add", *steer(plan.SERVER_NET, f"table {VRF_TABLE}").split()[1:])
+    daemon.run("steer", "add", *steer(plan.SERVER_NET4, f"table {VRF_TABLE}").split()[1:])
+    assert fate(lab, plan.SERVER4) == [plan.TAIL_DT46]
+    assert fate(lab) == DIRECT
