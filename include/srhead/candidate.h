@@ -183,7 +183,8 @@ struct binding *binding_find(struct policy_db *db, const struct in6_addr *sid);
 bool reentry_is(const struct policy_db *db, const struct in6_addr *sid);
 void binding_restore(struct policy_db *db, const struct policy_key *key,
                      const struct in6_addr *sid);
-const struct binding *policy_dynamic_binding(const struct policy *policy); /* or NULL */
+void ending_restore(struct policy_db *db, const struct in6_addr *sid, uint8_t feats); /* once */
+const struct binding *policy_dynamic_binding(const struct policy *policy);            /* or NULL */
 const struct specified_sid *candidate_specified(const struct candidate *candidate,
                                                 const struct in6_addr *sid);
 const struct binding *candidate_dynamic_binding(const struct candidate *candidate); /* or NULL */

@@ -37,12 +37,14 @@ struct probe_path {
 	int ifindex;
 };
 
-/* What a SID can do as the last of a list. Each form of a probe tries one. */
+/* What a SID can do as the last of a list. Each form of a probe tries one. They are stored. */
 enum feat {
 	FEAT_IPV6 = 1 << 0, /* it decapsulates an IPv6 packet */
 	FEAT_IPV4 = 1 << 1,
 	FEAT_TRANSIT = 1 << 2, /* it passes a packet on to a further segment */
 };
+
+#define ALL_FEATS (FEAT_IPV6 | FEAT_IPV4 | FEAT_TRANSIT)
 
 struct probe_status {
 	enum probe_state state;
@@ -84,16 +86,26 @@ struct ending_status {
 	uint8_t shown, refuted;
 };
 
+struct ending_hooks {
+	probe_hook *changed; /* as for probe_start(); not called for `silent` */
+	/* That many rounds have stayed out. May aim it, and gives whether a retry could differ. */
+	bool (*unanswered)(void *owner, unsigned rounds);
+};
+
 /*
  * `config` gives the way back, and may be NULL. Only an `urgent` one is probed at once, and waited
- * for. `changed` is as for probe_start(), and is not called for `silent`.
+ * for. The hooks are not copied.
  */
 struct ending *ending_start(struct liveness *liveness, const struct probe_path *path,
-                            const struct liveness_config *config, bool urgent, probe_hook *changed,
-                            void *owner);
+                            const struct liveness_config *config, bool urgent,
+                            const struct ending_hooks *hooks, void *owner);
 
-/* Later probes follow this list, which has the same last SID. */
-void ending_aim(struct ending *ending, const struct probe_path *path,
+/* Begins with what an earlier run has seen, and sends nothing until it is aimed. */
+struct ending *ending_resume(struct liveness *liveness, struct ending_status status,
+                             const struct ending_hooks *hooks, void *owner);
+
+/* Later probes follow this list, which has the same last SID. Gives whether that is a change. */
+bool ending_aim(struct ending *ending, const struct probe_path *path,
                 const struct liveness_config *config);
 void ending_stop(struct ending *ending); /* takes NULL */
 struct ending_status ending_status(const struct ending *ending);

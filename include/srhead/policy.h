@@ -86,6 +86,9 @@ struct policy_hooks {
 	/* A dynamic binding SID was given to a policy, or taken back if `policy` is NULL. */
 	void (*dynamic_changed)(void *context, const struct in6_addr *sid,
 	                        const struct policy *policy);
+	/* What ending_restore() would need of a last SID has changed; to nothing if `feats` is 0.
+	 */
+	void (*ending_changed)(void *context, const struct in6_addr *sid, uint8_t feats);
 };
 
 struct policy_totals {

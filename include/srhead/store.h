@@ -7,7 +7,7 @@
 
 #include "srhead/wire.h"
 
-#define STORE_FORMAT  2
+#define STORE_FORMAT  3
 #define STORE_KEY_MAX 511 /* and no key is empty */
 
 /* In the state directory. */
@@ -23,6 +23,7 @@ enum store_table {
 	STORE_BINDINGS = 2,
 	STORE_STEERING = 3,
 	STORE_SIDS = 4,
+	STORE_ENDINGS = 5, /* from format 3 on */
 };
 
 /*
@@ -44,6 +45,7 @@ void store_put(struct store *store, enum store_table table, const void *key, siz
                const void *value, size_t value_length);
 void store_delete(struct store *store, enum store_table table, const void *key, size_t key_length);
 void store_clear(struct store *store, enum store_table table);
+void store_clear_all(struct store *store);
 
 /* All of the changes or none. A failure is logged, and the changes wait for the next commit. */
 bool store_commit(struct store *store);

@@ -11,7 +11,7 @@ import sys
 from contextlib import contextmanager
 from ctypes import byref, c_size_t, c_uint, c_void_p
 
-TABLES = ("paths", "bindings", "steering", "sids")
+TABLES = ("paths", "bindings", "steering", "sids", "endings")
 
 _MAIN = "-"
 _NOSUBDIR, _NOLOCK, _RDONLY, _CREATE = 0x4000, 0x400000, 0x20000, 0x40000
@@ -70,13 +70,15 @@ def _records(transaction, name):
 
 def dump(file):
     with _transaction(file, _RDONLY) as transaction:
+        present = {key.decode() for key, _ in _records(transaction, _MAIN)}
         return "".join(f"{name} {key.hex()} {value.hex()}\n"
-                       for name in (_MAIN, *TABLES) for key, value in _records(transaction, name)
+                       for name in (_MAIN, *filter(present.__contains__, TABLES))
+                       for key, value in _records(transaction, name)
                        if name != _MAIN or key.decode() not in TABLES)
 
 
 def count(file, name):
-    """The records of a table, which format 2 packs into blocks that end with a checksum."""
+    """The records of a table, which from format 2 on are packed into blocks with a checksum."""
     records = 0
     with _transaction(file, _RDONLY) as transaction:
         for _, block in _records(transaction, name):
@@ -89,7 +91,9 @@ def count(file, name):
 def load(file, text):
     """Puts the records of a dump into a store, which is made if need be."""
     with _transaction(file, 0) as transaction:
-        tables = {name: _open_table(transaction, name, _CREATE) for name in (_MAIN, *TABLES)}
+        # Before format 3 there was no table of endings.
+        names = TABLES if "\nendings " in text else TABLES[:-1]
+        tables = {name: _open_table(transaction, name, _CREATE) for name in (_MAIN, *names)}
         for line in text.splitlines():
             if not line.startswith("#"):
                 name, *pair = line.split()

@@ -12,6 +12,7 @@
 #define PATIENCE     150 /* milliseconds that routes wait for a first answer */
 #define STRAGGLE     10  /* and for the other forms, after one has returned */
 #define SILENCES_MAX 3   /* before waiting stops, where no probe has ever returned */
+#define RETRIES_MAX  8   /* prompt rounds along other lists, after silence */
 #define PACE         10  /* SIDs in a tick */
 #define TICK         100
 #define PAUSE_MIN    SECONDS(1)
@@ -25,12 +26,13 @@ struct ending {
 	uint64_t secrets[BURST_COPIES];
 	msec_t pause;
 	struct ending_status status;
+	uint16_t silences; /* rounds since the last answer */
 	uint8_t departures;
 	uint8_t tried, seen, seen_before; /* sets of enum feat, of this round and the one before */
 	bool listening;                   /* the round is not over */
 	bool awaited;
 	bool unanswered; /* the last round that left */
-	probe_hook *changed;
+	const struct ending_hooks *hooks;
 	void *owner;
 };
 
@@ -85,7 +87,7 @@ judge(struct ending *ending)
 	    status.refuted == ending->status.refuted)
 		return;
 	ending->status = status;
-	ending->changed(ending->owner);
+	ending->hooks->changed(ending->owner);
 }
 
 static void
@@ -95,6 +97,10 @@ end_round(struct ending *ending)
 	bool in_doubt = ending->seen != 0 ? ending->seen != ending->seen_before
 	                                  : unanswered && !ending->unanswered;
 
+	/* The fault may be the list's, and other routes may wait for the verdict. */
+	ending->silences = unanswered ? ending->silences + 1 : 0;
+	if (unanswered && ending->hooks->unanswered(ending->owner, ending->silences))
+		in_doubt |= ending->silences <= RETRIES_MAX;
 	ending->status.silent = unanswered && ending->unanswered;
 	ending->unanswered = unanswered;
 	ending->sender.liveness->endings.silences += ending->awaited && ending->seen == 0;
@@ -256,25 +262,41 @@ destroy(struct sender *sender)
 
 struct ending *
 ending_start(struct liveness *liveness, const struct probe_path *path,
-             const struct liveness_config *config, bool urgent, probe_hook *changed, void *owner)
+             const struct liveness_config *config, bool urgent, const struct ending_hooks *hooks,
+             void *owner)
 {
 	static const struct sender_kind kind = { on_departed, on_returned, destroy };
 	struct ending *ending = pool_alloc(sizeof(*ending));
 
-	*ending = (struct ending){ .changed = changed, .owner = owner };
+	*ending = (struct ending){ .hooks = hooks, .owner = owner };
 	sender_add(liveness, &ending->sender, &kind, itinerary_of(path, config));
 	timer_init(&ending->timer, liveness->clock, on_timer, ending);
 	enqueue(ending, urgent ? &liveness->endings.fresh : &liveness->endings.due);
 	return ending;
 }
 
-void
+struct ending *
+ending_resume(struct liveness *liveness, struct ending_status status,
+              const struct ending_hooks *hooks, void *owner)
+{
+	struct ending *ending =
+	    ending_start(liveness, &(struct probe_path){ 0 }, NULL, false, hooks, owner);
+
+	ending->status = status;
+	ending->seen_before = status.shown;
+	return ending;
+}
+
+bool
 ending_aim(struct ending *ending, const struct probe_path *path,
            const struct liveness_config *config)
 {
-	if (sender_aim(&ending->sender, path, config) && ending->status.shown == 0 &&
-	    ending->queue == NULL && !ending->listening)
+	if (!sender_aim(&ending->sender, path, config))
+		return false;
+	if ((ending->status.shown == 0 || ending->tried == 0) && ending->queue == NULL &&
+	    !ending->listening)
 		enqueue(ending, &ending->sender.liveness->endings.due);
+	return true;
 }
 
 void

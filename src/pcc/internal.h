@@ -220,6 +220,7 @@ void demands_free(struct pcc *pcc);
 /* persist.c */
 void persist_lsp(struct pcc *pcc, const struct lsp *lsp);
 void persist_binding(void *context, const struct in6_addr *sid, const struct policy *policy);
+void persist_ending(void *context, const struct in6_addr *sid, uint8_t feats);
 void persist_restore(struct pcc *pcc);
 
 #endif

@@ -1,7 +1,7 @@
 /*
- * LSPs and dynamic binding SIDs as records of the store. Each put_ function has its get_ beside
- * it. They are the same in formats 1 and 2: a change to them needs a new STORE_FORMAT and a
- * migration, unless it is an optional part behind a switch that was never set.
+ * LSPs, dynamic binding SIDs and last SIDs as records of the store. Each put_ function has its get_
+ * beside it. They are the same in all formats so far: a change to them needs a new STORE_FORMAT and
+ * a migration, unless it is an optional part behind a switch that was never set.
  */
 #include "internal.h"
 
@@ -619,10 +619,37 @@ restore_binding(void *context, struct cursor key, struct cursor in)
 }
 
 void
+persist_ending(void *context, const struct in6_addr *sid, uint8_t feats)
+{
+	struct pcc *pcc = context;
+
+	if (feats == 0)
+		store_delete(pcc->store, STORE_ENDINGS, sid, sizeof(*sid));
+	else
+		store_put(pcc->store, STORE_ENDINGS, sid, sizeof(*sid), &feats, sizeof(feats));
+}
+
+/* One that cannot be read is no loss, since probes find it out again. */
+static void
+restore_ending(void *context, struct cursor key, struct cursor in)
+{
+	struct pcc *pcc = context;
+	struct in6_addr sid;
+
+	if (key.left != sizeof(sid) || in.left != 1) {
+		store_delete(pcc->store, STORE_ENDINGS, key.at, key.left);
+		return;
+	}
+	cursor_read(&key, &sid, sizeof(sid));
+	ending_restore(pcc->policies, &sid, cursor_u8(&in));
+}
+
+void
 persist_restore(struct pcc *pcc)
 {
 	struct restoration restoration = { .pcc = pcc };
 
+	store_foreach(pcc->store, STORE_ENDINGS, restore_ending, pcc);
 	store_foreach(pcc->store, STORE_BINDINGS, restore_binding, &restoration);
 	store_foreach(pcc->store, STORE_PATHS, restore_lsp, &restoration);
 	VEC_FOREACH (waiting, &restoration.waiting) {

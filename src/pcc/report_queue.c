@@ -84,6 +84,7 @@ const struct policy_hooks notice_hooks = {
 	.binding_withdrawn = on_binding_withdrawn,
 	.binding_gained = on_binding_gained,
 	.dynamic_changed = persist_binding,
+	.ending_changed = persist_ending,
 };
 
 /* An SRP-ID means nothing in the next session. */

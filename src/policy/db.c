@@ -146,6 +146,8 @@ policy_db_free(struct policy_db *db)
 {
 	if (db == NULL)
 		return;
+	db->hooks = NULL; /* their owner has gone */
+	endings_release_restored(db);
 	services_complete(db);
 	unclaimed_forget(db);
 	colored_remove_all(db);
@@ -237,6 +239,7 @@ policy_run(struct policy_db *db)
 	if (has_news(db))
 		return;
 	reentries_close(db);
+	endings_release_restored(db);
 	if (db->unclaimed.doubted)
 		unclaimed_review(db);
 }
@@ -250,5 +253,5 @@ policy_settled(const struct policy_db *db)
 bool
 policy_busy(const struct policy_db *db)
 {
-	return has_news(db) || db->unclaimed.doubted;
+	return has_news(db) || db->unclaimed.doubted || db->restored.count > 0;
 }

@@ -39,12 +39,6 @@ last_of(const struct segment_list *list)
 	return &list_sids(list)[list->count - 1];
 }
 
-static void
-on_ending_changed(void *owner)
-{
-	subject_touch_users(owner);
-}
-
 static NOINLINE bool
 stops_at_neighbor(struct policy *policy, const struct segment_list *list)
 {
@@ -60,24 +54,6 @@ ends_locally(struct policy *policy, const struct segment_list *list)
 {
 	return list->begins_locally && list->skipped + 1 >= list->count &&
 	       stops_at_neighbor(policy, list);
-}
-
-/* Probes follow the list that was judged last, so those in use come last. */
-struct ending_status
-subject_probe(struct policy *policy, struct subject *subject, const struct segment_list *list,
-              size_t count)
-{
-	struct policy_db *db = policy->db;
-	struct probe_path path = list_probe_path_to(policy, list, count, db->scratch[0]);
-
-	if (subject->ending != NULL) {
-		ending_aim(subject->ending, &path, policy_liveness(db, policy));
-	} else {
-		subject->ending = ending_start(db->liveness, &path, policy_liveness(db, policy),
-		                               count == list->count, on_ending_changed, subject);
-		db->endings++;
-	}
-	return ending_status(subject->ending);
 }
 
 static unsigned

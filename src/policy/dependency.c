@@ -135,6 +135,7 @@ subject_free(struct policy_db *db, struct subject *subject)
 	struct subject_key key = { subject->table, &subject->address };
 
 	db->endings -= subject->ending != NULL;
+	subject_keep_feats(db, subject, 0);
 	ending_stop(subject->ending);
 	watch_stop(db->kernel, subject->watch);
 	index_remove(&db->subjects, by_address(&key), subject);

@@ -34,6 +34,7 @@ struct subject {
 	struct ending *ending;             /* from when a list first ends at it */
 	struct route *exit;                /* a throw route, or a re-entry SID in a VRF */
 	uint8_t used_length;               /* of the last route that led a list to it */
+	uint8_t feats;                     /* of its ending, as the store has them */
 	bool used;                         /* there was one, and none has been ruled out since */
 	bool misled;                       /* its VRF's route for it leads elsewhere */
 	bool had_route;                    /* longer than a default, while a list began at it */
@@ -183,6 +184,7 @@ struct policy_db {
 	VEC(struct reentry *) reentries;
 	struct encap *last_encap;
 	size_t endings;
+	VEC(struct subject *) restored; /* held for their endings, until the lists were judged */
 	struct subject *pces[PCES_MAX];
 	VEC(struct subject *) next_hops;
 	VEC(struct exit) old_exits; /* kept until the entries that used them have moved */
@@ -312,9 +314,13 @@ size_t neighbor_substitute(struct policy_db *db, struct in6_addr *sids,
 /* adjacency.c */
 void adjacencies_probe(struct policy *policy, const struct segment_list *list);
 
-/* decapsulation.c. The subject is the last of the list's first `count` SIDs. */
+/* ending.c. The subject is the last of the list's first `count` SIDs. */
 struct ending_status subject_probe(struct policy *policy, struct subject *subject,
                                    const struct segment_list *list, size_t count);
+void subject_keep_feats(struct policy_db *db, struct subject *subject, uint8_t feats);
+void endings_release_restored(struct policy_db *db);
+
+/* decapsulation.c */
 bool endings_review(struct policy *policy); /* whether that changes its routes */
 void endings_touch_node(struct policy_db *db, const struct nai *node);
 

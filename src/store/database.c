@@ -16,11 +16,11 @@
 #define GROWTH_MIN (4 * GRAIN)
 #define GROWTH_MAX ((size_t)4 << 20) /* allocating it holds the loop for about a millisecond */
 
+#define FORMAT_ENDINGS 3 /* the first with that table */
+
 static const char table_names[TABLE_LAST + 1][12] = {
-	[STORE_PATHS] = "paths",
-	[STORE_BINDINGS] = "bindings",
-	[STORE_STEERING] = "steering",
-	[STORE_SIDS] = "sids",
+	[STORE_PATHS] = "paths", [STORE_BINDINGS] = "bindings", [STORE_STEERING] = "steering",
+	[STORE_SIDS] = "sids",   [STORE_ENDINGS] = "endings",
 };
 
 /* A write through the map into a hole would raise SIGBUS on a full file system. */
@@ -66,13 +66,22 @@ database_finish(MDB_txn *txn, int error)
 	return error;
 }
 
+/* One that it lacks reads as empty. Only the present format is ever written. */
+static bool
+has_table(const struct database *database, int table)
+{
+	return table != STORE_ENDINGS || database->format >= FORMAT_ENDINGS;
+}
+
 static int
 open_tables(struct database *database, MDB_txn *txn, unsigned flags)
 {
 	int error = 0;
 
 	for (int table = TABLE_FIRST; table <= TABLE_LAST && error == 0; table++)
-		error = mdb_dbi_open(txn, table_names[table], flags, &database->tables[table]);
+		if (has_table(database, table))
+			error =
+			    mdb_dbi_open(txn, table_names[table], flags, &database->tables[table]);
 	return error;
 }
 
@@ -225,9 +234,11 @@ database_walk_blocks(struct database *database, enum store_table table, block_vi
 	MDB_cursor *cursor;
 	MDB_txn *txn;
 	MDB_stat stat;
-	int error = mdb_txn_begin(database->env, NULL, MDB_RDONLY, &txn);
+	int error;
 
-	if (error != 0)
+	if (!has_table(database, table))
+		return 0;
+	if ((error = mdb_txn_begin(database->env, NULL, MDB_RDONLY, &txn)) != 0)
 		return error;
 	if ((error = mdb_stat(txn, database->tables[table], &stat)) == 0 &&
 	    (error = mdb_cursor_open(txn, database->tables[table], &cursor)) == 0) {

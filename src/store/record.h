@@ -7,7 +7,7 @@
 #include "srhead/store.h"
 
 #define TABLE_FIRST STORE_PATHS
-#define TABLE_LAST  STORE_SIDS
+#define TABLE_LAST  STORE_ENDINGS
 
 #define DELETION (UINT32_C(1) << 31) /* as the value's length; only a change may have it */
 

@@ -301,6 +301,13 @@ store_clear(struct store *store, enum store_table table)
 	changes_clear_table(&store->changes[table]);
 }
 
+void
+store_clear_all(struct store *store)
+{
+	for (int table = TABLE_FIRST; table <= TABLE_LAST; table++)
+		store_clear(store, table);
+}
+
 static bool
 clears_all(const struct store *store)
 {

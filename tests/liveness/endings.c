@@ -3,12 +3,18 @@
 
 #include "network.h"
 
-#define ALL_FEATS (FEAT_IPV6 | FEAT_IPV4 | FEAT_TRANSIT)
-
 static void
 ignore(void *owner)
 {
 }
+
+static bool
+has_other_lists(void *owner, unsigned rounds)
+{
+	return owner != NULL;
+}
+
+static const struct ending_hooks hooks = { ignore, has_other_lists };
 
 static struct ending *
 start(struct network *network, const char *sids)
@@ -16,7 +22,7 @@ start(struct network *network, const char *sids)
 	struct list list = list_of(sids);
 
 	return ending_start(network->liveness, &(struct probe_path){ list.sids, list.count }, NULL,
-	                    true, ignore, NULL);
+	                    true, &hooks, NULL);
 }
 
 static msec_t
@@ -76,7 +82,7 @@ one_that_is_not_urgent_holds_nothing_up_and_is_silent_after_two_rounds(void **st
 	struct list list = list_of(NOWHERE);
 	struct ending *lost =
 	    ending_start(network->liveness, &(struct probe_path){ list.sids, list.count }, NULL,
-	                 false, ignore, NULL);
+	                 false, &hooks, NULL);
 
 	assert_int_equal(wait_out(network), 0);
 
@@ -166,6 +172,41 @@ a_silent_sid_is_tried_again_along_a_new_list(void **state)
 }
 
 static void
+other_lists_get_eight_prompt_tries_and_then_rare_ones(void **state)
+{
+	struct network *network = *state;
+	struct list list = list_of(NOWHERE " " END_B);
+
+	ending_start(network->liveness, &(struct probe_path){ list.sids, list.count }, NULL, false,
+	             &hooks, network);
+	run_for(network, 500);
+
+	size_t round = network->packets;
+
+	run_for(network, SECONDS(20));
+	assert_int_equal(network->packets, 9 * round);
+	run_for(network, SECONDS(60));
+	assert_int_equal(network->packets, 11 * round);
+}
+
+static void
+an_earlier_runs_verdict_holds_at_once_and_yields_to_two_rounds(void **state)
+{
+	struct network *network = *state;
+	struct ending_status earlier = { true, .shown = FEAT_IPV6, .refuted = FEAT_TRANSIT };
+	struct ending *ending = ending_resume(network->liveness, earlier, &hooks, NULL);
+	struct list list = list_of(END_B);
+
+	ending_aim(ending, &(struct probe_path){ list.sids, list.count }, NULL);
+	assert_int_equal(wait_out(network), 0);
+	assert_feats(ending, FEAT_IPV6, FEAT_TRANSIT);
+	run_for(network, 500);
+	assert_feats(ending, FEAT_IPV6 | FEAT_TRANSIT, 0);
+	run_for(network, SECONDS(2));
+	assert_feats(ending, FEAT_TRANSIT, FEAT_IPV6);
+}
+
+static void
 a_crowd_of_new_sids_is_paced_and_not_waited_for(void **state)
 {
 	struct network *network = *state;
@@ -209,6 +250,8 @@ main(void)
 		NETWORK_TEST(an_answer_from_far_away_counts_when_it_comes),
 		NETWORK_TEST(a_verdict_outlasts_an_outage_and_follows_a_change_of_the_sid),
 		NETWORK_TEST(a_silent_sid_is_tried_again_along_a_new_list),
+		NETWORK_TEST(other_lists_get_eight_prompt_tries_and_then_rare_ones),
+		NETWORK_TEST(an_earlier_runs_verdict_holds_at_once_and_yields_to_two_rounds),
 		NETWORK_TEST(a_crowd_of_new_sids_is_paced_and_not_waited_for),
 		NETWORK_TEST(a_crowd_that_comes_in_parts_is_a_crowd_too),
 	};

@@ -187,8 +187,7 @@ rig_reset(struct rig *rig)
 	char *error;
 
 	stop(rig);
-	for (enum store_table table = STORE_PATHS; table <= STORE_SIDS; table++)
-		store_clear(rig->store, table);
+	store_clear_all(rig->store);
 	store_commit(rig->store);
 	kernel_close(rig->kernel);
 	rig->kernel = kernel_open(rig->loop, &rig->clock, config_for_kernel(rig->config), &error);

@@ -480,8 +480,7 @@ clear_format_1_on_full_tmpfs(struct fixture *fixture)
 	forge(fixture, FORMAT_UNPACKED, put_unpacked);
 	open_in_child(fixture);
 	REQUIRE(holds(fixture->store, STORE_PATHS, 1, 1));
-	for (enum store_table table = STORE_PATHS; table <= STORE_SIDS; table++)
-		store_clear(fixture->store, table);
+	store_clear_all(fixture->store);
 	REQUIRE(store_commit(fixture->store));
 	open_in_child(fixture);
 	REQUIRE(holds(fixture->store, STORE_PATHS, 0, 1));

@@ -16,7 +16,7 @@ from lab.scenario import (
 from labpce import Behavior, MetricType, Report, State, build, refused
 from labpce.model import Affinities, Association, Metric, Segment
 
-FORMAT = 2
+FORMAT = 3
 STORES = Path(__file__).parents[2] / "stores"
 RUNTIME_PREFIX, RUNTIME_HOST = "2001:db8:901::/48", "2001:db8:901::1"
 STRUCTURE = (32, 16, 16, 0)

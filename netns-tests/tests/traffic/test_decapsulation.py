@@ -4,12 +4,12 @@ import json
 
 import pytest
 
-from lab import configuration, liveness, plan, wait_until
+from lab import configuration, liveness, plan, store, wait_until
 from lab.policies import (
     BINDING_SID, DIRECT, GOLD, VRF_TABLE, add_vrf, candidate, fate, fates, policy, shown,
     shown_steer, steer, through, wait_fate, wait_withheld,
 )
-from lab.scenario import written
+from lab.scenario import nothing_written, written
 from lab.topology import local_sid
 from labpce import build
 
@@ -189,3 +189,34 @@ def test_so_does_the_sid_that_takes_ipv4_in_its_place(lab, daemon):
     daemon.run("steer", "add", *steer(plan.SERVER_NET4, f"table {VRF_TABLE}").split()[1:])
     assert fate(lab, plan.SERVER4) == [plan.TAIL_DT46]
     assert fate(lab) == DIRECT
+
+
+@pytest.mark.parametrize("segments, statements, wanted", [
+    (IGP, sid(plan.TAIL_DT46, "End.DT46") + "\n" + steer(plan.SERVER_NET), [*IGP, plan.TAIL_DT46]),
+    (plan.VIA_NORTH, steer(plan.SERVER_NET, f"service-sid {plan.TAIL_DT46}"),
+     [plan.NORTH_END, plan.TAIL_DT46]),
+], ids=["appended", "replaced"])
+def test_a_restart_keeps_what_probes_have_shown_while_none_returns(
+        lab, daemon, segments, statements, wanted):
+    daemon.start(configuration(gold(segments) + statements, address=None))
+    wait_fate(lab, wanted)
+    lab.tail.run("tc", "qdisc", "add", "dev", "head", "root", "netem", "loss", "100%")
+    with nothing_written(lab):
+        daemon.kill()
+        daemon.start()
+        assert fate(lab) == wanted
+
+    daemon.reload(configuration(address=None))
+    daemon.stop()
+    assert store.count(daemon.state_directory / "store", "endings") == 0
+
+
+@pytest.mark.parametrize("colors", [(1, 2), (200, 300)], ids=["lower", "higher"])
+def test_broken_lists_do_not_keep_the_verdict_from_a_sound_one_with_their_last_sid(
+        lab, daemon, colors):
+    liveness.black_hole(lab.south)
+    broken = [policy(f"p{color}", candidate("a", [*[plan.SOUTH_END] * count, plan.TAIL_END]),
+                     color=color) for count, color in enumerate(colors, 1)]
+    daemon.start(configuration(
+        broken[0] + gold(IGP) + broken[1] + BOTH + sid(plan.TAIL_DT46, "End.DT46"), address=None))
+    wait_until(lambda: lab.probe().took([*IGP, plan.TAIL_DT46]), "the End.DT46 to be appended", 20)

@@ -40,8 +40,7 @@ flush_kernel(struct ctl *ctl, size_t *routes)
 static bool
 flush_store(struct store *store)
 {
-	for (enum store_table table = STORE_PATHS; table <= STORE_SIDS; table++)
-		store_clear(store, table);
+	store_clear_all(store);
 	store_mark_whole(store);
 	return store_commit(store);
 }
