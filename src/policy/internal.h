@@ -423,6 +423,8 @@ const struct steer *groups_refused_steer(const struct policy *policy);
 /* siddb.c */
 const struct local_sid *local_sid_covering(struct policy_db *db, const struct in6_addr *sid);
 const struct local_sid *local_sid_around(struct policy_db *db, const struct local_sid *inner);
+bool sid_resolve_transit(struct policy_db *db, const struct nai *nai,
+                         struct sid_config *found); /* for a segment that others follow */
 bool sid_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct nai *nai);
 const struct sid_entry *sid_next_of(struct policy_db *db, const struct nai *nai,
                                     const struct sid_entry *after); /* NULL starts */

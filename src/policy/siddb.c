@@ -141,23 +141,24 @@ sid_next_of(struct policy_db *db, const struct nai *nai, const struct sid_entry 
 	return entry != NULL && nai_compare(&entry->config.nai, nai) == 0 ? entry : NULL;
 }
 
-/* Of a node's SIDs, the lowest that a packet can pass through; else the lowest. */
+/* The lowest of the operator's entries that a packet can pass through. */
+static const struct sid_entry *
+given_transit(struct policy_db *db, const struct nai *nai)
+{
+	const struct sid_entry *entry = sid_next_of(db, nai, NULL);
+
+	while (entry != NULL && behavior_has(entry->config.behavior, TRAIT_DECAPSULATES))
+		entry = sid_next_of(db, nai, entry);
+	return entry;
+}
+
 static bool
 resolve_given(struct policy_db *db, const struct nai *nai, struct sid_config *found)
 {
-	const struct sid_entry *best = NULL;
+	const struct sid_entry *entry = given_transit(db, nai);
 
-	for (const struct sid_entry *entry = sid_next_of(db, nai, NULL); entry != NULL;
-	     entry = sid_next_of(db, nai, entry)) {
-		bool passes = !behavior_has(entry->config.behavior, TRAIT_DECAPSULATES);
-
-		if (best == NULL || passes)
-			best = entry;
-		if (passes)
-			break;
-	}
-	if (best != NULL) {
-		*found = best->config;
+	if (entry != NULL) {
+		*found = entry->config;
 		return true;
 	}
 
@@ -170,7 +171,7 @@ resolve_given(struct policy_db *db, const struct nai *nai, struct sid_config *fo
 
 /* Our own interface IDs are the kernel's, and it has spoken. */
 bool
-sid_resolve(struct policy_db *db, const struct nai *nai, struct sid_config *found)
+sid_resolve_transit(struct policy_db *db, const struct nai *nai, struct sid_config *found)
 {
 	if (resolve_given(db, nai, found))
 		return true;
@@ -181,6 +182,18 @@ sid_resolve(struct policy_db *db, const struct nai *nai, struct sid_config *foun
 		return false;
 	*found = (struct sid_config){ learned->prefix.address.v6, *nai, learned->behavior,
 		                      learned->has_structure, learned->structure };
+	return true;
+}
+
+/* Where a list may end, the operator's decapsulating SID goes before the kernel's and the IGP's. */
+bool
+sid_resolve(struct policy_db *db, const struct nai *nai, struct sid_config *found)
+{
+	const struct sid_entry *entry = given_transit(db, nai);
+
+	if (entry == NULL && (entry = sid_next_of(db, nai, NULL)) == NULL)
+		return sid_resolve_transit(db, nai, found);
+	*found = entry->config;
 	return true;
 }
 
@@ -198,11 +211,15 @@ names_another_router(const struct nai *known, const struct nai *given)
 	        !IN6_IS_ADDR_LINKLOCAL(&known->local));
 }
 
-/* The database has the SID under another NAI or node, or has the NAI and not with this SID. */
+/*
+ * The database has the SID under another NAI or node, or has the NAI and not with this SID. A
+ * decapsulating SID is given for its own sake, and says nothing of its node's others.
+ */
 bool
 sid_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct nai *nai)
 {
 	const struct sid_entry *entry = lookup(db, sid);
+	const struct igp_entry *learned = igp_find(db, sid);
 	struct sid_config found;
 
 	if (entry != NULL && entry->config.nai.type == nai->type)
@@ -213,6 +230,8 @@ sid_contradicts(struct policy_db *db, const struct in6_addr *sid, const struct n
 		return true;
 	if (local_sid_covering(db, sid) != NULL && !is_ours(db, &nai->local))
 		return true;
+	if (learned != NULL && igp_is_named(learned, nai))
+		return false;
 	return find_local(db, nai, sid) == NULL && resolve_given(db, nai, &found);
 }
 

@@ -223,8 +223,11 @@ verify(struct policy *policy, struct subject *subject, const struct nai *nai)
 static NOINLINE bool
 resolve(struct candidate *candidate, struct segment_list *list, size_t index)
 {
+	struct policy_db *db = candidate->policy->db;
+	const struct nai *nai = list_nai(list, index);
 	struct sid_config found = { .sid = IN6ADDR_ANY_INIT };
-	bool resolved = sid_resolve(candidate->policy->db, list_nai(list, index), &found);
+	bool resolved = index + 1 < list->count ? sid_resolve_transit(db, nai, &found)
+	                                        : sid_resolve(db, nai, &found);
 
 	candidate->changed |= list_resolve(list, index, &found.sid);
 	return resolved;

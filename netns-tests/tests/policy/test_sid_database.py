@@ -137,6 +137,19 @@ def test_a_node_resolves_to_a_sid_that_packets_can_pass(lab, connect):
     assert fate(lab, plan.TAIL) == plan.VIA_NORTH
 
 
+def test_a_decapsulating_entry_says_nothing_of_its_nodes_end(lab, daemon, connect):
+    lab.add_head_sids()
+    session = connect(f"sid fc00:0:1::d node {plan.HEAD} behavior End.DT6\n"
+                      f"sid fc00:0:5::d node {plan.NORTH} behavior End.DT6")
+    session.create("gold", [build.segment(nai=plan.HEAD),
+                            build.segment(plan.NORTH_END, plan.NORTH, verify=True),
+                            plan.TAIL_DT6], **GOLD)
+    assert fate(lab, plan.TAIL) == plan.VIA_NORTH
+
+    assert not session.update("gold", by_nai(plan.NORTH)).up
+    assert shown_path(daemon, "gold")["cause"] == "unresolved"
+
+
 def test_an_entry_verifies_a_sid_that_no_route_covers(lab, daemon, connect):
     withdraw(lab, "tail")
     session = connect(ENTRIES)

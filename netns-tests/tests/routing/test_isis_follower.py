@@ -223,6 +223,20 @@ def test_the_operators_entries_win_and_outlast_learned_ones(lab, daemon, isisd, 
     follower.wait_told()
 
 
+def test_a_decapsulating_entry_stands_for_its_node_only_at_the_end(lab, daemon, follow):
+    follow(f"{SERVICE}sid fc00:0:5::d node {plan.NORTH} behavior End.DT6\n"
+           + policy("gold", candidate("a", ["node", plan.NORTH, "node", plan.TAIL])))
+    wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
+
+
+def test_an_advertised_end_verifies_beside_its_nodes_entries(lab, follow, connect):
+    session = connect(f"{SERVICE}sid fc00:0:5::2 node {plan.NORTH} behavior End")
+    follow()
+    session.create("gold", [build.segment(plan.NORTH_END, plan.NORTH, verify=True),
+                            build.segment(plan.TAIL_END, plan.TAIL, verify=True)], **GOLD)
+    wait_fate(lab, [plan.NORTH_END, plan.TAIL_END, plan.TAIL_DT6], plan.TAIL)
+
+
 def test_restarts_take_no_path_down(lab, daemon, isisd, follow, pce):
     follower = follow("verify-sids all\n" + SERVICE)
     daemon.reload(configuration("verify-sids all\n" + SERVICE))
