@@ -71,7 +71,8 @@ struct probe *probe_start(struct liveness *liveness, const struct probe_path *pa
                           const struct liveness_config *config, enum probe_state initial,
                           probe_hook *changed, void *owner);
 
-/* Keeps the state and the figures, and is cheap if nothing differs. */
+/* Keeps the state and the figures, and is cheap if nothing differs. On another way, a dead list is
+ * alive with the first probe that returns. */
 void probe_update(struct probe *probe, const struct probe_path *path,
                   const struct liveness_config *config);
 void probe_stop(struct probe *probe); /* takes NULL */

@@ -63,6 +63,8 @@ monitor_forget(struct monitor *monitor)
 	monitor->judged = monitor->proven = monitor->next;
 	monitor->misses = 0;
 	monitor->measured = monitor->suspicious = false;
+	monitor->untried = true;
+	monitor->hold = 0;
 }
 
 uint32_t
@@ -113,6 +115,11 @@ measure(struct monitor *monitor, usec_t rtt)
 static void
 revive(struct monitor *monitor, usec_t at)
 {
+	if (monitor->untried) {
+		monitor->untried = false;
+		monitor->state = PROBE_UNKNOWN;
+		monitor->hold = 0;
+	}
 	if (monitor->state == PROBE_DEAD) {
 		monitor->state = PROBE_HOLDING;
 		monitor->since = at;
@@ -205,6 +212,7 @@ monitor_judge(struct monitor *monitor, usec_t now, usec_t excused_until)
 			declare_dead(monitor, now);
 		if (monitor->judged >= monitor->proven && monitor->misses < monitor->multiplier)
 			monitor->misses++;
+		monitor->untried &= monitor->misses < monitor->multiplier;
 	}
 }
 

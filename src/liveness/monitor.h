@@ -48,6 +48,7 @@ struct monitor {
 	enum probe_state state;
 	usec_t since; /* when it became ALIVE or HOLDING */
 	msec_t hold;  /* the present or last hold time; 0 before the first */
+	bool untried; /* the state was earned on another way, and this one has no verdict yet */
 
 	bool measured;
 	usec_t last_rtt, rtt, jitter;
@@ -60,7 +61,10 @@ void monitor_init(struct monitor *monitor, const struct liveness_config *config,
 void monitor_configure(struct monitor *monitor, const struct liveness_config *config);
 void monitor_free(struct monitor *monitor);
 
-/* The list has changed: what is on its way proves nothing. The state and the figures stay. */
+/*
+ * The list takes another way: the probes that are out prove nothing, and the old way's failures are
+ * not held against it. The figures stay, and so does the state until the first return.
+ */
 void monitor_forget(struct monitor *monitor);
 
 /*

@@ -63,23 +63,26 @@ on_stream_changed(void *owner)
 		probe->changed(probe->owner);
 }
 
+/* `moved` says that the list earned its `initial` state on another way. */
 static struct share *
 share_get(struct liveness *liveness, const struct probe_path *path,
-          const struct liveness_config *config, enum probe_state initial)
+          const struct liveness_config *config, enum probe_state initial, bool moved)
 {
 	struct share key = share_key(path, config);
 	struct share *share = RB_FIND(share_tree, &liveness->shares, &key);
+	bool dead = initial == PROBE_DEAD || initial == PROBE_HOLDING;
 
 	if (share != NULL) {
 		itinerary_free(key.itinerary);
-		if (initial == PROBE_DEAD || initial == PROBE_HOLDING)
-			stream_presume_dead(share->stream);
-		return share;
+	} else {
+		share = xmemdup(&key, sizeof(key));
+		share->liveness = liveness;
+		share->stream = stream_start(liveness, path, config, dead ? PROBE_UNKNOWN : initial,
+		                             on_stream_changed, share);
+		RB_INSERT(share_tree, &liveness->shares, share);
 	}
-	share = xmemdup(&key, sizeof(key));
-	share->liveness = liveness;
-	share->stream = stream_start(liveness, path, config, initial, on_stream_changed, share);
-	RB_INSERT(share_tree, &liveness->shares, share);
+	if (dead)
+		stream_presume_dead(share->stream, moved);
 	return share;
 }
 
@@ -121,7 +124,7 @@ probe_start(struct liveness *liveness, const struct probe_path *path,
 	struct probe *probe = xmalloc(sizeof(*probe));
 
 	*probe = (struct probe){ .changed = changed, .owner = owner };
-	join(probe, share_get(liveness, path, config, initial), &(struct probe_status){ 0 });
+	join(probe, share_get(liveness, path, config, initial, false), &(struct probe_status){ 0 });
 	return probe;
 }
 
@@ -148,9 +151,11 @@ probe_update(struct probe *probe, const struct probe_path *path,
 		return;
 
 	struct probe_status so_far = probe_status(probe);
+	bool moved = itinerary_compare(share->itinerary, path, config->return_segments.at,
+	                               config->return_segments.count) != 0;
 
 	leave(probe);
-	join(probe, share_get(liveness, path, config, so_far.state), &so_far);
+	join(probe, share_get(liveness, path, config, so_far.state, moved), &so_far);
 }
 
 void

@@ -111,10 +111,12 @@ struct stream *stream_start(struct liveness *liveness, const struct probe_path *
                             probe_hook *changed, void *owner);
 void stream_update(struct stream *stream, const struct probe_path *path,
                    const struct liveness_config *config);
-void stream_presume_dead(struct stream *stream); /* unless it has a verdict of its own */
 void stream_stop(struct stream *stream);
 struct probe_status stream_status(const struct stream *stream);
 void streams_tick(void *liveness);
+
+/* Unless it has a verdict of its own. If `untried`, the first return revives it. */
+void stream_presume_dead(struct stream *stream, bool untried);
 
 /* probe.c, last_sid.c */
 void probes_free(struct liveness *liveness);

@@ -295,11 +295,12 @@ stream_update(struct stream *stream, const struct probe_path *path,
 }
 
 void
-stream_presume_dead(struct stream *stream)
+stream_presume_dead(struct stream *stream, bool untried)
 {
 	if (stream->monitor.state != PROBE_UNKNOWN)
 		return;
 	stream->monitor.state = PROBE_DEAD;
+	stream->monitor.untried = untried;
 	stream->monitor.hold = stream->monitor.hold_time;
 	stream->changed(stream->owner);
 }

@@ -336,11 +336,14 @@ judge_liveness(struct policy *policy, struct segment_list *list, enum cause caus
 	if (config == NULL || cause != CAUSE_NONE) {
 		/*
 		 * What was broken once has to prove itself before traffic leaves a backup for it.
+		 * One probe will do after an inner policy's failure, which that policy damps.
 		 */
-		if (config == NULL)
+		if (config == NULL) {
 			list->unproven = list->dead = false;
-		else if (list->probe != NULL)
+		} else if (list->probe != NULL) {
 			list->unproven = true;
+			list->dead &= cause != CAUSE_BINDING_DOWN;
+		}
 		probe_stop(list->probe);
 		list->probe = NULL;
 		return cause;

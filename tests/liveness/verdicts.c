@@ -480,6 +480,52 @@ a_list_that_was_dead_stays_so_beside_its_like_that_is_unknown(void **state)
 }
 
 static void
+move(struct probe *probe, const char *sids)
+{
+	struct list list = list_of(sids);
+
+	probe_update(probe, &(struct probe_path){ list.sids, list.count }, &usual);
+}
+
+static void
+a_dead_list_on_a_new_way_is_alive_with_the_first_return(void **state)
+{
+	struct network *network = *state;
+	struct probe *probes[3];
+
+	for (size_t i = 0; i < COUNT_OF(probes); i++)
+		probes[i] = start(network, NOWHERE, &usual, PROBE_UNKNOWN);
+	time_until(network, probes[0], PROBE_DEAD);
+	start(network, END_B " " END_DT6, &usual, PROBE_UNKNOWN);
+
+	move(probes[0], END_B " " END_DT6); /* to a stream that has no verdict yet */
+	move(probes[1], END_A " " END_B);   /* to a new one */
+	move(probes[2], USUAL);             /* with its own */
+	for (size_t i = 0; i < COUNT_OF(probes); i++)
+		assert_int_equal(probe_status(probes[i]).state, PROBE_DEAD);
+	run_for(network, 2);
+	for (size_t i = 0; i < COUNT_OF(probes); i++)
+		assert_int_equal(probe_status(probes[i]).state, PROBE_ALIVE);
+	assert_int_equal(flap(network, probes[2]), usual.hold_time);
+}
+
+static void
+a_way_that_has_failed_is_held_whichever_list_comes_to_it(void **state)
+{
+	struct network *network = *state;
+	struct probe *first = start(network, NOWHERE, &usual, PROBE_DEAD);
+	struct probe *second = start(network, NOWHERE, &usual, PROBE_DEAD);
+
+	network->broken = true;
+	move(first, USUAL);
+	run_for(network, 1500);
+	network->broken = false;
+	move(first, USUAL);
+	move(second, USUAL);
+	assert_in_range(time_until(network, second, PROBE_ALIVE), 2000, 2200);
+}
+
+static void
 a_thousand_lists_share_ticks_and_system_calls(void **state)
 {
 	struct network *network = *state;
@@ -541,6 +587,8 @@ main(void)
 		NETWORK_TEST(an_update_keeps_the_state_and_takes_effect),
 		NETWORK_TEST(lists_that_are_alike_share_their_probes_and_keep_their_own_counts),
 		NETWORK_TEST(a_list_that_was_dead_stays_so_beside_its_like_that_is_unknown),
+		NETWORK_TEST(a_dead_list_on_a_new_way_is_alive_with_the_first_return),
+		NETWORK_TEST(a_way_that_has_failed_is_held_whichever_list_comes_to_it),
 		NETWORK_TEST(a_thousand_lists_share_ticks_and_system_calls),
 	};
 

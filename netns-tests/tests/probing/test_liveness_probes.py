@@ -9,7 +9,7 @@ import pytest
 from lab import configuration, packets, plan, wait_until
 from lab.liveness import (FAST, GOLD, STEER, black_hole, figures, policy, repair, rounds_pass,
                           wait_state)
-from lab.policies import BINDING_SID, OTHER_BINDING_SID, candidate
+from lab.policies import BINDING_SID, OTHER_BINDING_SID, candidate, wait_fate
 from lab.policies import policy as other_policy
 from lab.sniffer import Sniffer
 from labpce import build
@@ -224,3 +224,24 @@ def test_a_nested_list_is_alive_where_only_the_inner_policys_end_has_a_route(lab
     assert lab.probe().delivered
     hops = daemon.run("traceroute", "gold").stdout.splitlines()[1:6]
     assert [hop.split()[1] for hop in hops] == [*plan.VIA_NORTH, *plan.VIA_SOUTH, plan.TAIL_DT6]
+
+
+@pytest.mark.parametrize("backup", ["ready", "late"])
+def test_a_nested_list_follows_the_inner_policy_to_its_backup_without_a_hold(lab, daemon, backup):
+    def file(*lists):
+        """The inner policy is the slower to notice, so the outer list is dead by then."""
+        inner = other_policy("inner", f"binding-sid {BINDING_SID}",
+                             "liveness { interval 50; multiplier 10 }", *lists, color=200)
+        return configuration(inner + policy(
+            [BINDING_SID, plan.TAIL_DT6], liveness="liveness { interval 50; hold-time 60000 }"),
+            address=None)
+
+    north = candidate("north", plan.VIA_NORTH, "preference 200")
+    south = candidate("south", plan.VIA_SOUTH)
+    daemon.start(file(north, south) if backup == "ready" else file(north))
+    wait_until(lambda: all(each and each["state"] == "alive" for each in figures(daemon)))
+    black_hole(lab.north)
+    if backup == "late":
+        wait_state(daemon, None, "dead")
+        daemon.reload(file(north, south))
+    wait_fate(lab, plan.VIA_SOUTH)
