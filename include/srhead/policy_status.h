@@ -12,8 +12,17 @@ bool list_forwarded_only(const struct candidate *candidate, const struct segment
 /* Whether some of its routes keep to one of several equal ways to a first SID. */
 bool policy_keeps_to_one_way(const struct policy *policy);
 
-/* A first SID, ours or another router's, that a steering VRF sends the wrong way; or NULL. */
-const struct in6_addr *policy_stray_sid(const struct policy *policy, bool own, const char **vrf);
+/* How a steering VRF's route to a first SID departs from the main table's. */
+enum stray {
+	STRAY_NOT,
+	STRAY_DETOUR,   /* it takes a SID of ours to another router */
+	STRAY_DEFAULT,  /* it is a default route, by another link than the only right one */
+	STRAY_UNPROBED, /* it takes some other way, which matters since probes do not */
+};
+
+/* A first SID that a VRF sends astray in this manner, or NULL. */
+const struct in6_addr *policy_stray_sid(const struct policy *policy, enum stray stray,
+                                        const char **vrf);
 
 /* The SID that is added for traffic that the list would not deliver, or NULL. */
 const struct in6_addr *list_decapsulator(const struct policy *policy,

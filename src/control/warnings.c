@@ -79,15 +79,20 @@ warn_of_vrfs(struct warnings *warnings, const struct policy *policy)
 	const struct in6_addr *sid;
 	const char *vrf;
 
-	if ((sid = policy_stray_sid(policy, true, &vrf)) != NULL)
+	if ((sid = policy_stray_sid(policy, STRAY_DETOUR, &vrf)) != NULL)
 		warn(warnings, "vrf-detour",
 		     "packets from VRF %s are lost unless they come back: a default route or "
 		     "aggregate sends them away from this router's SID %s",
 		     name_escape(name_of_string(vrf)).s, sid_text(sid).s);
-	if ((sid = policy_stray_sid(policy, false, &vrf)) != NULL)
+	if ((sid = policy_stray_sid(policy, STRAY_DEFAULT, &vrf)) != NULL)
 		warn(warnings, "vrf-default",
 		     "packets from VRF %s may go astray: it has only a default route to "
 		     "first SID %s",
+		     name_escape(name_of_string(vrf)).s, sid_text(sid).s);
+	if ((sid = policy_stray_sid(policy, STRAY_UNPROBED, &vrf)) != NULL)
+		warn(warnings, "vrf-unprobed",
+		     "liveness cannot see a break for packets from VRF %s: they leave for %s by "
+		     "another way than the probes, which follow the main table",
 		     name_escape(name_of_string(vrf)).s, sid_text(sid).s);
 }
 

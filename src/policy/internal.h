@@ -406,8 +406,8 @@ bool exits_cover(struct policy_db *db, const struct steer_group *group, struct e
                  const struct encap *encap);
 void exits_retire(struct policy_db *db, struct exits *exits);
 void groups_close_exits(struct policy_db *db);
-bool exit_detours(struct policy_db *db, const struct steer_group *group, const struct exit *hold);
-bool exit_strays(struct policy_db *db, const struct exit *hold);
+enum stray exit_strays(struct policy_db *db, const struct steer_group *group,
+                       const struct exit *hold);
 
 /* steer_group.c */
 void group_join(struct policy_db *db, struct steer *steer, const struct steer_config *config,

@@ -267,7 +267,7 @@ groups_close_exits(struct policy_db *db)
 }
 
 /* Whether a VRF sends the packets for one of our own SIDs to another router. */
-bool
+static bool
 exit_detours(struct policy_db *db, const struct steer_group *group, const struct exit *hold)
 {
 	const struct subject *exit = hold->subject;
@@ -278,21 +278,39 @@ exit_detours(struct policy_db *db, const struct steer_group *group, const struct
 	       !kernel_is_own_address(db->kernel, &reach->gateway);
 }
 
-/* Whether a VRF's default route takes another router's SID by another link than the main table. */
-bool
-exit_strays(struct policy_db *db, const struct exit *hold)
+/* A neighbor has a link-local and a global address, so only two of one scope tell routes apart. */
+static bool
+is_same_way(const struct reach *a, const struct reach *b)
 {
-	const struct subject *in_vrf = hold->subject;
-	const struct subject *in_main = subject_find(db, RT_TABLE_MAIN, &in_vrf->address);
-
-	if (in_vrf->watch == NULL || in_main == NULL || in_main->watch == NULL ||
-	    is_own_sid(db, in_vrf->address.v6))
+	if (a->ifindex != b->ifindex || a->ways != b->ways || a->confined != b->confined)
 		return false;
+	return a->gateway.family != AF_INET6 || b->gateway.family != AF_INET6 ||
+	       IN6_IS_ADDR_LINKLOCAL(&a->gateway.v6) != IN6_IS_ADDR_LINKLOCAL(&b->gateway.v6) ||
+	       sid_equal(&a->gateway.v6, &b->gateway.v6);
+}
 
-	const struct reach *taken = watch_reach(in_vrf->watch),
-	                   *meant = watch_reach(in_main->watch);
+/* The main table is asked if no list watches the address there, as with a packed container. */
+enum stray
+exit_strays(struct policy_db *db, const struct steer_group *group, const struct exit *hold)
+{
+	const struct subject *exit = hold->subject;
 
-	return !taken->falls_through && taken->length == 0 && meant->length > 0 &&
-	       meant->ways == 1 && meant->behavior == BEHAVIOR_UNSPECIFIED &&
-	       taken->ifindex != meant->ifindex;
+	if (exit_detours(db, group, hold))
+		return STRAY_DETOUR;
+	if (exit->table != group->table || exit->watch == NULL || hold->wishes != NULL ||
+	    watch_reach(exit->watch)->falls_through || is_own_sid(db, exit->address.v6))
+		return STRAY_NOT;
+
+	const struct subject *in_main = subject_find(db, RT_TABLE_MAIN, &exit->address);
+	struct reach taken = *watch_reach(exit->watch);
+	struct reach meant = in_main != NULL && in_main->watch != NULL
+	                         ? *watch_reach(in_main->watch)
+	                         : reach_ask(db->kernel, RT_TABLE_MAIN, &exit->address);
+
+	if (meant.behavior != BEHAVIOR_UNSPECIFIED || is_same_way(&taken, &meant))
+		return STRAY_NOT;
+	if (taken.length == 0 && meant.length > 0 && meant.ways == 1 &&
+	    taken.ifindex != meant.ifindex)
+		return STRAY_DEFAULT;
+	return STRAY_UNPROBED;
 }

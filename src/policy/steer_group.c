@@ -154,16 +154,29 @@ policy_keeps_to_one_way(const struct policy *policy)
 	return has_routes && (policy->quirks & QUIRK_WAYS) && !policy->reenters;
 }
 
+/* By the probes of the group's policy, or of one that it leads into. */
+static bool
+is_probed(struct policy_db *db, const struct steer_group *group)
+{
+	VEC_FOREACH (hold, &group->exits) {
+		const struct binding *inner = binding_find(db, &hold->subject->address.v6);
+
+		if (inner != NULL && policy_liveness(db, inner->policy) != NULL)
+			return true;
+	}
+	return policy_liveness(db, group->policy) != NULL;
+}
+
 const struct in6_addr *
-policy_stray_sid(const struct policy *policy, bool own, const char **vrf)
+policy_stray_sid(const struct policy *policy, enum stray stray, const char **vrf)
 {
 	for (struct steer_group *group = NULL; (group = next_of_policy(policy, group)) != NULL;) {
-		if (group->policy != policy || group->key.table != 0 || group->unreachable)
+		if (group->policy != policy || group->key.table != 0 || group->unreachable ||
+		    (stray == STRAY_UNPROBED && !is_probed(policy->db, group)))
 			continue;
 		*vrf = group->key.vrf;
 		VEC_FOREACH (hold, &group->exits)
-			if (own ? exit_detours(policy->db, group, hold)
-			        : exit_strays(policy->db, hold))
+			if (exit_strays(policy->db, group, hold) == stray)
 				return &hold->subject->address.v6;
 	}
 	return NULL;

@@ -67,6 +67,12 @@ look_up(const struct kernel *kernel, const struct address *address)
 	return reach;
 }
 
+struct reach
+reach_ask(struct kernel *kernel, uint32_t table, const struct address *address)
+{
+	return look_up(kernel, address);
+}
+
 struct watch *
 watch_start(struct kernel *kernel, uint32_t table, const struct address *address, void *owner)
 {

@@ -7,8 +7,10 @@ import time
 import pytest
 
 from lab import configuration, plan, wait_until
+from lab.doctor import complaints
 from lab.liveness import (FAST, GOLD, STEER, black_hole, figures, policy, repair, rounds_pass,
                           wait_state)
+from lab.policies import VRF_TABLE, add_vrf, shown, underlay_route
 from labpce import Report
 
 BACKUP = policy(plan.VIA_NORTH, plan.VIA_SOUTH)
@@ -201,6 +203,36 @@ def test_without_cap_net_raw_paths_stay_up_and_the_log_says_why(lab, daemon):
     assert "CAP_NET_RAW" in figures(daemon)[0]["trouble"]
     assert lab.probe().took(plan.VIA_NORTH)
     assert sum("probes need CAP_NET_RAW" in line for line in daemon.log) == 1
+
+
+@pytest.mark.parametrize("cure", ["throw", "table"])
+def test_a_vrf_whose_way_the_probes_do_not_take_is_named(lab, daemon, cure):
+    def file(place):
+        return configuration(BACKUP.replace(STEER, f"{STEER} {place}"), address=None)
+
+    def wait_causes(*causes):
+        wait_until(lambda: shown(daemon, "gold")["warning_causes"] == [*causes], f"{causes}")
+
+    add_vrf(lab)
+    lab.head.ip(underlay_route("add", "north", VRF_TABLE))
+    daemon.start(file("vrf red"))
+    wait_way(lab, plan.VIA_NORTH)
+    wait_causes()
+
+    # The IGP goes round a link that keeps its carrier and loses all.
+    lab.head.ip(f"route replace {plan.NORTH_LOCATOR} via {plan.TAIL_TO_HEAD} metric 20")
+    lab.head.run("tc", "qdisc", "add", "dev", "north", "root", "netem", "loss", "100%")
+    wait_causes("vrf-unprobed")
+    assert not lab.probe(timeout=0.1).delivered
+
+    if cure == "throw":
+        finding, = (each for each in complaints(daemon) if "liveness cannot" in each["message"])
+        assert plan.NORTH_END in finding["message"] and "throw route" in finding["fix"]
+        lab.head.ip(f"route add throw {plan.NORTH_END} vrf red")
+    else:
+        daemon.reload(file(f"table {VRF_TABLE}"))
+    wait_way(lab, plan.VIA_NORTH)
+    wait_causes()
 
 
 def test_round_trip_jitter_and_loss_are_shown(lab, daemon):

@@ -108,6 +108,7 @@ static const struct {
 	{ "silent-adjacency",
 	  "use node SIDs in its place, or configure liveness so that a backup takes over" },
 	{ "vrf-detour", "add a throw route for that SID to the VRF" },
+	{ "vrf-unprobed", "add a throw route for that address to the VRF, or steer by its table" },
 };
 
 static struct words
