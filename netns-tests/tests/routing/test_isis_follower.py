@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from lab import bgp, configuration, plan, wait_until
+from lab.doctor import complaints
 from lab.isisd import (
     LISTING, SUMMARY, WHOLE, Follower, Isisd, answer, end_x, lab_routers, learned, link, router,
     system_id,
@@ -162,6 +163,21 @@ def test_a_router_whose_lsp_lingers_is_gone_and_stays_gone(lab, daemon, isisd, f
 
     isisd.routers = lab_routers()
     wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
+
+
+def test_doctor_does_not_advise_to_vouch_for_a_link_that_is_down(daemon, isisd, follow):
+    follow("verify-sids all\n" + SERVICE
+           + policy("by-sid", candidate("a", [plan.NORTH_END_X, plan.TAIL_DT6]))
+           + policy("by-nai", candidate("a", ["adjacency", *NORTH_TO_TAIL, plan.TAIL_DT6]),
+                    color=200))
+    with isisd.lock:
+        del isisd.routers[5]["extReach"][1], isisd.routers[9]["extReach"][0]
+    wait_until(lambda: not daemon.json("show", "policy", "--state", "up"), "both to go down")
+
+    by_sid, by_nai = (each["fix"] for each in complaints(daemon) if each["check"] == "policy")
+    assert by_sid.startswith(f"check the router or link of {plan.NORTH_END_X} in IS-IS")
+    assert by_nai.startswith(f'check that "adjacency {" ".join(NORTH_TO_TAIL)}" is up')
+    assert "sid statement" not in by_sid + by_nai
 
 
 def test_levels_fragments_lans_and_parallel_links(daemon, isisd, follow):

@@ -46,6 +46,7 @@ struct doctor {
 	struct tightest tightest;
 	json_t *exits; /* for each first SID seen, an index into `links` */
 	VEC(struct underlay) links;
+	bool follows_igp;
 	bool steers_ipv4;
 	bool has_service_sid;
 	bool probes_return; /* some list is alive */

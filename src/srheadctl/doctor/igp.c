@@ -43,6 +43,7 @@ check_igp(struct doctor *doctor)
 
 	bool heard = get(igp, "age_ms") != NULL;
 
+	doctor->follows_igp = heard || get(igp, "trouble") != NULL;
 	if (get(igp, "trouble") != NULL || (heard && get_number(igp, "age_ms") >= STALE))
 		complain(doctor, igp);
 	else if (heard)

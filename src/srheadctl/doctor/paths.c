@@ -60,6 +60,30 @@ candidate_at_fault(const json_t *policy)
 	return json_array_get(get(policy, "candidates"), 0);
 }
 
+/* A `sid` statement vouches for a SID whether or not its router or link is there. */
+static struct words
+fix_for_unknown_sid(const struct doctor *doctor, const char *sid)
+{
+	if (doctor->follows_igp)
+		return phrase("check the router or link of %s in IS-IS, or correct the list; enter "
+		              "only a service or binding SID by hand, since IS-IS has none",
+		              sid);
+	return phrase(
+	    "restore the route to %s: check the IGP; only if it never has one of its own, "
+	    "enter it with a sid statement",
+	    sid);
+}
+
+static struct words
+fix_for_nai(const struct doctor *doctor, const char *nai)
+{
+	if (doctor->follows_igp)
+		return phrase("check that \"%s\" is up, and that IS-IS advertises it by that name "
+		              "and with a SID; see srheadctl show sid",
+		              nai);
+	return phrase("enter the SID of \"%s\" with a sid statement", nai);
+}
+
 static struct words
 fix_of_cause(struct doctor *doctor, const json_t *policy)
 {
@@ -74,10 +98,9 @@ fix_of_cause(struct doctor *doctor, const json_t *policy)
 	if (string_equal(cause, "unreachable"))
 		return fix_for_first_sid(doctor, sid);
 	if (string_equal(cause, "unknown-sid"))
-		return phrase("add a route to %s, or enter it with a sid statement", sid);
+		return fix_for_unknown_sid(doctor, sid);
 	if (string_equal(cause, "unresolved"))
-		return phrase("enter the SID of \"%s\" with a sid statement",
-		              get_text(segment, "nai", ""));
+		return fix_for_nai(doctor, get_text(segment, "nai", ""));
 	if (string_equal(cause, "contradicts-nai"))
 		return phrase(
 		    "correct the entry of %s in srheadctl show sid, or the PCE's topology", sid);
