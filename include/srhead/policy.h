@@ -46,6 +46,7 @@ enum withheld {
 	WITHHELD_TOO_LONG,
 	WITHHELD_NO_DECAPSULATION,
 	WITHHELD_FAMILY,
+	WITHHELD_IRREPLACEABLE, /* the same, although the endpoint has a SID for the family */
 	WITHHELD_NO_TRANSIT,
 	WITHHELD_UNPACKABLE,
 };

@@ -28,6 +28,10 @@ const struct in6_addr *policy_stray_sid(const struct policy *policy, enum stray 
 const struct in6_addr *list_decapsulator(const struct policy *policy,
                                          const struct segment_list *list, int family);
 
+/* Whether the SID can follow the list's last one, or else take its place. */
+bool list_can_end_in(struct policy_db *db, const struct segment_list *list,
+                     const struct in6_addr *sid);
+
 /* The first adjacency SID of another router from behind which no probe returns, or NULL. */
 const struct in6_addr *list_silent_adjacency(const struct policy *policy,
                                              const struct segment_list *list);

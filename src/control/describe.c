@@ -57,6 +57,7 @@ route_words(const struct control_context *daemon, const struct route *route, enu
 		[WITHHELD_UNCHECKED] = "unchecked",
 		[WITHHELD_NO_DECAPSULATION] = "no-decapsulation",
 		[WITHHELD_FAMILY] = "family",
+		[WITHHELD_IRREPLACEABLE] = "family",
 		[WITHHELD_ON_LINK] = "on-link",
 		[WITHHELD_NO_TRANSIT] = "no-transit",
 		[WITHHELD_UNPACKABLE] = "unpackable",

@@ -102,11 +102,10 @@ has_culprit(const struct segment_list *list)
 }
 
 static void
-write_quirks(struct buffer *out, const struct policy *policy, const struct segment_list *list)
+write_ending(struct buffer *out, const struct policy *policy, const struct segment_list *list,
+             unsigned quirks)
 {
-	unsigned quirks = list->cause == CAUSE_NONE ? list->quirks : 0;
-	const struct local_sid *neighbor =
-	    quirks & QUIRK_NEIGHBOR ? list_neighbor(policy->db, list) : NULL;
+	const struct in6_addr *unusable = NULL;
 
 	line_array(out, "not_decapsulated");
 	if (quirks & QUIRK_NO_IPV6)
@@ -114,8 +113,26 @@ write_quirks(struct buffer *out, const struct policy *policy, const struct segme
 	if (quirks & QUIRK_NO_IPV4)
 		line_text(out, NULL, "IPv4");
 	line_array_end(out);
-	line_sid(out, "ipv6_sid", quirks != 0 ? list_decapsulator(policy, list, AF_INET6) : NULL);
-	line_sid(out, "ipv4_sid", quirks != 0 ? list_decapsulator(policy, list, AF_INET) : NULL);
+	for (int ipv4 = 0; ipv4 <= 1; ipv4++) {
+		const struct in6_addr *sid =
+		    quirks != 0 ? list_decapsulator(policy, list, ipv4 ? AF_INET : AF_INET6) : NULL;
+		bool added = sid != NULL && list_can_end_in(policy->db, list, sid);
+
+		line_sid(out, ipv4 ? "ipv4_sid" : "ipv6_sid", added ? sid : NULL);
+		if (sid != NULL && !added)
+			unusable = sid;
+	}
+	line_sid(out, "unusable_sid", unusable);
+}
+
+static void
+write_quirks(struct buffer *out, const struct policy *policy, const struct segment_list *list)
+{
+	unsigned quirks = list->cause == CAUSE_NONE ? list->quirks : 0;
+	const struct local_sid *neighbor =
+	    quirks & QUIRK_NEIGHBOR ? list_neighbor(policy->db, list) : NULL;
+
+	write_ending(out, policy, list, quirks);
 	line_sid(out, "neighbor", neighbor != NULL ? &neighbor->next_hop : NULL);
 	line_tree(out, "neighbor_device",
 	          neighbor != NULL ? describe_device(neighbor->ifindex) : NULL);

@@ -17,6 +17,22 @@ is_same_node(struct policy_db *db, const struct in6_addr *a, const struct in6_ad
 	        nai_compare(&one->config.nai, &other->config.nai) == 0);
 }
 
+bool
+list_can_end_in(struct policy_db *db, const struct segment_list *list, const struct in6_addr *sid)
+{
+	return !(list->quirks & QUIRK_NO_TRANSIT) ||
+	       is_same_node(db, &list_sids(list)[list->count - 1], sid);
+}
+
+static enum withheld
+why_undelivered(const struct policy *policy, const struct segment_list *list, int family)
+{
+	if (!(list->quirks & QUIRK_NO_TRANSIT))
+		return WITHHELD_NO_DECAPSULATION;
+	return list_decapsulator(policy, list, family) != NULL ? WITHHELD_IRREPLACEABLE
+	                                                       : WITHHELD_FAMILY;
+}
+
 /* Gives why the list cannot carry the traffic, or its SIDs. `sids` has room for three more. */
 static enum withheld
 shape_list(const struct policy *policy, const struct segment_list *list,
@@ -30,7 +46,7 @@ shape_list(const struct policy *policy, const struct segment_list *list,
 	const struct in6_addr *own = &list_sids(list)[list->count - 1];
 	bool replaces = last != NULL && ((list->quirks & QUIRK_NO_TRANSIT) || sid_equal(own, last));
 
-	if (replaces && !is_same_node(db, own, last)) {
+	if (replaces && !list_can_end_in(db, list, last)) {
 		if (traffic->service_sid == NULL)
 			last = NULL;
 		else if (checked)
@@ -39,8 +55,7 @@ shape_list(const struct policy *policy, const struct segment_list *list,
 	}
 	if (last == NULL && checked && !traffic->regardless) {
 		if (list->quirks & family_feat(traffic->family))
-			return list->quirks & QUIRK_NO_TRANSIT ? WITHHELD_FAMILY
-			                                       : WITHHELD_NO_DECAPSULATION;
+			return why_undelivered(policy, list, traffic->family);
 		if ((list->quirks & QUIRK_UNCHECKED) && traffic->is_new)
 			return WITHHELD_UNCHECKED;
 	}

@@ -66,8 +66,12 @@ withheld_why(enum withheld withheld)
 		                              "database has no SID of the endpoint that does",
 		[WITHHELD_FAMILY] = "the last SID does not decapsulate this address family, and "
 		                    "the SID database has no SID of the endpoint that does",
-		[WITHHELD_NO_TRANSIT] = "the last SID decapsulates, so no service SID can follow "
-		                        "it, and it is not on the service SID's router",
+		[WITHHELD_IRREPLACEABLE] =
+		    "the last SID does not decapsulate this address family, and the endpoint's SID "
+		    "cannot replace it: it is a container, or is not known to be on that router",
+		[WITHHELD_NO_TRANSIT] =
+		    "the last SID decapsulates, so no service SID can follow it, nor replace it: "
+		    "it is a container, or is not known to be on the service SID's router",
 		[WITHHELD_UNPACKABLE] = "the list ends in a REPLACE-CSID, and the SID that must "
 		                        "follow cannot be packed behind it",
 		[WITHHELD_TAKEN] = "a lower color or a steering entry has the route",

@@ -115,6 +115,20 @@ def test_ipv4_does_not_enter_an_end_dt6(lab, daemon, connect):
     assert fates(lab) == [plan.VIA_NORTH, plan.VIA_NORTH4]
 
 
+def test_a_container_is_not_replaced_and_no_command_says_that_it_is(lab, daemon):
+    lab.north.ip(local_sid(plan.NORTH_LOCATOR, "End flavors next-csid lblen 32 nflen 16", "tail")
+                 + " metric 1")
+    lab.tail.ip(local_sid("fc00:0:9:e006::", "End.DT6 table main", "server"))
+    daemon.start(configuration(
+        BOTH + gold(["fc00:0:5:9:e006::"]) + sid(plan.TAIL_DT46, "End.DT46"), address=None))
+    assert fate(lab, plan.SERVER4) == "plain"
+
+    route = shown_steer(daemon, plan.SERVER_NET4)["route"]
+    assert route["cause"] == "family" and "cannot replace it: it is a container" in route["reason"]
+    assert daemon.json("ping", "gold", "--count", 1)[0]["limit"] == (
+        f"the last SID does not decapsulate IPv4; {plan.TAIL_DT46} cannot replace it")
+
+
 def test_what_cannot_enter_a_dropping_policy_does_not_leak(lab, connect):
     connect(BOTH + "drop-upon-invalid").create("gold", IGP, **GOLD)
     assert fates(lab) == ["dropped", "dropped"] and fate(lab, plan.TAIL) == "plain"

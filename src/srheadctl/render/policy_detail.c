@@ -215,6 +215,8 @@ ending_words(const json_t *list)
 		          string_equal(six, four) ? "traffic" : "IPv6", six);
 	if (four != NULL && !string_equal(six, four))
 		words_add(&words, "%sIPv4 goes on to %s", words.s[0] != '\0' ? "; " : "", four);
+	if (get(list, "unusable_sid") != NULL)
+		words_add(&words, "; %s cannot replace it", get_text(list, "unusable_sid", ""));
 	return words;
 }
 
