@@ -123,6 +123,11 @@ write_ending(struct buffer *out, const struct policy *policy, const struct segme
 			unusable = sid;
 	}
 	line_sid(out, "unusable_sid", unusable);
+
+	const struct sid_entry *last =
+	    list->count > 0 ? sid_find(policy->db, &list_sids(list)[list->count - 1]) : NULL;
+
+	line_text(out, "last_nai", last != NULL ? nai_text(&last->config.nai).s : NULL);
 }
 
 static void

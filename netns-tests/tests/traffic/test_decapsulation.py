@@ -1,10 +1,12 @@
 """Lists whose last SID does not take the outer header off, or not for this traffic."""
 
 import json
+import re
 
 import pytest
 
 from lab import configuration, liveness, plan, store, wait_until
+from lab.doctor import complaints
 from lab.policies import (
     BINDING_SID, DIRECT, GOLD, VRF_TABLE, add_vrf, candidate, fate, fates, policy, shown,
     shown_steer, steer, through, wait_fate, wait_withheld,
@@ -28,6 +30,13 @@ def claimed(sids, behavior):
 
 def gold(segments, *statements):
     return policy("gold", candidate("only", segments), *statements)
+
+
+def advised(daemon):
+    """The statements that doctor asks for, with the two values that it cannot know."""
+    fix, = {each["fix"] for each in complaints(daemon) if "decapsulate" in each["message"]}
+    return [each.replace("SID", plan.TAIL_DT46).replace("ADDRESS", plan.TAIL)
+            for each in re.findall(r'"(.*?)"', fix)]
 
 
 @pytest.mark.parametrize("segments", [IGP, claimed(IGP, END), claimed(IGP, END_DT6)],
@@ -127,6 +136,26 @@ def test_a_container_is_not_replaced_and_no_command_says_that_it_is(lab, daemon)
     assert route["cause"] == "family" and "cannot replace it: it is a container" in route["reason"]
     assert daemon.json("ping", "gold", "--count", 1)[0]["limit"] == (
         f"the last SID does not decapsulate IPv4; {plan.TAIL_DT46} cannot replace it")
+    fix, = (each["fix"] for each in complaints(daemon) if each["check"] == "steering")
+    assert fix.startswith("end the list in an End.DT46") and "behavior End.DT46" not in fix
+
+
+@pytest.mark.parametrize("endpoint, segments, given, count", [
+    (plan.TAIL, IGP, "", 1),
+    (plan.TAIL4, IGP, "", 2),
+    ("::", IGP, "", 2),
+    ("::", IGP, sid(plan.TAIL_END, "End"), 1),
+    (plan.TAIL4, plan.VIA_NORTH, "", 2),
+], ids=["ipv6", "ipv4", "null", "half-given", "other-family"])
+def test_doctors_sid_statements_cure(lab, daemon, endpoint, segments, given, count):
+    file = [policy("gold", candidate("only", segments), endpoint=endpoint),
+            steer(plan.SERVER_NET4, endpoint=endpoint), given]
+    daemon.start(configuration("\n".join(file), address=None))
+    statements = advised(daemon)
+    assert len(statements) == count
+
+    daemon.reload(configuration("\n".join(file + statements), address=None))
+    assert fate(lab, plan.SERVER4) == [*(each for each in segments if each in IGP), plan.TAIL_DT46]
 
 
 def test_what_cannot_enter_a_dropping_policy_does_not_leak(lab, connect):
@@ -168,6 +197,10 @@ def test_with_the_check_off_the_route_is_installed_and_liveness_says_what_it_dro
     assert "without a service SID are lost" in wait_until(
         lambda: " ".join(shown(daemon, "gold")["warnings"]))
     assert daemon.json("ping", "gold", "--count", 1)[0]["limit"].endswith("does not decapsulate")
+
+    daemon.reload(configuration(liveness.policy(IGP, options="decapsulation-check off")
+                                + "\n".join(advised(daemon)), address=None))
+    wait_fate(lab, [*IGP, plan.TAIL_DT46], plan.TAIL)
 
 
 @pytest.mark.parametrize("place", [f"table {VRF_TABLE}", "vrf red"], ids=["table", "vrf"])

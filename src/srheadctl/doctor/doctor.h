@@ -107,6 +107,10 @@ void check_mtu(struct doctor *doctor);
 void check_policies(struct doctor *doctor);
 void check_steering(struct doctor *doctor);
 
+/* decapsulation.c */
+struct words fix_for_decapsulation(const json_t *policy);
+struct words fix_for_undelivered(struct doctor *doctor, const json_t *steer);
+
 /* locator.c */
 void check_locator(struct doctor *doctor);
 

@@ -42,14 +42,6 @@ fix_by_looking(const json_t *policy)
 	              policy_selector(policy).s);
 }
 
-static struct words
-fix_for_decapsulation(const char *endpoint)
-{
-	return phrase("give the router %s an End.DT46 SID, and name that here in a sid statement "
-	              "ending in \"node %s behavior End.DT46\"",
-	              endpoint, endpoint);
-}
-
 /* The best that is not shut down; if all are, the best of those. */
 static const json_t *
 candidate_at_fault(const json_t *policy)
@@ -140,7 +132,7 @@ fix_for_endpoint_route(const json_t *policy)
 	const json_t *route = get(policy, "endpoint_route");
 
 	if (word_among(get_text(route, "cause", ""), "no-decapsulation family"))
-		return fix_for_decapsulation(get_text(policy, "endpoint", ""));
+		return fix_for_decapsulation(policy);
 	if (text_is(route, "state", "withheld"))
 		return words_of("steer prefixes into it instead, and set endpoint-route off");
 	return words_of(text_is(route, "state", "refused") ? FIX_REFUSED : FIX_RIVAL);
@@ -167,7 +159,7 @@ fix_of_warning(const json_t *policy, const char *cause)
 	if (string_equal(cause, "binding-route"))
 		return words_of(is_refused(policy) ? FIX_REFUSED : FIX_RIVAL);
 	if (string_equal(cause, "no-decapsulation"))
-		return fix_for_decapsulation(get_text(policy, "endpoint", ""));
+		return fix_for_decapsulation(policy);
 	if (string_equal(cause, "path-mtu"))
 		return fix_for_path_mtu(get(policy, "path_mtu"));
 	if (string_equal(cause, "one-way"))
@@ -393,8 +385,7 @@ judge_steer(struct ctl *ctl, json_t *steer, void *context)
 		        steer_words(steer).s, number_text(steer, "color").s,
 		        get_text(steer, "endpoint", ""));
 	else if (text_is(route, "cause", "no-decapsulation") || text_is(route, "cause", "family"))
-		finding(doctor, FINDING_ERROR,
-		        fix_for_decapsulation(get_text(steer, "endpoint", "")).s, "%s is %s",
+		finding(doctor, FINDING_ERROR, fix_for_undelivered(doctor, steer).s, "%s is %s",
 		        steer_words(steer).s, route_words(route).s);
 	else if (text_is(route, "cause", "no-transit"))
 		finding(doctor, FINDING_ERROR,
