@@ -42,6 +42,16 @@ const struct local_sid *list_neighbor(struct policy_db *db, const struct segment
 struct probe_path list_probe_path(struct policy_db *db, const struct policy *policy,
                                   const struct segment_list *list, struct in6_addr *sids);
 
+/* What traffic by a valid list has grown by when it leaves this router, and where it goes. */
+struct overhead {
+	size_t plain, with_service_sid;  /* bytes, by the longest way through our binding SIDs */
+	VEC(struct in6_addr) first_sids; /* the caller frees them */
+};
+
+bool list_is_ready(const struct candidate *candidate,
+                   const struct segment_list *list); /* in use, or a backup */
+struct overhead list_overhead(const struct candidate *candidate, const struct segment_list *list);
+
 /* What owns one of our routes. */
 enum owner_kind {
 	OWNER_ENDPOINT, /* struct policy */

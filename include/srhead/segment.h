@@ -161,4 +161,17 @@ struct constraints {
 	struct metric metrics[METRICS_MAX];
 };
 
+/* The outer header and its SRH. A reduced one lacks the first SID: RFC 8986 §5.2. */
+static inline size_t
+header_overhead(size_t sids, bool reduced)
+{
+	enum {
+		IPV6_HEADER = 40,
+		SRH_FIXED = 8
+	};
+	size_t entries = sids - (reduced && sids > 0);
+
+	return IPV6_HEADER + (entries > 0 ? SRH_FIXED + entries * sizeof(struct in6_addr) : 0);
+}
+
 #endif

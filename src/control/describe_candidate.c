@@ -144,6 +144,22 @@ write_quirks(struct buffer *out, const struct policy *policy, const struct segme
 }
 
 static void
+write_overhead(struct buffer *out, const struct candidate *candidate,
+               const struct segment_list *list)
+{
+	bool ready = list_is_ready(candidate, list);
+	struct overhead overhead = ready ? list_overhead(candidate, list) : (struct overhead){ 0 };
+
+	line_number_if(out, "overhead", ready, (int64_t)overhead.plain);
+	line_number_if(out, "service_overhead", ready, (int64_t)overhead.with_service_sid);
+	line_array(out, "first_sids");
+	VEC_FOREACH (sid, &overhead.first_sids)
+		line_sid(out, NULL, sid);
+	line_array_end(out);
+	VEC_FREE(&overhead.first_sids);
+}
+
+static void
 write_list(struct buffer *out, const struct control_context *daemon,
            const struct candidate *candidate, const struct segment_list *list)
 {
@@ -164,6 +180,7 @@ write_list(struct buffer *out, const struct control_context *daemon,
 	line_flag(out, "retiring", list->retiring);
 	line_flag(out, "forwarded_only", list_forwarded_only(candidate, list));
 	write_quirks(out, candidate->policy, list);
+	write_overhead(out, candidate, list);
 	line_array(out, "segments");
 	for (size_t i = 0; i < list->count; i++) {
 		struct segment segment = list_segment(list, i);

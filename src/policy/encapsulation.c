@@ -34,7 +34,7 @@ why_undelivered(const struct policy *policy, const struct segment_list *list, in
 }
 
 /* Gives why the list cannot carry the traffic, or its SIDs. `sids` has room for three more. */
-static enum withheld
+enum withheld
 shape_list(const struct policy *policy, const struct segment_list *list,
            const struct traffic *traffic, struct in6_addr *sids, size_t *count)
 {

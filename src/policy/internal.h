@@ -325,6 +325,8 @@ bool endings_review(struct policy *policy); /* whether that changes its routes *
 void endings_touch_node(struct policy_db *db, const struct nai *node);
 
 /* encapsulation.c */
+enum withheld shape_list(const struct policy *policy, const struct segment_list *list,
+                         const struct traffic *traffic, struct in6_addr *sids, size_t *count);
 struct encapsulation policy_encapsulation(const struct policy *policy,
                                           const struct traffic *traffic);
 size_t policy_binding_header(const struct policy *policy, struct in6_addr *sids);

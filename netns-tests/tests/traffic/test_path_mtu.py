@@ -9,6 +9,7 @@ from contextlib import closing
 import pytest
 
 from lab import Daemon, Node, bgp, configuration, plan, wait_until
+from lab.doctor import findings
 from lab.mtu import Errors, forget_path_mtus, report, send_large, too_big
 from lab.policies import (
     BINDING_SID, OTHER_BINDING_SID, SERVERS, VRF_TABLE, add_vrf, candidate, default_routes, policy,
@@ -356,3 +357,40 @@ def test_the_relay_can_be_turned_off_and_on(lab, daemon):
         daemon.reload(configuration(gold() + STEERED, address=None))
         send_large(lab.client, plan.SERVER)
         wait_until(errors.seen)
+
+
+IGP = [plan.NORTH_END, plan.TAIL_END]
+DECAPSULATOR = f"sid {plan.TAIL_DT46} node {plan.TAIL} behavior End.DT46"
+NESTED = [BINDING_SID, plan.TAIL_DT46]
+REDUCED = "encapsulation reduced"
+
+
+@pytest.mark.parametrize("statements, served, overhead", [
+    ([gold(IGP), DECAPSULATOR], False, 96),
+    ([gold(IGP), DECAPSULATOR], True, 96),
+    ([gold(IGP)], True, 96),
+    ([gold(plan.VIA_NORTH)], True, 80),
+    ([gold(NESTED), bound("inner", IGP, BINDING_SID, 200), DECAPSULATOR], False, 176),
+    ([gold(NESTED, REDUCED), bound("inner", BOTH, BINDING_SID, 200)], False, 160),
+    ([gold([plan.HEAD_END_X_NORTH, plan.TAIL_DT46], REDUCED)], False, 80),
+], ids=["appended", "served-instead", "served", "replaced", "nested", "nested-reduced", "local"])
+def test_doctor_and_ping_count_every_header(lab, daemon, statements, served, overhead):
+    lab.add_head_sids()
+    start(daemon, *statements,
+          steer(plan.SERVER_NET, f"service-sid {plan.TAIL_DT46}" if served else ""))
+    finding, = (each for each in findings(daemon) if each["check"] == "mtu")
+    assert finding["fix"] == f"ip link set dev north mtu {1500 + overhead}"
+
+    record, = daemon.json("ping", "gold", "--mtu", "--count", 1)
+    assert record["service_mtu" if served else "inner_mtu"] == 1500 - overhead
+    assert lab.probe(size=1500 - overhead).delivered
+    assert not lab.probe(size=1500 - overhead + 1).delivered
+
+
+def test_doctor_follows_a_nested_list_out_of_each_link(lab, daemon):
+    lab.head.ip("link set dev south mtu 1490")
+    start(daemon, gold(NESTED), policy("inner", f"binding-sid {BINDING_SID}",
+                                       candidate("north", BOTH, "preference 200"),
+                                       candidate("south", plan.VIA_SOUTH), color=200))
+    finding, = (each for each in findings(daemon) if each["check"] == "mtu")
+    assert finding["fix"] == "ip link set dev south mtu 1660"

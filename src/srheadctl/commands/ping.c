@@ -54,10 +54,29 @@ print_summary(struct output *out, const json_t *result)
 	say(out, TONE_PLAIN, "\n");
 	if (get(result, "limit") != NULL)
 		say(out, TONE_WARN, "  but %s\n", get_text(result, "limit", ""));
-	if (get(result, "mtu") != NULL)
-		say(out, TONE_PLAIN,
-		    "  path MTU %" PRId64 ", which leaves %" PRId64 " for a packet of traffic\n",
-		    get_number(result, "mtu"), get_number(result, "inner_mtu"));
+	if (get(result, "mtu") == NULL)
+		return;
+	say(out, TONE_PLAIN,
+	    "  path MTU %" PRId64 ", which leaves %" PRId64 " for a packet of traffic",
+	    get_number(result, "mtu"), get_number(result, "inner_mtu"));
+	if (get(result, "service_mtu") != NULL &&
+	    !json_equal(get(result, "service_mtu"), get(result, "inner_mtu")))
+		say(out, TONE_PLAIN, ", or %" PRId64 " with a service SID",
+		    get_number(result, "service_mtu"));
+	say(out, TONE_PLAIN, "\n");
+}
+
+/* Traffic may get more SIDs than a probe, which the daemon tells of a list that could carry it. */
+static void
+put_mtus(const struct target *target, const struct echo *probe, int64_t mtu)
+{
+	int64_t plain = get_number(target->list, "overhead");
+	int64_t service = get_number(target->list, "service_overhead");
+
+	put_number_if(target->result, "mtu", mtu > 0, mtu);
+	put_number_if(target->result, "inner_mtu", mtu > 0,
+	              mtu - (plain > 0 ? plain : probe->overhead));
+	put_number_if(target->result, "service_mtu", mtu > 0 && service > 0, mtu - service);
 }
 
 /* A probe takes whichever form returns, so its return does not vouch for all traffic. */
@@ -104,8 +123,7 @@ ping_list(struct target *target)
 	put_number_if(result, "rtt_max_usec", answered, tally.most);
 	put_number_if(result, "size", echo.size > 0, echo.size);
 	put_text(result, "limit", limit_words(target, &tally).s);
-	put_number_if(result, "mtu", mtu > 0, mtu);
-	put_number_if(result, "inner_mtu", mtu > 0, mtu - tally.last_returned.overhead);
+	put_mtus(target, &tally.last_returned, mtu);
 	if (!ctl->json)
 		print_summary(&ctl->out, result);
 	return answered && get(result, "error") == NULL;

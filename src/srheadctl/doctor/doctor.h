@@ -23,8 +23,7 @@ enum daemon_state {
 
 /* Of the lists in the file or in the daemon, the one that leaves a packet the least room. */
 struct tightest {
-	size_t sids; /* 0 if there is no list */
-	bool reduced;
+	int overhead;         /* 0 if there is no list */
 	struct underlay link; /* by which it leaves */
 	struct words policy;
 };
@@ -41,9 +40,9 @@ struct our_route {
 struct doctor {
 	struct ctl *ctl;
 	enum daemon_state daemon;
-	struct config *config;       /* NULL if there is none to be had */
-	struct inspector *inspector; /* may be NULL */
-	struct tightest tightest;
+	struct config *config;                     /* NULL if there is none to be had */
+	struct inspector *inspector;               /* may be NULL */
+	struct tightest tightest, tightest_served; /* without a service SID, and with one */
 	json_t *exits; /* for each first SID seen, an index into `links` */
 	VEC(struct underlay) links;
 	bool follows_igp;
@@ -99,8 +98,8 @@ void check_headend(struct doctor *doctor);
 void check_tunnel_source(struct doctor *doctor);
 
 /* mtu.c. `first` is the first SID as text, or NULL if it is not known. */
-void note_list(struct doctor *doctor, const char *policy, const char *first, size_t sids,
-               bool reduced);
+void note_list(struct doctor *doctor, const char *policy, const char *first, size_t overhead,
+               size_t with_service_sid);
 void check_mtu(struct doctor *doctor);
 
 /* paths.c: these two also find what the others need to know of the paths. */

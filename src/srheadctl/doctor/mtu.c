@@ -7,18 +7,7 @@
 
 #include "doctor.h"
 
-#define IPV6_HEADER_SIZE 40
-#define SRH_FIXED_SIZE   8
-#define ETHERNET_MTU     1500
-
-static int
-overhead_of(size_t sids, bool reduced)
-{
-	int entries = (int)sids - reduced;
-
-	return IPV6_HEADER_SIZE +
-	       (entries > 0 ? SRH_FIXED_SIZE + entries * (int)sizeof(struct in6_addr) : 0);
-}
+#define ETHERNET_MTU 1500
 
 static struct underlay
 link_of(int ifindex)
@@ -61,25 +50,36 @@ find_exit(struct doctor *doctor, const char *sid)
 	           : inspect_underlay(doctor->inspector, config_for_kernel(doctor->config));
 }
 
-void
-note_list(struct doctor *doctor, const char *policy, const char *first, size_t sids, bool reduced)
+static int
+room_of(const struct tightest *list)
 {
-	struct tightest *tightest = &doctor->tightest;
+	return (int)list->link.mtu - list->overhead;
+}
+
+static void
+keep_tighter(struct tightest *tightest, struct tightest list)
+{
+	if (tightest->overhead == 0 || room_of(&list) < room_of(tightest))
+		*tightest = list;
+}
+
+void
+note_list(struct doctor *doctor, const char *policy, const char *first, size_t overhead,
+          size_t with_service_sid)
+{
 	const char *key = first != NULL ? first : "";
 
-	if (sids == 0)
-		return;
 	if (get(doctor->exits, key) == NULL) {
 		*VEC_ADD(&doctor->links) = find_exit(doctor, key);
 		put_number(doctor->exits, key, (int64_t)doctor->links.count - 1);
 	}
 
-	struct underlay link = doctor->links.at[get_number(doctor->exits, key)];
+	struct tightest list = { (int)overhead, doctor->links.at[get_number(doctor->exits, key)],
+		                 words_of(policy) };
 
-	if (tightest->sids == 0 ||
-	    (int)link.mtu - overhead_of(sids, reduced) <
-	        (int)tightest->link.mtu - overhead_of(tightest->sids, tightest->reduced))
-		*tightest = (struct tightest){ sids, reduced, link, words_of(policy) };
+	keep_tighter(&doctor->tightest, list);
+	list.overhead = (int)MAX(overhead, with_service_sid);
+	keep_tighter(&doctor->tightest_served, list);
 }
 
 static const char *
@@ -118,35 +118,33 @@ check_relay(struct doctor *doctor)
 }
 
 static void
-check_tightest(struct doctor *doctor, const struct tightest *list, bool relayed)
+check_tightest(struct doctor *doctor, bool relayed)
 {
-	size_t sids = list->sids + doctor->has_service_sid;
-	int overhead = overhead_of(sids, list->reduced),
-	    room = MAX((int)list->link.mtu - overhead, 0);
-
+	bool served = doctor->has_service_sid &&
+	              room_of(&doctor->tightest_served) < room_of(&doctor->tightest);
+	const struct tightest *list = served ? &doctor->tightest_served : &doctor->tightest;
+	int room = MAX(room_of(list), 0);
 	bool is_lost = room < IPV6_LEAST_MTU || !relayed;
 
 	if (room >= ETHERNET_MTU) {
-		all_right(doctor, "the first link of every list has room for packets of %d bytes",
-		          room);
+		all_right(doctor, "the first link of every list%s has room for packets of %d bytes",
+		          doctor->daemon == DAEMON_RUNNING ? "" : ", as the file has it,", room);
 		return;
 	}
-	finding(
-	    doctor,
-	    room < IPV6_LEAST_MTU ? FINDING_ERROR
-	    : is_lost             ? FINDING_WARNING
-	                          : FINDING_NOTE,
-	    fix_by_mtu(&list->link, ETHERNET_MTU + overhead).s,
-	    "policy %s adds %d bytes (%zu SID%s%s), so MTU %u of %s drops packets over %d bytes; "
-	    "%s. A larger MTU is needed at both ends of each link of the path",
-	    list->policy.s, overhead, sids, plural((int64_t)sids),
-	    doctor->has_service_sid ? ", if it has a service SID" : "", list->link.mtu,
-	    name_of(&list->link), room,
-	    !is_lost                ? "their senders are told, and send smaller ones"
-	    : room < IPV6_LEAST_MTU ? "IPv6 cannot go below 1280"
-	    : doctor->config->icmp_relay
-	        ? "some senders cannot be told, such as those of IPv4 without DF"
-	        : "their senders are not told, since icmp-relay is off");
+	finding(doctor,
+	        room < IPV6_LEAST_MTU ? FINDING_ERROR
+	        : is_lost             ? FINDING_WARNING
+	                              : FINDING_NOTE,
+	        fix_by_mtu(&list->link, ETHERNET_MTU + list->overhead).s,
+	        "policy %s adds %d bytes%s, so MTU %u of %s drops packets over %d bytes; "
+	        "%s. A larger MTU is needed at both ends of each link of the path",
+	        list->policy.s, list->overhead, served ? " if it has a service SID" : "",
+	        list->link.mtu, name_of(&list->link), room,
+	        !is_lost                ? "their senders are told, and send smaller ones"
+	        : room < IPV6_LEAST_MTU ? "IPv6 cannot go below 1280"
+	        : doctor->config->icmp_relay
+	            ? "some senders cannot be told, such as those of IPv4 without DF"
+	            : "their senders are not told, since icmp-relay is off");
 }
 
 void
@@ -160,11 +158,11 @@ check_mtu(struct doctor *doctor)
 	if (max_sids > underlay.sids)
 		finding(
 		    doctor, FINDING_WARNING,
-		    fix_by_mtu(&underlay, IPV6_LEAST_MTU + overhead_of(max_sids, false)).s,
+		    fix_by_mtu(&underlay, IPV6_LEAST_MTU + (int)header_overhead(max_sids, false)).s,
 		    "max-sids is %u, but MTU %u of %s has room for %u around a 1280-byte packet",
 		    max_sids, underlay.mtu, name_of(&underlay), underlay.sids);
-	if (doctor->tightest.sids > 0)
-		check_tightest(doctor, &doctor->tightest, relayed);
+	if (doctor->tightest.overhead > 0)
+		check_tightest(doctor, relayed);
 	else
 		all_right(doctor, "MTU %u has room for %u SIDs around a 1280-byte packet",
 		          underlay.mtu, underlay.sids);

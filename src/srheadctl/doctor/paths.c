@@ -191,23 +191,17 @@ judge_policy(struct ctl *ctl, json_t *policy, void *context)
 	const json_t *candidates = get(policy, "candidates");
 	const char *name = get_text(policy, "name", "without a name");
 	const char *cause = get_text(candidate_at_fault(policy), "cause", NULL);
-	bool reduced = text_is(policy, "encapsulation", "reduced");
 
 	if (!text_is(policy, "state", "up") && !string_equal(cause, "shutdown"))
 		finding(doctor, FINDING_WARNING, fix_of_cause(doctor, policy).s, "%s is %s: %s",
 		        name, get_text(policy, "state", ""), get_text(policy, "reason", ""));
 	judge_warnings(doctor, policy, name);
-	ARRAY_FOREACH (path, get(policy, "paths"))
-		note_list(doctor, name, json_string_value(json_array_get(path, 0)),
-		          json_array_size(path), reduced);
 	ARRAY_FOREACH (candidate, candidates) {
 		ARRAY_FOREACH (list, get(candidate, "lists")) {
-			const json_t *segments = get(list, "segments");
-
-			if (text_is(candidate, "state", "standby"))
-				note_list(doctor, name,
-				          get_text(json_array_get(segments, 0), "sid", NULL),
-				          json_array_size(segments), reduced);
+			ARRAY_FOREACH (first, get(list, "first_sids"))
+				note_list(doctor, name, json_string_value(first),
+				          (size_t)get_number(list, "overhead"),
+				          (size_t)get_number(list, "service_overhead"));
 			doctor->probes_return |= text_is(get(list, "liveness"), "state", "alive");
 		}
 	}
@@ -278,11 +272,15 @@ check_policies(struct doctor *doctor)
 		    policy->endpoint.family == AF_INET && policy->options.endpoint_route;
 		VEC_FOREACH (candidate, &policy->candidates)
 			VEC_FOREACH (path, &candidate->paths)
-				note_list(doctor, policy->name,
-				          path->count > 0 && path->segments[0].has_sid
-				              ? sid_text(&path->segments[0].sid).s
-				              : NULL,
-				          path->count, policy->options.reduced);
+				if (path->count > 0)
+					note_list(
+					    doctor, policy->name,
+					    path->segments[0].has_sid
+					        ? sid_text(&path->segments[0].sid).s
+					        : NULL,
+					    header_overhead(path->count, policy->options.reduced),
+					    header_overhead(path->count + 1,
+					                    policy->options.reduced));
 	}
 	all_right(doctor, "every first SID in the file is reachable");
 }
