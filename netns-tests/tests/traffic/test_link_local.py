@@ -3,7 +3,7 @@
 import pytest
 
 from lab import configuration, liveness, plan, wait_until
-from lab.doctor import complaints
+from lab.doctor import complaints, findings
 from lab.policies import (
     GOLD, VRF_TABLE, add_vrf, candidate, default_routes, fate, policy, rule, shown, shown_steer,
     steer, transfer, wait_active, wait_down,
@@ -46,6 +46,7 @@ def test_it_chooses_the_link_for_every_kind_of_route(lab, daemon, connect):
     assert shown(daemon, "gold")["warnings"] == []
     assert "leaves by south, to the link-local next hop" in daemon.text("show", "policy", "gold")
     assert daemon.json("explain", plan.SERVER)["agrees"]
+    assert "ip link set dev south mtu 1580" in [each["fix"] for each in findings(daemon)]
 
     with lab.stream() as stream:
         session.update("gold", BY_NORTH)

@@ -26,6 +26,31 @@ link_of(int ifindex)
 	return link;
 }
 
+/* Our End.X that names no link leaves by the route to its next hop, unless that is link-local. */
+static bool
+look_up_exit(struct doctor *doctor, struct route_query query, struct route_info *route)
+{
+	if (inspect_lookup(doctor->inspector, &query, route) != 0 || route->hop_count == 0)
+		return false;
+
+	const struct route_hop *hop = &route->hops[0];
+
+	if (!behavior_has(hop->behavior, TRAIT_ADJACENCY) || hop->next_hop_ifindex != 0 ||
+	    IN6_IS_ADDR_LINKLOCAL(&hop->next_hop))
+		return true;
+	query.destination = address_of_sid(&hop->next_hop);
+	return inspect_lookup(doctor->inspector, &query, route) == 0;
+}
+
+static int
+link_taken(const struct route_hop *hop)
+{
+	if (hop->next_hop_ifindex != 0)
+		return hop->next_hop_ifindex;
+	return hop->kind == HOP_PLAIN || behavior_has(hop->behavior, TRAIT_ADJACENCY) ? hop->ifindex
+	                                                                              : 0;
+}
+
 /* The narrowest next hop. Where the kernel cannot say, the narrowest link of the underlay. */
 static struct underlay
 find_exit(struct doctor *doctor, const char *sid)
@@ -34,13 +59,10 @@ find_exit(struct doctor *doctor, const char *sid)
 	struct route_query query = { 0 };
 	struct route_info route;
 	bool found = address_parse(sid, &query.destination) &&
-	             inspect_lookup(doctor->inspector, &query, &route) == 0 &&
-	             route.type == RTN_UNICAST;
+	             look_up_exit(doctor, query, &route) && route.type == RTN_UNICAST;
 
 	for (size_t i = 0; found && i < route.hop_count; i++) {
-		const struct route_hop *hop = &route.hops[i];
-		struct underlay link =
-		    link_of(hop->kind == HOP_PLAIN ? hop->ifindex : hop->next_hop_ifindex);
+		struct underlay link = link_of(link_taken(&route.hops[i]));
 
 		if (link.mtu != 0 && (narrowest.mtu == 0 || link.mtu < narrowest.mtu))
 			narrowest = link;
