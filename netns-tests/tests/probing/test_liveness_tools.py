@@ -4,6 +4,7 @@ import json
 
 from lab import configuration, plan
 from lab.liveness import black_hole, policy
+from lab.mtu import forget_path_mtus
 
 LONG = [plan.NORTH_END, plan.TAIL_END, plan.SOUTH_END, plan.TAIL_DT6]
 QUICK = ("--wait", 300)
@@ -50,5 +51,6 @@ def test_the_mtu_found_is_the_one_that_traffic_meets(lab, daemon):
     assert ask(daemon, "ping", "--count", 1, "--size", 1501)[1]["error"]
     _, record = ask(daemon, "ping", "--mtu")
     assert record["mtu"] == 1417
+    forget_path_mtus(lab.client)
     assert lab.probe(size=record["inner_mtu"]).took(plan.VIA_NORTH)
     assert not lab.probe(size=record["inner_mtu"] + 1).delivered
