@@ -198,6 +198,16 @@ why_unreachable(struct policy_db *db, const struct segment_list *list, const str
 	return words;
 }
 
+static struct words
+why_unresolved(struct policy_db *db, const struct nai *nai)
+{
+	struct words words = cause_words(CAUSE_UNRESOLVED, nai_text(nai).s);
+
+	if (sid_next_of(db, nai, NULL) != NULL)
+		words_append(&words, " that a further segment can follow");
+	return words;
+}
+
 struct words
 list_why(struct policy_db *db, const struct segment_list *list)
 {
@@ -208,7 +218,7 @@ list_why(struct policy_db *db, const struct segment_list *list)
 	if (list->cause == CAUSE_UNKNOWN_SID)
 		return why_unknown(db, sid);
 	if (list->cause == CAUSE_UNRESOLVED)
-		return cause_words(list->cause, nai_text(list_nai(list, list->culprit)).s);
+		return why_unresolved(db, list_nai(list, list->culprit));
 	return cause_words(list->cause, sid_text(sid).s);
 }
 

@@ -147,7 +147,8 @@ def test_a_decapsulating_entry_says_nothing_of_its_nodes_end(lab, daemon, connec
     assert fate(lab, plan.TAIL) == plan.VIA_NORTH
 
     assert not session.update("gold", by_nai(plan.NORTH)).up
-    assert shown_path(daemon, "gold")["cause"] == "unresolved"
+    path = shown_path(daemon, "gold")
+    assert path["cause"] == "unresolved" and "further segment" in path["reason"]
 
 
 def test_an_entry_verifies_a_sid_that_no_route_covers(lab, daemon, connect):

@@ -57,12 +57,14 @@ static struct words
 fix_for_unknown_sid(const struct doctor *doctor, const char *sid)
 {
 	if (doctor->follows_igp)
-		return phrase("check the router or link of %s in IS-IS, or correct the list; enter "
-		              "only a service or binding SID by hand, since IS-IS has none",
-		              sid);
+		return phrase(
+		    "check the router or link of %s in IS-IS, or correct the list; enter "
+		    "only a service or binding SID by hand, with its behavior, since IS-IS "
+		    "has none",
+		    sid);
 	return phrase(
 	    "restore the route to %s: check the IGP; only if it never has one of its own, "
-	    "enter it with a sid statement",
+	    "enter it and its behavior with a sid statement",
 	    sid);
 }
 
