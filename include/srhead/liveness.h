@@ -82,8 +82,9 @@ struct probe_status probe_status(const struct probe *probe);
 struct ending;
 
 struct ending_status {
-	bool probed; /* the first probes have had their time */
-	bool silent; /* nothing has returned of the last two rounds */
+	bool probed;  /* the first probes have had their time */
+	bool silent;  /* nothing has returned of the last two rounds */
+	bool resumed; /* the verdict is an earlier run's, and nothing has returned in this one */
 	uint8_t shown, refuted;
 };
 
@@ -101,7 +102,7 @@ struct ending *ending_start(struct liveness *liveness, const struct probe_path *
                             const struct liveness_config *config, bool urgent,
                             const struct ending_hooks *hooks, void *owner);
 
-/* Begins with what an earlier run has seen, and sends nothing until it is aimed. */
+/* Begins with what an earlier run has seen, and is urgent once it is aimed. */
 struct ending *ending_resume(struct liveness *liveness, struct ending_status status,
                              const struct ending_hooks *hooks, void *owner);
 

@@ -68,6 +68,11 @@ warn_of_list(struct warnings *warnings, const struct candidate *active,
 		     "no probe returns from behind adjacency SID %s: its packets are lost there, "
 		     "as at a Linux End.X with a link-local next hop, or there is no way back",
 		     sid_text(sid).s);
+	if (list_in_use(active, list) && list_verdict_is_old(active->policy, list))
+		warn(warnings, "silent-last-sid",
+		     "no probe returns from last SID %s, as they did before the restart: the list "
+		     "or the way back is broken, or that SID has changed",
+		     sid_text(&list_sids(list)[list->count - 1]).s);
 	if (list->cause != CAUSE_NONE && list->cause != CAUSE_ZERO_WEIGHT)
 		warn(warnings, "invalid-list", "a segment list is out of use: %s",
 		     list_why(active->policy->db, list).s);

@@ -104,6 +104,11 @@ end_round(struct ending *ending)
 	ending->status.silent = unanswered && ending->unanswered;
 	ending->unanswered = unanswered;
 	ending->sender.liveness->endings.silences += ending->awaited && ending->seen == 0;
+	if (ending->status.resumed && ending->seen != 0) {
+		ending->status.resumed = false;
+		if ((ending->seen & ending->seen_before) == 0)
+			ending->seen_before = 0; /* the SID has changed since the earlier run */
+	}
 	ending->listening = false;
 	set_awaited(ending, false);
 	judge(ending);
@@ -282,7 +287,9 @@ ending_resume(struct liveness *liveness, struct ending_status status,
 	struct ending *ending =
 	    ending_start(liveness, &(struct probe_path){ 0 }, NULL, false, hooks, owner);
 
+	dequeue(ending);
 	ending->status = status;
+	ending->status.resumed = true;
 	ending->seen_before = status.shown;
 	return ending;
 }
@@ -291,11 +298,15 @@ bool
 ending_aim(struct ending *ending, const struct probe_path *path,
            const struct liveness_config *config)
 {
+	struct endings *all = &ending->sender.liveness->endings;
+	bool is_first = ending->sender.itinerary->path.count == 0;
+
 	if (!sender_aim(&ending->sender, path, config))
 		return false;
-	if ((ending->status.shown == 0 || ending->tried == 0) && ending->queue == NULL &&
-	    !ending->listening)
-		enqueue(ending, &ending->sender.liveness->endings.due);
+	if (is_first)
+		enqueue(ending, &all->fresh);
+	else if (ending->status.shown == 0 && ending->queue == NULL && !ending->listening)
+		enqueue(ending, &all->due);
 	return true;
 }
 

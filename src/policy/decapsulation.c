@@ -151,6 +151,23 @@ endings_review(struct policy *policy)
 	return changed;
 }
 
+bool
+list_verdict_is_old(const struct policy *policy, const struct segment_list *list)
+{
+	struct address address = address_of_sid(last_of(list));
+	const struct subject *subject = subject_find(policy->db, RT_TABLE_MAIN, &address);
+	const struct sid_entry *entry = sid_find(policy->db, last_of(list));
+
+	if (subject == NULL || subject->ending == NULL ||
+	    policy_options(policy->db, policy)->unchecked ||
+	    (entry != NULL && behavior_has(entry->config.behavior, TRAIT_DECAPSULATES)))
+		return false;
+
+	struct ending_status status = ending_status(subject->ending);
+
+	return status.resumed && status.silent;
+}
+
 /* An IPv4 or null endpoint names no node, but the list's last SID may. */
 static bool
 find_node(const struct policy *policy, const struct segment_list *list, struct nai *node)

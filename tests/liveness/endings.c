@@ -189,21 +189,39 @@ other_lists_get_eight_prompt_tries_and_then_rare_ones(void **state)
 	assert_int_equal(network->packets, 11 * round);
 }
 
+static struct ending *
+resume(struct network *network, const char *sids, uint8_t shown, uint8_t refuted)
+{
+	struct ending_status earlier = { true, .shown = shown, .refuted = refuted };
+	struct ending *ending = ending_resume(network->liveness, earlier, &hooks, NULL);
+	struct list list = list_of(sids);
+
+	run_for(network, 200);
+	ending_aim(ending, &(struct probe_path){ list.sids, list.count }, NULL);
+	assert_true(wait_out(network) > 0);
+	return ending;
+}
+
 static void
-an_earlier_runs_verdict_holds_at_once_and_yields_to_two_rounds(void **state)
+an_earlier_runs_verdict_yields_at_once_only_to_another_kind_of_sid(void **state)
 {
 	struct network *network = *state;
-	struct ending_status earlier = { true, .shown = FEAT_IPV6, .refuted = FEAT_TRANSIT };
-	struct ending *ending = ending_resume(network->liveness, earlier, &hooks, NULL);
-	struct list list = list_of(END_B);
+	struct ending *changed = resume(network, END_B, FEAT_IPV6, FEAT_TRANSIT);
 
-	ending_aim(ending, &(struct probe_path){ list.sids, list.count }, NULL);
-	assert_int_equal(wait_out(network), 0);
-	assert_feats(ending, FEAT_IPV6, FEAT_TRANSIT);
-	run_for(network, 500);
-	assert_feats(ending, FEAT_IPV6 | FEAT_TRANSIT, 0);
+	assert_feats(changed, FEAT_TRANSIT, FEAT_IPV6);
+	assert_false(ending_status(changed).resumed);
+
+	struct ending *narrowed = resume(network, END_DT6, FEAT_IPV6 | FEAT_TRANSIT, 0);
+
+	assert_feats(narrowed, FEAT_IPV6 | FEAT_TRANSIT, 0);
 	run_for(network, SECONDS(2));
-	assert_feats(ending, FEAT_TRANSIT, FEAT_IPV6);
+	assert_feats(narrowed, FEAT_IPV6, FEAT_TRANSIT);
+
+	struct ending *silent = resume(network, NOWHERE, FEAT_TRANSIT, FEAT_IPV6);
+
+	run_for(network, SECONDS(200));
+	assert_feats(silent, FEAT_TRANSIT, FEAT_IPV6);
+	assert_true(ending_status(silent).resumed && ending_status(silent).silent);
 }
 
 static void
@@ -251,7 +269,7 @@ main(void)
 		NETWORK_TEST(a_verdict_outlasts_an_outage_and_follows_a_change_of_the_sid),
 		NETWORK_TEST(a_silent_sid_is_tried_again_along_a_new_list),
 		NETWORK_TEST(other_lists_get_eight_prompt_tries_and_then_rare_ones),
-		NETWORK_TEST(an_earlier_runs_verdict_holds_at_once_and_yields_to_two_rounds),
+		NETWORK_TEST(an_earlier_runs_verdict_yields_at_once_only_to_another_kind_of_sid),
 		NETWORK_TEST(a_crowd_of_new_sids_is_paced_and_not_waited_for),
 		NETWORK_TEST(a_crowd_that_comes_in_parts_is_a_crowd_too),
 	};

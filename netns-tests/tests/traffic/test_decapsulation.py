@@ -267,3 +267,26 @@ def test_broken_lists_do_not_keep_the_verdict_from_a_sound_one_with_their_last_s
     daemon.start(configuration(
         broken[0] + gold(IGP) + broken[1] + BOTH + sid(plan.TAIL_DT46, "End.DT46"), address=None))
     wait_until(lambda: lab.probe().took([*IGP, plan.TAIL_DT46]), "the End.DT46 to be appended", 20)
+
+
+def test_a_last_sid_that_changed_while_the_daemon_was_stopped(lab, daemon):
+    def restart_with(action):
+        daemon.stop()
+        lab.tail.ip(f"route delete {plan.TAIL_END}", local_sid(plan.TAIL_END, action, "server"))
+        daemon.start()
+
+    statements = gold(IGP) + steer(plan.SERVER_NET) + sid(plan.TAIL_DT46, "End.DT46") + "\n"
+    daemon.start(configuration(statements, address=None))
+    wait_fate(lab, [*IGP, plan.TAIL_DT46])
+    restart_with("End.DT6 table main")
+    wait_fate(lab, IGP)
+    restart_with("End")
+    wait_fate(lab, [*IGP, plan.TAIL_DT46])
+
+    # This table has no way back, so no probe can tell.
+    lab.tail.ip(f"route add {plan.SERVER_NET} dev server table 55")
+    restart_with("End.DT6 table 55")
+    wait_until(lambda: "silent-last-sid" in shown(daemon, "gold")["warning_causes"], "a warning")
+    assert fate(lab) == "lost"
+    daemon.reload(configuration(statements + sid(plan.TAIL_END, "End.DT6"), address=None))
+    assert fate(lab) == IGP and not shown(daemon, "gold")["warnings"]

@@ -124,6 +124,8 @@ static const struct {
 	{ "no-binding-sid", "widen binding-sid-range, or raise function-bits" },
 	{ "silent-adjacency",
 	  "use node SIDs in its place, or configure liveness so that a backup takes over" },
+	{ "silent-last-sid", "find the break with srheadctl traceroute; if that SID now "
+	                     "decapsulates, name its behavior in a sid statement" },
 	{ "vrf-detour", "add a throw route for that SID to the VRF" },
 	{ "vrf-unprobed", "add a throw route for that address to the VRF, or steer by its table" },
 };
