@@ -125,8 +125,11 @@ void
 subject_changed(struct policy_db *db, struct subject *subject)
 {
 	subject_touch_users(subject);
-	if (subject->guarded)
-		touch_captors(db, subject);
+	if (!subject->guarded)
+		return;
+	if (subject->table != RT_TABLE_MAIN)
+		groups_touch_vrf(db, subject->table);
+	touch_captors(db, subject);
 }
 
 static NOINLINE void

@@ -419,7 +419,7 @@ void group_evaluate(struct policy_db *db, struct steer_group *group);
 void groups_touch_policy(struct policy *policy);
 void groups_touch_all(struct policy_db *db);
 void groups_touch_vrf(struct policy_db *db, uint32_t table); /* 0 for every VRF */
-void groups_touch_overlapping(struct policy_db *db, uint32_t table, const struct prefix *prefix);
+void groups_touch_steers_at(struct policy_db *db, uint32_t table, const struct prefix *prefix);
 const struct steer *groups_refused_steer(const struct policy *policy);
 
 /* siddb.c */

@@ -99,10 +99,12 @@ seals_review(struct policy_db *db)
 
 		if (is_sealed(db, seal))
 			continue;
-		if (seal->table == RT_TABLE_MAIN)
+		if (seal->table == RT_TABLE_MAIN) {
 			subjects_touch_range(db, &seal->prefix);
-		else
-			groups_touch_overlapping(db, seal->table, &seal->prefix);
+		} else {
+			groups_touch_vrf(db, seal->table);
+			groups_touch_steers_at(db, seal->table, &seal->prefix);
+		}
 		*seal = db->seals.at[--db->seals.count];
 	}
 }

@@ -97,7 +97,7 @@ steers_touch_overlapping(struct policy_db *db, uint32_t table, const struct pref
 	if (db->totals.steers == 0 && db->totals.colored == 0)
 		return;
 	if (table != RT_TABLE_MAIN)
-		groups_touch_overlapping(db, table, prefix);
+		groups_touch_steers_at(db, table, prefix);
 	touch_overlapping(db, &(struct steer_config){ .table = table, .prefix = *prefix });
 	colored_touch_overlapping(db, table, prefix);
 }

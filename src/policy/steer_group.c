@@ -111,9 +111,9 @@ groups_touch_vrf(struct policy_db *db, uint32_t table)
 			group_touch(db, group);
 }
 
-/* The groups of a VRF watch their exits, and know the name by which its entries are found. */
+/* The groups of a VRF know the name by which its entries are found. */
 void
-groups_touch_overlapping(struct policy_db *db, uint32_t table, const struct prefix *prefix)
+groups_touch_steers_at(struct policy_db *db, uint32_t table, const struct prefix *prefix)
 {
 	const char *vrf = NULL;
 	struct steer_group *group;
@@ -121,7 +121,6 @@ groups_touch_overlapping(struct policy_db *db, uint32_t table, const struct pref
 	RB_FOREACH (group, group_tree, &db->groups) {
 		if (group->key.table != 0 || group->table != table)
 			continue;
-		group_touch(db, group);
 		if (!string_equal(vrf, group->key.vrf))
 			steers_touch_in_vrf(db, group->key.vrf, prefix);
 		vrf = group->key.vrf;
