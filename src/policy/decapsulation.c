@@ -204,6 +204,7 @@ static void
 reshape(struct policy *policy)
 {
 	policy_touch(policy);
+	bindings_touch_users(policy);
 	groups_touch_policy(policy);
 }
 

@@ -196,8 +196,13 @@ add_exits(struct policy_db *db, struct steer_group *group, const struct encap *e
 		if (local != NULL && behavior_has(local->behavior, TRAIT_ADJACENCY) &&
 		    (!returns || needs_stand_in(local)))
 			add_next_hop(db, group, local);
-		if (binding != NULL)
-			add_exits(db, group, binding->policy->encap);
+		if (binding != NULL) {
+			struct traffic traffic = { AF_INET6, .is_probe = true, .regardless = true };
+			struct encap *inner = policy_encapsulation(binding->policy, &traffic).encap;
+
+			add_exits(db, group, inner != NULL ? inner : binding->policy->encap);
+			encap_release(inner);
+		}
 	}
 }
 

@@ -290,3 +290,15 @@ def test_a_last_sid_that_changed_while_the_daemon_was_stopped(lab, daemon):
     assert fate(lab) == "lost"
     daemon.reload(configuration(statements + sid(plan.TAIL_END, "End.DT6"), address=None))
     assert fate(lab) == IGP and not shown(daemon, "gold")["warnings"]
+
+
+def test_a_table_lets_out_the_sid_that_an_inner_policy_really_begins_with(lab, daemon):
+    add_vrf(lab)
+    inner = policy("inner", candidate("a", [plan.TAIL_DT4], f"binding-sid {BINDING_SID}"), color=7)
+    daemon.start(configuration(
+        inner + gold([BINDING_SID, plan.TAIL_DT6]) + steer(plan.SERVER_NET, f"table {VRF_TABLE}")
+        + sid(plan.TAIL_DT4, "End.DT4") + "\n" + sid(plan.TAIL_DT46, "End.DT46"), address=None))
+    assert lab.probe().delivered and fate(lab) != "plain"
+    daemon.run("sid", "add", plan.TAIL_DT6, "node", plan.TAIL, "behavior", "End.DT6")
+    wait_until(lambda: lab.head.route(BINDING_SID).segments == [plan.TAIL_DT6], "the lower SID")
+    assert lab.probe().delivered and fate(lab) != "plain"
