@@ -42,6 +42,9 @@ const struct steer *steer_find(struct policy_db *db, const struct steer_config *
 const struct steer *steer_next(struct policy_db *db, const struct steer_config *after);
 struct policy *steer_policy(const struct steer *steer); /* the one it enters now, or NULL */
 
+/* A first SID of its route that its policy lacks and its VRF cannot reach, or NULL. */
+const struct in6_addr *steer_unreachable_sid(const struct steer *steer);
+
 /* The entries that name this policy or have fallen back on it: gives how many, and some of them. */
 size_t policy_steers(struct policy_db *db, const struct policy *policy, const struct steer **steers,
                      size_t room);

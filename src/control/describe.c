@@ -135,6 +135,8 @@ describe_steer(const struct control_context *daemon, const struct steer *steer)
 	put_name(record, "policy", policy != NULL ? policy_shown_name(policy) : (struct name){ 0 });
 	put_flag(record, "dropping", steer_drops(steer));
 	put(record, "route", describe_steer_route(daemon, steer));
+	put_sid(record, "unreachable_sid",
+	        steer->withheld == WITHHELD_VRF_UNREACHABLE ? steer_unreachable_sid(steer) : NULL);
 	put(record, "bgp", describe_steer_origin(daemon, steer));
 	return record;
 }

@@ -399,17 +399,19 @@ enum withheld class_bundle(struct policy_db *db, const struct steer *steer, stru
 void class_set_uneven(const struct steer *steer);
 void class_touch(struct policy_db *db, const struct steer *steer);
 void classes_follow(struct policy_db *db, struct steer_group *group, bool new_policy, bool anew);
+const struct in6_addr *classes_stray_sid(struct policy_db *db, struct steer_group *group,
+                                         enum stray stray);
 struct encapsulation steer_new_encapsulation(const struct steer *steer);
 struct steer *group_next_steer(const struct steer_group *group, const struct steer *after);
 
 /* steer_exit.c */
 void group_set_exits(struct policy_db *db, struct steer_group *group, const struct policy *policy);
-bool exits_cover(struct policy_db *db, const struct steer_group *group, struct exits *exits,
-                 const struct encap *encap);
+const struct subject *exits_cover(struct policy_db *db, const struct steer_group *group,
+                                  struct exits *exits, const struct encap *encap);
 void exits_retire(struct policy_db *db, struct exits *exits);
 void groups_close_exits(struct policy_db *db);
-enum stray exit_strays(struct policy_db *db, const struct steer_group *group,
-                       const struct exit *hold);
+const struct in6_addr *exits_stray_sid(struct policy_db *db, const struct steer_group *group,
+                                       const struct exits *exits, enum stray stray);
 
 /* steer_group.c */
 void group_join(struct policy_db *db, struct steer *steer, const struct steer_config *config,

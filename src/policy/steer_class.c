@@ -4,18 +4,20 @@
  */
 #include "internal.h"
 
+#define STRAYS_SOUGHT 16 /* classes of a group; each may cost a route lookup */
+
 struct steer_class {
 	RB_ENTRY(steer_class) node;
 	LIST_HEAD(, steer) steers;
 	struct bundle *bundle; /* NULL until an entry has entered the policy as it is now */
 	struct exits exits;    /* beside those of the group */
+	const struct subject *unreachable; /* one of those, from its VRF */
 	struct in6_addr service_sid;
 	uint32_t count;
 	uint8_t family;
 	bool has_service_sid;
-	bool prepared;    /* it has its exits */
-	bool unreachable; /* one of those, from its VRF */
-	bool uneven;      /* an entry is kept out for a reason that a change of path may end */
+	bool prepared; /* it has its exits */
+	bool uneven;   /* an entry is kept out for a reason that a change of path may end */
 };
 
 static int
@@ -133,7 +135,7 @@ set_exits(struct policy_db *db, const struct steer_group *group, struct steer_cl
 {
 	exits_retire(db, &class->exits);
 	class->prepared = true;
-	class->unreachable = false;
+	class->unreachable = NULL;
 	if (group->exits.count == 0 || !has_lone_sid(group->policy->encap))
 		return;
 
@@ -143,7 +145,7 @@ set_exits(struct policy_db *db, const struct steer_group *group, struct steer_cl
 
 	struct encap *encap = policy_encapsulation(group->policy, &traffic).encap;
 
-	class->unreachable = !exits_cover(db, group, &class->exits, encap);
+	class->unreachable = exits_cover(db, group, &class->exits, encap);
 	encap_release(encap);
 }
 
@@ -165,7 +167,7 @@ class_encapsulation(const struct steer_group *group, const struct steer_class *c
 	traffic.is_new = is_new;
 	if (group->policy == NULL || group->table == 0)
 		return (struct encapsulation){ .withheld = WITHHELD_NO_POLICY };
-	if (group->unreachable || class->unreachable)
+	if (group->unreachable || class->unreachable != NULL)
 		return (struct encapsulation){ .withheld = WITHHELD_VRF_UNREACHABLE };
 	return policy_encapsulation(group->policy, &traffic);
 }
@@ -235,4 +237,28 @@ classes_follow(struct policy_db *db, struct steer_group *group, bool new_policy,
 		else if (new_policy && group->colors.count > 0)
 			colored_tell_of_move(LIST_FIRST(&class->steers), class->count);
 	}
+}
+
+const struct in6_addr *
+classes_stray_sid(struct policy_db *db, struct steer_group *group, enum stray stray)
+{
+	const struct in6_addr *sid = NULL;
+	struct steer_class *class;
+	size_t sought = 0;
+
+	RB_FOREACH (class, class_tree, &group->classes) {
+		if (sid != NULL || sought++ == STRAYS_SOUGHT)
+			break;
+		if (class->unreachable == NULL)
+			sid = exits_stray_sid(db, group, &class->exits, stray);
+	}
+	return sid;
+}
+
+const struct in6_addr *
+steer_unreachable_sid(const struct steer *steer)
+{
+	const struct subject *exit = class_of(steer)->unreachable;
+
+	return exit != NULL ? &exit->address.v6 : NULL;
 }

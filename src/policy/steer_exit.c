@@ -241,23 +241,26 @@ begins_a_list(const struct encap *encap, const struct in6_addr *sid)
 	return false;
 }
 
-/* Adds the first SIDs that the group's policy lacks. Gives whether packets can get to them. */
-bool
+/* Adds the first SIDs that the group's policy lacks. Gives one that packets cannot get to. */
+const struct subject *
 exits_cover(struct policy_db *db, const struct steer_group *group, struct exits *exits,
             const struct encap *encap)
 {
-	bool open = true;
+	const struct subject *closed = NULL;
 
 	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++) {
 		struct in6_addr first = encap_list(encap, i).sids[0];
 
 		if (begins_a_list(group->policy->encap, &first))
 			continue;
-		do
-			open &= is_open(db, group, open_exit(db, group, exits, &first));
-		while (csid_pass_node(db, &first));
+		do {
+			const struct subject *exit = open_exit(db, group, exits, &first);
+
+			if (!is_open(db, group, exit))
+				closed = exit;
+		} while (csid_pass_node(db, &first));
 	}
-	return open;
+	return closed;
 }
 
 /* Only after the entries have moved: without its exit, an old route would swallow its packets. */
@@ -295,7 +298,7 @@ is_same_way(const struct reach *a, const struct reach *b)
 }
 
 /* The main table is asked if no list watches the address there, as with a packed container. */
-enum stray
+static enum stray
 exit_strays(struct policy_db *db, const struct steer_group *group, const struct exit *hold)
 {
 	const struct subject *exit = hold->subject;
@@ -318,4 +321,14 @@ exit_strays(struct policy_db *db, const struct steer_group *group, const struct 
 	    taken.ifindex != meant.ifindex)
 		return STRAY_DEFAULT;
 	return STRAY_UNPROBED;
+}
+
+const struct in6_addr *
+exits_stray_sid(struct policy_db *db, const struct steer_group *group, const struct exits *exits,
+                enum stray stray)
+{
+	VEC_FOREACH (hold, exits)
+		if (exit_strays(db, group, hold) == stray)
+			return &hold->subject->address.v6;
+	return NULL;
 }

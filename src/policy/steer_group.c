@@ -173,10 +173,13 @@ policy_stray_sid(const struct policy *policy, enum stray stray, const char **vrf
 		if (group->policy != policy || group->key.table != 0 || group->unreachable ||
 		    (stray == STRAY_UNPROBED && !is_probed(policy->db, group)))
 			continue;
+
+		const struct in6_addr *sid =
+		    exits_stray_sid(policy->db, group, &group->exits, stray);
+
 		*vrf = group->key.vrf;
-		VEC_FOREACH (hold, &group->exits)
-			if (exit_strays(policy->db, group, hold) == stray)
-				return &hold->subject->address.v6;
+		if (sid != NULL || (sid = classes_stray_sid(policy->db, group, stray)) != NULL)
+			return sid;
 	}
 	return NULL;
 }

@@ -221,6 +221,7 @@ def test_a_service_sid_that_changes_the_first_sid_needs_its_own_way_out_of_a_tab
         lab.head.ip(f"route add throw {shown(daemon, 'gold')['paths'][0][0]} vrf red")
         assert fate(lab) == "plain"
         wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
+        assert any(f"no route to {wanted[0]}," in each["message"] for each in complaints(daemon))
         lab.head.ip(f"route add throw {wanted[0]} vrf red")
     wait_fate(lab, wanted)
 
@@ -302,3 +303,13 @@ def test_a_table_lets_out_the_sid_that_an_inner_policy_really_begins_with(lab, d
     daemon.run("sid", "add", plan.TAIL_DT6, "node", plan.TAIL, "behavior", "End.DT6")
     wait_until(lambda: lab.head.route(BINDING_SID).segments == [plan.TAIL_DT6], "the lower SID")
     assert lab.probe().delivered and fate(lab) != "plain"
+
+
+def test_a_vrfs_way_to_a_service_sid_that_probes_do_not_take_is_named(lab, daemon):
+    add_vrf(lab)
+    lab.head.ip(f"route add throw {plan.TAIL_DT6} vrf red",
+                f"route add {plan.TAIL_LOCATOR} via {plan.SOUTH_TO_HEAD} dev south vrf red")
+    entry = steer(plan.SERVER_NET, f"vrf red service-sid {plan.TAIL_DT46}")
+    daemon.start(configuration(gold(DIRECT, "liveness") + entry, address=None))
+    wait_until(lambda: (trace := lab.probe()).way == "south" and trace.delivered, "the VRF's way")
+    assert shown(daemon, "gold")["warning_causes"] == ["vrf-unprobed"]

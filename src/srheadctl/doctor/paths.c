@@ -349,9 +349,15 @@ judge_first_sids(struct ctl *ctl, json_t *policy, void *context)
 static void
 complain_of_first_sids(struct doctor *doctor, const json_t *steer)
 {
+	const char *own = get_text(steer, "unreachable_sid", NULL);
 	size_t before = doctor->complaints;
 
-	if (before < COMPLAINTS_SHOWN) {
+	if (before < COMPLAINTS_SHOWN && own != NULL) {
+		finding(doctor, FINDING_ERROR,
+		        fix_for_vrf(doctor, get_text(steer, "vrf", ""), own).s,
+		        "%s: the VRF has no route to %s, with which its header begins",
+		        steer_words(steer).s, own);
+	} else if (before < COMPLAINTS_SHOWN) {
 		json_t *request = request_new("show policy");
 
 		put(request, "name", json_incref(get(steer, "policy")));
