@@ -168,6 +168,17 @@ struct reach {
 
 struct reach reach_ask(struct kernel *kernel, uint32_t table, const struct address *address);
 
+struct gateway {
+	int ifindex;
+	struct address address; /* AF_UNSPEC on the link itself */
+};
+
+typedef VEC(struct gateway) gateway_list;
+
+/* Also fills an empty `all` with the route's next hops. Under an IPv4 black hole one is known. */
+struct reach reach_ask_gateways(struct kernel *kernel, uint32_t table,
+                                const struct address *address, gateway_list *all);
+
 /* Keeps a reach current. `table` is the main table or a VRF's. The first answer is at once. */
 struct watch;
 

@@ -180,7 +180,8 @@ on_route(void *context, const struct route_info *info, enum foreign_event event)
 		take_installed(autosteer, info, false);
 		return;
 	}
-	autosteer->generation++;
+	if (next_hops_forget_under(autosteer, info))
+		plan_survey(autosteer);
 	if (bgp_route_first(autosteer->bgp, &info->prefix) != NULL)
 		take_notification(autosteer, info, event);
 }
@@ -190,7 +191,7 @@ on_doubt(void *context)
 {
 	struct autosteer *autosteer = context;
 
-	autosteer->generation++;
+	next_hops_forget(autosteer);
 	if (bgp_route_after(autosteer->bgp, NULL) != NULL)
 		plan_survey(autosteer);
 }
@@ -202,7 +203,7 @@ on_survey_began(void *context)
 
 	timer_stop(&autosteer->lull);
 	autosteer->doubt_count = 0;
-	autosteer->generation++;
+	next_hops_forget(autosteer);
 	autosteer->requested = false;
 	autosteer->surveying = true;
 	autosteer->had_chosen = autosteer->has_chosen;
@@ -360,6 +361,7 @@ autosteer_configure(struct autosteer *autosteer, const struct bgp_config *sessio
 	if (count > 0)
 		return;
 	timer_stop(&autosteer->lull);
+	next_hops_forget(autosteer);
 	autosteer->requested = autosteer->surveying = false;
 	autosteer->has_chosen = autosteer->had_chosen = false;
 }
@@ -371,6 +373,7 @@ autosteer_free(struct autosteer *autosteer)
 		return;
 	foreign_listen(autosteer->modules.kernel, NULL, NULL);
 	timer_stop(&autosteer->lull);
+	next_hops_forget(autosteer);
 	bgp_free(autosteer->bgp);
 	free(autosteer);
 }

@@ -1,4 +1,5 @@
 /*
+ *   next_hop.c    by which neighbors a BGP next hop is reached
  *   match.c       which colored route a route in the kernel stands for
  *   autosteer.c   keeps the entries in step with BGP and with the kernel
  */
@@ -10,14 +11,6 @@
 #include "srhead/foreign.h"
 
 #define DOUBTS_MAX 256
-#define WAYS_KEPT  251
-
-/* How the router reaches a BGP next hop, for as long as no route changes. */
-struct way {
-	struct address next_hop;
-	struct reach reach;
-	uint64_t generation;
-};
 
 struct autosteer {
 	struct autosteer_context modules;
@@ -41,9 +34,16 @@ struct autosteer {
 	bool has_chosen, had_chosen;
 	uint64_t policy_changes; /* as last seen */
 
-	uint64_t generation; /* of the kernel's routes */
-	struct way ways[WAYS_KEPT];
+	RB_HEAD(next_hop_tree, next_hop) next_hops; /* asked for since the last survey began */
 };
+
+/* next_hop.c */
+bool leaves_towards(struct autosteer *autosteer, const struct route_hop *hop,
+                    const struct address *address);
+void next_hops_forget(struct autosteer *autosteer);
+
+/* After a change of this route. Gives whether the way to any of them may have changed. */
+bool next_hops_forget_under(struct autosteer *autosteer, const struct route_info *info);
 
 /* match.c. Each gives NULL for none. */
 const struct bgp_route *match_installed(struct autosteer *autosteer, const struct route_info *info,

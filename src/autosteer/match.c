@@ -7,46 +7,6 @@
 
 #include "internal.h"
 
-static const struct reach *
-way_to(struct autosteer *autosteer, const struct address *next_hop)
-{
-	struct kernel *kernel = autosteer->modules.kernel;
-	uint64_t hash = sid_bits(&next_hop->v6, 0, 64) ^ sid_bits(&next_hop->v6, 64, 64);
-	struct way *way = &autosteer->ways[hash % WAYS_KEPT];
-
-	if (way->generation != autosteer->generation ||
-	    address_compare(&way->next_hop, next_hop) != 0)
-		*way = (struct way){ *next_hop, reach_ask(kernel, RT_TABLE_MAIN, next_hop),
-			             autosteer->generation };
-	return &way->reach;
-}
-
-/* One neighbor has an address of each family, and a link-local one beside. */
-static bool
-may_be_same_neighbor(const struct address *a, const struct address *b)
-{
-	return address_compare(a, b) == 0 || a->family != b->family ||
-	       (a->family == AF_INET6 &&
-	        IN6_IS_ADDR_LINKLOCAL(&a->v6) != IN6_IS_ADDR_LINKLOCAL(&b->v6));
-}
-
-static bool
-leaves_towards(struct autosteer *autosteer, const struct route_hop *hop,
-               const struct address *next_hop)
-{
-	if (address_compare(&hop->gateway, next_hop) == 0)
-		return true;
-
-	const struct reach *way = way_to(autosteer, next_hop);
-
-	/* It is under a policy that drops, so it must not leak while the way is sought. */
-	if (way->unknown)
-		return true;
-	return way->found && !way->own_address && way->ifindex == hop->ifindex &&
-	       may_be_same_neighbor(&hop->gateway,
-	                            way->gateway.family != AF_UNSPEC ? &way->gateway : next_hop);
-}
-
 static bool
 has_sid(const struct bgp_route *route, const struct in6_addr *wanted)
 {

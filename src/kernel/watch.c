@@ -22,6 +22,7 @@ struct watch {
 
 struct answer {
 	struct best_route best;
+	gateway_list *gateways; /* of that route, if they are wanted */
 	uint32_t nexthop_object;
 	unsigned lookups;
 	uint8_t live_ways;
@@ -137,6 +138,11 @@ consider(struct kernel *kernel, const struct route_info *info, struct answer *an
 	answer->live_ways = 0;
 	for (size_t i = 0; i < info->hop_count; i++)
 		answer->live_ways += is_live(kernel, &info->hops[i]);
+	if (answer->gateways == NULL)
+		return;
+	VEC_FREE(answer->gateways);
+	for (const struct route_hop *hop = info->hops; hop < info->hops + info->hop_count; hop++)
+		*VEC_ADD(answer->gateways) = (struct gateway){ hop->ifindex, hop->gateway };
 }
 
 /* A lookup that is bound to an interface passes over our routes, except an IPv4 black hole. */
@@ -213,11 +219,13 @@ look_up(struct kernel *kernel, const struct watch *watch, struct route_info *inf
 }
 
 static struct answer
-ask(struct kernel *kernel, const struct watch *watch)
+ask(struct kernel *kernel, const struct watch *watch, gateway_list *all)
 {
 	struct route_info info;
 	int error = look_up(kernel, watch, &info);
-	struct answer answer = { .lookups = 1, .failed = error == ENOBUFS || error == ENOMEM };
+	struct answer answer = { .gateways = all,
+		                 .lookups = 1,
+		                 .failed = error == ENOBUFS || error == ENOMEM };
 
 	/* What the main table does with the address is for a watch of that table to say. */
 	if (error == 0 && leaves_vrf(watch, &info)) {
@@ -240,14 +248,23 @@ ask(struct kernel *kernel, const struct watch *watch)
 }
 
 struct reach
-reach_ask(struct kernel *kernel, uint32_t table, const struct address *address)
+reach_ask_gateways(struct kernel *kernel, uint32_t table, const struct address *address,
+                   gateway_list *all)
 {
 	struct watch watch = { .address = *address, .table = table, .announced = true };
-	struct reach reach = ask(kernel, &watch).best.reach;
+	struct reach reach = ask(kernel, &watch, all).best.reach;
 
 	if (!reach.found && address->family == AF_INET && routes_drop(kernel, table, address))
-		return hidden_reach(kernel, table, address);
+		reach = hidden_reach(kernel, table, address);
+	if (all != NULL && all->count == 0 && reach.ifindex != 0)
+		*VEC_ADD(all) = (struct gateway){ reach.ifindex, reach.gateway };
 	return reach;
+}
+
+struct reach
+reach_ask(struct kernel *kernel, uint32_t table, const struct address *address)
+{
+	return reach_ask_gateways(kernel, table, address, NULL);
 }
 
 bool
@@ -277,7 +294,7 @@ watch_start(struct kernel *kernel, uint32_t table, const struct address *address
 		.address = *address, .table = table, .announced = true, .owner = owner
 	};
 
-	struct answer answer = ask(kernel, watch);
+	struct answer answer = ask(kernel, watch, NULL);
 
 	watch->announced = answer.failed;
 
@@ -380,7 +397,7 @@ watches_run(struct kernel *kernel)
 	bool moved = false;
 
 	while (lookups < RUN_LOOKUPS && (watch = TAILQ_FIRST(&kernel->doubted)) != NULL) {
-		struct answer answer = ask(kernel, watch);
+		struct answer answer = ask(kernel, watch, NULL);
 
 		if (answer.failed)
 			break;

@@ -390,6 +390,29 @@ def test_a_plain_route_changes_its_next_hop_without_a_gap(lab, start):
     assert_no_gap(changes)
 
 
+@pytest.mark.parametrize("endpoint_route", ["off", "on"])
+def test_a_plain_route_may_use_any_of_the_ways_to_its_next_hop(lab, start, endpoint_route):
+    lab.head.ip(f"route replace {plan.TAIL} metric 19 proto isis nexthop via {plan.NORTH_TO_HEAD} "
+                f"nexthop via {plan.SOUTH_TO_HEAD}",
+                f"route replace {NET} via {plan.NORTH_TO_HEAD} proto bgp metric 20",
+                f"route replace {NET4} via inet6 {plan.SOUTH_TO_HEAD} proto bgp metric 20")
+    start(NEAR, f"endpoint-route {endpoint_route}").send(announcement(NET), announcement(NET4))
+    wait_fate(lab, WHOLE_NORTH)
+    wait_fate(lab, WHOLE_NORTH, plan.SERVER4)
+
+
+def test_a_plain_route_is_steered_again_when_the_way_to_its_next_hop_follows_it(lab, daemon, start):
+    lab.head.ip(installed(NET))
+    start(NEAR).send(announcement(NET), END_OF_RIB)
+    wait_fate(lab, WHOLE_NORTH)
+    lab.head.ip(f"route replace {NET} via {plan.SOUTH_TO_HEAD} proto bgp metric 20")
+    wait_cause(daemon, NET, "not-installed")
+    time.sleep(0.6)  # for the passes over the tables
+    lab.head.ip(f"route replace {plan.TAIL} via {plan.SOUTH_TO_HEAD} proto isis metric 20")
+    wait_fate(lab, WHOLE_NORTH)
+    assert daemon.json("show", "kernel")["audits"] == 0
+
+
 @pytest.mark.parametrize("more", ["", f"nexthop via {plan.SOUTH_TO_HEAD}"], ids=["one", "two"])
 def test_a_lost_sessions_next_hop_gives_way_to_a_live_ones(lab, daemon, start, more):
     old, new = "2001:db8:77::1", "2001:db8:77::2"

@@ -1,0 +1,109 @@
+/*
+ * The neighbors by which the router reaches BGP's next hops. An answer is kept until a route that
+ * may change it does, so the kept ones also tell which routes matter.
+ */
+#include "internal.h"
+
+struct next_hop {
+	RB_ENTRY(next_hop) node;
+	struct address address;
+	struct reach reach;
+	gateway_list gateways;
+};
+
+static int
+next_hop_compare(const struct next_hop *a, const struct next_hop *b)
+{
+	return address_compare(&a->address, &b->address);
+}
+
+RB_GENERATE_LOCAL(next_hop_tree, next_hop, node, next_hop_compare)
+
+static const struct next_hop *
+next_hop_get(struct autosteer *autosteer, const struct address *address)
+{
+	struct next_hop key = { .address = *address };
+	struct next_hop *next_hop = RB_FIND(next_hop_tree, &autosteer->next_hops, &key);
+
+	if (next_hop == NULL) {
+		key.reach = reach_ask_gateways(autosteer->modules.kernel, RT_TABLE_MAIN, address,
+		                               &key.gateways);
+		next_hop = xmemdup(&key, sizeof(key));
+		RB_INSERT(next_hop_tree, &autosteer->next_hops, next_hop);
+	}
+	return next_hop;
+}
+
+static void
+next_hop_free(struct autosteer *autosteer, struct next_hop *next_hop)
+{
+	RB_REMOVE(next_hop_tree, &autosteer->next_hops, next_hop);
+	VEC_FREE(&next_hop->gateways);
+	free(next_hop);
+}
+
+/* One neighbor has an address of each family, and a link-local one beside. */
+static bool
+may_be_same_neighbor(const struct address *a, const struct address *b)
+{
+	return address_compare(a, b) == 0 || a->family != b->family ||
+	       (a->family == AF_INET6 &&
+	        IN6_IS_ADDR_LINKLOCAL(&a->v6) != IN6_IS_ADDR_LINKLOCAL(&b->v6));
+}
+
+bool
+leaves_towards(struct autosteer *autosteer, const struct route_hop *hop,
+               const struct address *address)
+{
+	if (address_compare(&hop->gateway, address) == 0)
+		return true;
+
+	const struct next_hop *next_hop = next_hop_get(autosteer, address);
+
+	/* It is under a policy that drops, so it must not leak while the way is sought. */
+	if (next_hop->reach.unknown)
+		return true;
+	if (next_hop->reach.own_address)
+		return false;
+	VEC_FOREACH (way, &next_hop->gateways)
+		if (way->ifindex == hop->ifindex &&
+		    may_be_same_neighbor(
+		        &hop->gateway, way->address.family != AF_UNSPEC ? &way->address : address))
+			return true;
+	return false;
+}
+
+static bool
+may_lead_to(struct autosteer *autosteer, const struct route_info *info,
+            const struct next_hop *next_hop)
+{
+	if (info->table == RT_TABLE_MAIN)
+		return info->prefix.length >= next_hop->reach.length;
+	return foreign_vrf(autosteer->modules.kernel, info->table) == NULL; /* by a rule */
+}
+
+bool
+next_hops_forget_under(struct autosteer *autosteer, const struct route_info *info)
+{
+	struct next_hop first = { .address = info->prefix.address }, *next;
+	bool any = false;
+
+	for (struct next_hop *each = RB_NFIND(next_hop_tree, &autosteer->next_hops, &first);
+	     each != NULL && prefix_contains(&info->prefix, &each->address); each = next) {
+		next = RB_NEXT(next_hop_tree, NULL, each);
+		if (may_lead_to(autosteer, info, each)) {
+			next_hop_free(autosteer, each);
+			any = true;
+		}
+	}
+	return any;
+}
+
+void
+next_hops_forget(struct autosteer *autosteer)
+{
+	struct next_hop *each, *next;
+
+	RB_FOREACH_SAFE (each, next_hop_tree, &autosteer->next_hops, next)
+		next_hop_free(autosteer, each);
+}
