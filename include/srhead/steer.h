@@ -8,11 +8,12 @@
 struct steer_basis {
 	uint32_t table;
 	uint16_t metric;
+	uint16_t digest; /* of a plain one's next hops, when they last led to BGP's */
 	uint8_t hops;
 	bool plain : 1; /* it has no service SID */
 	bool seen : 1;  /* by the running survey */
 	bool missed : 1;
-};
+} __attribute__((packed));
 
 struct steer {
 	RB_ENTRY(steer) node;

@@ -83,6 +83,8 @@ take_installed(struct autosteer *autosteer, const struct route_info *info, bool 
 
 	struct steer *steer = steer_by(autosteer, route, info->table);
 
+	if (plain && !next_hop_is_sought(autosteer, &steer->config.endpoint))
+		steer->basis.digest = match_digest(info);
 	steer->basis.metric = metric_of(info);
 	steer->basis.hops = (uint8_t)info->hop_count;
 	steer->basis.plain = plain;
@@ -176,13 +178,13 @@ on_route(void *context, const struct route_info *info, enum foreign_event event)
 {
 	struct autosteer *autosteer = context;
 
-	if (event == FOREIGN_LISTED) {
-		take_installed(autosteer, info, false);
-		return;
-	}
-	if (next_hops_forget_under(autosteer, info))
+	if (event != FOREIGN_LISTED && next_hops_forget_under(autosteer, info))
 		plan_survey(autosteer);
-	if (bgp_route_first(autosteer->bgp, &info->prefix) != NULL)
+	if (bgp_route_first(autosteer->bgp, &info->prefix) == NULL)
+		return;
+	if (event == FOREIGN_LISTED)
+		take_installed(autosteer, info, false);
+	else
 		take_notification(autosteer, info, event);
 }
 
@@ -226,6 +228,8 @@ on_survey_ended(void *context)
 	struct steer *next;
 
 	autosteer->surveying = false;
+	autosteer->had_lagged = autosteer->has_lagged;
+	autosteer->has_lagged = false;
 	autosteer->caught_up |= autosteer->survey_is_whole;
 	for (struct steer *steer = colored_after(policies, NULL); steer != NULL; steer = next) {
 		next = colored_following(steer);

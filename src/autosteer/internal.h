@@ -34,12 +34,17 @@ struct autosteer {
 	bool has_chosen, had_chosen;
 	uint64_t policy_changes; /* as last seen */
 
+	/* A route, behind the way to its next hop: since the last survey ended, and in that one. */
+	bool has_lagged, had_lagged;
+	msec_t lags_since;
+
 	RB_HEAD(next_hop_tree, next_hop) next_hops; /* asked for since the last survey began */
 };
 
 /* next_hop.c */
 bool leaves_towards(struct autosteer *autosteer, const struct route_hop *hop,
                     const struct address *address);
+bool next_hop_is_sought(struct autosteer *autosteer, const struct address *address);
 void next_hops_forget(struct autosteer *autosteer);
 
 /* After a change of this route. Gives whether the way to any of them may have changed. */
@@ -49,6 +54,7 @@ bool next_hops_forget_under(struct autosteer *autosteer, const struct route_info
 const struct bgp_route *match_installed(struct autosteer *autosteer, const struct route_info *info,
                                         bool *plain);
 const struct bgp_route *match_steered(struct autosteer *autosteer, const struct steer *steer);
+uint16_t match_digest(const struct route_info *info);
 
 /* Whether a route with another exit than `taken`, which may be NULL, could fit the entry too. */
 bool match_has_other(struct autosteer *autosteer, const struct steer *steer,

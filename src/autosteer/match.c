@@ -7,6 +7,9 @@
 
 #include "internal.h"
 
+#define LAG_MAX      SECONDS(60)
+#define GOLDEN_RATIO 0x9e3779b97f4a7c15
+
 static bool
 has_sid(const struct bgp_route *route, const struct in6_addr *wanted)
 {
@@ -100,6 +103,43 @@ is_better(struct autosteer *autosteer, const struct bgp_route *route, const stru
 	return best->stale && !route->stale;
 }
 
+uint16_t
+match_digest(const struct route_info *info)
+{
+	uint64_t sum = 0; /* since the kernel lists the hops in any order */
+
+	for (const struct route_hop *hop = info->hops; hop < info->hops + info->hop_count; hop++) {
+		uint64_t mixed = (uint64_t)hop->ifindex;
+
+		for (unsigned offset = 0; offset < 128; offset += 32)
+			mixed = (mixed * GOLDEN_RATIO) ^ sid_bits(&hop->gateway.v6, offset, 32);
+		sum += mixed * GOLDEN_RATIO >> 48;
+	}
+	return (uint16_t)sum;
+}
+
+/*
+ * The IGP's route to a next hop moves before the routes that use it, and they must not leak. One
+ * that never follows is another exit's.
+ */
+static const struct bgp_route *
+match_unmoved(struct autosteer *autosteer, const struct route_info *info)
+{
+	const struct steer *steer =
+	    colored_find(autosteer->modules.policies, &info->prefix, info->table);
+
+	if (steer == NULL || !steer->basis.plain || steer->basis.digest != match_digest(info) ||
+	    foreign_vrf(autosteer->modules.kernel, info->table) != NULL)
+		return NULL;
+
+	msec_t now = autosteer->modules.clock->now;
+
+	if (!autosteer->has_lagged && !autosteer->had_lagged)
+		autosteer->lags_since = now;
+	autosteer->has_lagged = true;
+	return now < autosteer->lags_since + LAG_MAX ? match_steered(autosteer, steer) : NULL;
+}
+
 const struct bgp_route *
 match_installed(struct autosteer *autosteer, const struct route_info *info, bool *plain)
 {
@@ -115,7 +155,7 @@ match_installed(struct autosteer *autosteer, const struct route_info *info, bool
 		            : ends_in_sid(info, route)) &&
 		    is_better(autosteer, route, best))
 			best = route;
-	return best;
+	return best == NULL && *plain ? match_unmoved(autosteer, info) : best;
 }
 
 /* The entry remembers enough of the kernel's route that this need not ask again. */

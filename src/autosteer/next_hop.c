@@ -19,16 +19,22 @@ next_hop_compare(const struct next_hop *a, const struct next_hop *b)
 
 RB_GENERATE_LOCAL(next_hop_tree, next_hop, node, next_hop_compare)
 
+static struct next_hop *
+next_hop_find(struct autosteer *autosteer, const struct address *address)
+{
+	return RB_FIND(next_hop_tree, &autosteer->next_hops,
+	               &(struct next_hop){ .address = *address });
+}
+
 static const struct next_hop *
 next_hop_get(struct autosteer *autosteer, const struct address *address)
 {
-	struct next_hop key = { .address = *address };
-	struct next_hop *next_hop = RB_FIND(next_hop_tree, &autosteer->next_hops, &key);
+	struct next_hop *next_hop = next_hop_find(autosteer, address);
 
 	if (next_hop == NULL) {
-		key.reach = reach_ask_gateways(autosteer->modules.kernel, RT_TABLE_MAIN, address,
-		                               &key.gateways);
-		next_hop = xmemdup(&key, sizeof(key));
+		next_hop = xmemdup(&(struct next_hop){ .address = *address }, sizeof(*next_hop));
+		next_hop->reach = reach_ask_gateways(autosteer->modules.kernel, RT_TABLE_MAIN,
+		                                     address, &next_hop->gateways);
 		RB_INSERT(next_hop_tree, &autosteer->next_hops, next_hop);
 	}
 	return next_hop;
@@ -71,6 +77,14 @@ leaves_towards(struct autosteer *autosteer, const struct route_hop *hop,
 		        &hop->gateway, way->address.family != AF_UNSPEC ? &way->address : address))
 			return true;
 	return false;
+}
+
+bool
+next_hop_is_sought(struct autosteer *autosteer, const struct address *address)
+{
+	const struct next_hop *next_hop = next_hop_find(autosteer, address);
+
+	return next_hop != NULL && next_hop->reach.unknown;
 }
 
 static bool

@@ -413,6 +413,23 @@ def test_a_plain_route_is_steered_again_when_the_way_to_its_next_hop_follows_it(
     assert daemon.json("show", "kernel")["audits"] == 0
 
 
+def test_a_plain_route_stays_steered_while_the_igp_is_ahead_of_bgp(lab, daemon, start):
+    lab.head.sysctl({"net.ipv4.nexthop_compat_mode": 0})  # so that it can move unannounced
+    lab.head.ip(f"nexthop add id 7 via {plan.TAIL_TO_HEAD} dev tail",
+                f"route replace {NET} nhid 7 proto bgp metric 20")
+    start("drop-upon-invalid", NEAR).send(announcement(NET), END_OF_RIB)
+    wait_fate(lab, WHOLE_NORTH)
+    with lab.head.route_changes() as changes:
+        lab.head.ip(f"route replace {plan.TAIL} via {plan.SOUTH_TO_HEAD} proto isis metric 20",
+                    "nexthop add id 8 blackhole")
+        time.sleep(1.5)  # for the passes over the tables
+        assert fate(lab) == WHOLE_NORTH
+    assert NET not in [route.prefix for _, route in changes]
+
+    lab.head.ip(f"nexthop replace id 7 via {plan.NORTH_TO_HEAD} dev north")
+    wait_cause(daemon, NET, "not-installed")
+
+
 @pytest.mark.parametrize("more", ["", f"nexthop via {plan.SOUTH_TO_HEAD}"], ids=["one", "two"])
 def test_a_lost_sessions_next_hop_gives_way_to_a_live_ones(lab, daemon, start, more):
     old, new = "2001:db8:77::1", "2001:db8:77::2"
