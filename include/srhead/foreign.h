@@ -18,8 +18,15 @@ struct foreign_hooks {
 	void (*route)(void *context, const struct route_info *route, enum foreign_event event);
 	void (*doubt)(void *context); /* routes may have come or gone unannounced */
 	void (*survey_began)(void *context);
-	void (*survey_ended)(void *context);
+	void (*survey_ended)(void *context, bool disturbed); /* it may have skipped IPv6 routes */
 };
+
+/*
+ * A route counts as gone when the surveys in a row that have missed it weigh this much. One that
+ * may have skipped it weighs 1: it tends to skip the same routes as the last.
+ */
+#define MISSES_MAX 16
+#define SURE_MISS  (MISSES_MAX / 2)
 
 void foreign_listen(struct kernel *kernel, const struct foreign_hooks *hooks, void *context);
 

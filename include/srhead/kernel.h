@@ -147,6 +147,10 @@ typedef void end_visitor(void *context, uint32_t table, const struct prefix *pre
                          const struct in6_addr *last);
 void routes_tell_stale_ends(struct kernel *kernel, end_visitor *tell, void *context);
 
+/* Whether any of them is at such a place. */
+typedef bool place_judge(void *context, uint32_t table, const struct prefix *prefix);
+bool routes_any_stale(struct kernel *kernel, place_judge *is_sought, void *context);
+
 /* Hands those of them whose lists are lost back to the route behind. Gives their count. */
 typedef bool lists_judge(void *context, uint32_t table, const struct encap *encap);
 size_t routes_release_stale(struct kernel *kernel, lists_judge *are_lost, void *context);

@@ -89,7 +89,7 @@ take_installed(struct autosteer *autosteer, const struct route_info *info, bool 
 	steer->basis.hops = (uint8_t)info->hop_count;
 	steer->basis.plain = plain;
 	steer->basis.seen = true;
-	steer->basis.missed = false;
+	steer->basis.misses = 0;
 	if (at_once)
 		colored_apply(autosteer->modules.policies, steer);
 	return true;
@@ -114,7 +114,8 @@ on_routes_changed(void *context, const struct prefix *prefix, bool new_exit)
 		next = colored_next(steer);
 		if (has_choice && policy != NULL && policy->backed &&
 		    (route == NULL || match_merit(autosteer, route) == 0)) {
-			steer->basis.missed |= route == NULL;
+			if (route == NULL && steer->basis.misses < SURE_MISS)
+				steer->basis.misses = SURE_MISS;
 			plan_survey(autosteer);
 		} else if (route != NULL) {
 			colored_apply(policies, steer_by(autosteer, route, steer->basis.table));
@@ -174,6 +175,18 @@ take_notification(struct autosteer *autosteer, const struct route_info *info,
 }
 
 static void
+take_listed(struct autosteer *autosteer, const struct route_info *info)
+{
+	if (take_installed(autosteer, info, false))
+		return;
+
+	struct steer *steer = colored_find(autosteer->modules.policies, &info->prefix, info->table);
+
+	if (steer != NULL)
+		steer->basis.listed = true;
+}
+
+static void
 on_route(void *context, const struct route_info *info, enum foreign_event event)
 {
 	struct autosteer *autosteer = context;
@@ -183,7 +196,7 @@ on_route(void *context, const struct route_info *info, enum foreign_event event)
 	if (bgp_route_first(autosteer->bgp, &info->prefix) == NULL)
 		return;
 	if (event == FOREIGN_LISTED)
-		take_installed(autosteer, info, false);
+		take_listed(autosteer, info);
 	else
 		take_notification(autosteer, info, event);
 }
@@ -213,15 +226,46 @@ on_survey_began(void *context)
 	autosteer->survey_is_whole = bgp_complete(autosteer->bgp);
 	for (struct steer *steer = colored_after(autosteer->modules.policies, NULL); steer != NULL;
 	     steer = colored_following(steer))
-		steer->basis.seen = false;
+		steer->basis.seen = steer->basis.listed = false;
+}
+
+static bool
+may_be_skipped(void *context, uint32_t table, const struct prefix *prefix)
+{
+	struct autosteer *autosteer = context;
+
+	return prefix->address.family == AF_INET6 &&
+	       bgp_route_first(autosteer->bgp, prefix) != NULL &&
+	       colored_find(autosteer->modules.policies, prefix, table) == NULL;
+}
+
+/* The sweep would take an earlier run's route for which the survey has failed to make an entry. */
+static void
+catch_up(struct autosteer *autosteer, bool disturbed)
+{
+	if (disturbed && autosteer->repeats < MISSES_MAX &&
+	    routes_any_stale(autosteer->modules.kernel, may_be_skipped, autosteer)) {
+		autosteer->repeats += autosteer->survey_is_whole;
+		plan_survey(autosteer);
+	} else {
+		autosteer->caught_up = autosteer->survey_is_whole;
+	}
+}
+
+static unsigned
+weight_of_miss(const struct steer *steer, bool disturbed)
+{
+	return disturbed && steer->config.prefix.address.family == AF_INET6 && !steer->basis.listed
+	           ? 1
+	           : SURE_MISS;
 }
 
 /*
  * The new entries have waited, since a change to an IPv6 table makes the kernel walk it from the
- * start. Such a dump can also skip routes, so an entry goes only when two have missed it.
+ * start.
  */
 static void
-on_survey_ended(void *context)
+on_survey_ended(void *context, bool disturbed)
 {
 	struct autosteer *autosteer = context;
 	struct policy_db *policies = autosteer->modules.policies;
@@ -230,15 +274,18 @@ on_survey_ended(void *context)
 	autosteer->surveying = false;
 	autosteer->had_lagged = autosteer->has_lagged;
 	autosteer->has_lagged = false;
-	autosteer->caught_up |= autosteer->survey_is_whole;
+	if (!autosteer->caught_up)
+		catch_up(autosteer, disturbed);
 	for (struct steer *steer = colored_after(policies, NULL); steer != NULL; steer = next) {
+		unsigned misses = steer->basis.misses + weight_of_miss(steer, disturbed);
+
 		next = colored_following(steer);
 		if (steer->basis.seen) {
 			colored_apply(policies, steer);
-		} else if (steer->basis.missed) {
+		} else if (misses >= MISSES_MAX) {
 			colored_remove(policies, steer, "the routing daemon's route has gone");
 		} else {
-			steer->basis.missed = true;
+			steer->basis.misses = misses;
 			plan_survey(autosteer);
 		}
 	}

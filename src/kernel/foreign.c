@@ -239,7 +239,7 @@ foreign_end_scan(struct kernel *kernel, bool disturbed)
 	if (foreign->pruning && kernel->status.stale_routes > 0)
 		release_uncovered(kernel, disturbed);
 	if (foreign->hooks != NULL)
-		foreign->hooks->survey_ended(foreign->context);
+		foreign->hooks->survey_ended(foreign->context, disturbed);
 }
 
 static struct address

@@ -62,6 +62,20 @@ routes_tell_stale_ends(struct kernel *kernel, end_visitor *tell, void *context)
 	}
 }
 
+bool
+routes_any_stale(struct kernel *kernel, place_judge *is_sought, void *context)
+{
+	struct route *route;
+
+	INDEX_FOREACH (route, &kernel->routes) {
+		struct place place = route_place(route, 0);
+
+		if (route->stale && is_sought(context, place.table, &place.prefix))
+			return true;
+	}
+	return false;
+}
+
 /* NULL if it is no use to give the route up: it has a backstop, or it moves with a bundle. */
 static const struct encap *
 stranded_lists(const struct route *route)

@@ -1,6 +1,7 @@
 """Colored BGP routes enter their policies, while the routing daemon has them installed."""
 
 import json
+import signal
 import subprocess
 import time
 from contextlib import closing
@@ -742,3 +743,27 @@ def test_unclaimed_routes_move_with_the_object_of_a_claimed_one(lab, daemon, sta
     wait_fate(lab, [*SOUTH, SID], ADDRESSES[2])
     withdraw(lab, "south")
     wait_fate(lab, [SID], ADDRESSES[2])
+
+
+def test_passes_that_skip_routes_take_none_from_a_dropping_policy(lab, daemon, start):
+    """When a route is written, a dump skips as many as have gone from what it has read."""
+    others, colored = ([f"2001:db8:{block}:{i:x}::/64" for i in range(1, 1001)]
+                       for block in (800, 900))
+    updates = [announcement(*colored[i:i + 100], sid=SID) for i in range(0, 1000, 100)]
+    lab.head.ip(*map(installed, others), *(installed(prefix, SID) for prefix in colored))
+    peer = start("drop-upon-invalid", GOLD)
+    peer.send(*updates, END_OF_RIB)
+    wait_until(lambda: "srhead_colored_entries_steered 1000" in daemon.text("metrics"), "all")
+
+    daemon.restart()
+    peer.establish()
+    time.sleep(0.5)  # for its first pass over the tables
+    peer.send(*updates, END_OF_RIB)
+    for i in range(0, 1000, 25):
+        daemon.signal(signal.SIGSTOP)  # so that this falls between the slices of a dump
+        lab.head.ip(*(installed(prefix, verb="delete") for prefix in others[i:i + 25]),
+                    installed(others[i]))
+        daemon.signal(signal.SIGCONT)
+        time.sleep(0.005)
+    wait_until(lambda: daemon.json("show", "kernel")["stale_routes"] == 0, "the sweep")
+    assert not [line for line in daemon.log if "no longer" in line]
