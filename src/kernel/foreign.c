@@ -120,35 +120,6 @@ is_in_block(const struct route_info *info, const struct encap *ours)
 	                                          sid_bits(&list.sids[list.count - 1], 0, 16);
 }
 
-/*
- * A route of an earlier run waits for BGP to claim it, but not for longer than the one it covers.
- * There is no `message` if that was listed.
- */
-static void
-release_outdated(struct kernel *kernel, const struct route_info *info,
-                 const struct nlmsghdr *message)
-{
-	struct route *route = route_find(kernel, info->table, &info->prefix);
-
-	if (route == NULL || !route->stale)
-		return;
-
-	const struct encap *held = route_held_encap(route);
-	bool deleted = message != NULL && message->nlmsg_type == RTM_DELROUTE;
-
-	/* Only a listing tells whether it is the best route, or one behind BGP's. */
-	if (message != NULL && !foreign_may_be_bgp(info->protocol)) {
-		if (!deleted)
-			foreign_survey(kernel);
-		return;
-	}
-	route->covers = true;
-	if (deleted || !foreign_may_be_bgp(info->protocol) ||
-	    (held != NULL && leads_elsewhere(info, held) &&
-	     (message != NULL || is_in_block(info, held))))
-		route_release(kernel, route);
-}
-
 /* The others serve these, or are of no concern to BGP. */
 static bool
 steers(const struct route *route)
@@ -158,15 +129,81 @@ steers(const struct route *route)
 	        route->held_action == ROUTE_DROP);
 }
 
-/* A scan that was disturbed may have skipped IPv6 routes. */
+/* In a VRF, a colored route is known by its service SID alone. */
+static bool
+may_be_colored(struct kernel *kernel, const struct route_info *info)
+{
+	if (!foreign_may_be_bgp(info->protocol) || info->type != RTN_UNICAST)
+		return false;
+	for (size_t i = 0; i < info->hop_count; i++)
+		if (info->hops[i].sid_count > 0)
+			return true;
+	return foreign_vrf(kernel, info->table) == NULL;
+}
+
+static struct route *
+stale_over(struct kernel *kernel, const struct route_info *info)
+{
+	struct route *route =
+	    kernel->status.stale_routes > 0 ? route_find(kernel, info->table, &info->prefix) : NULL;
+
+	return route != NULL && route->stale ? route : NULL;
+}
+
+/* An earlier run's route waits for BGP to claim it, but not for longer than the one it covers. */
+static void
+judge_by_listing(struct kernel *kernel, struct route *route, const struct route_info *best)
+{
+	const struct encap *held = route_held_encap(route);
+
+	route->covers = true;
+	route->misses = 0;
+	if (!may_be_colored(kernel, best) || (held != NULL && leads_elsewhere(best, held) &&
+	                                      (route->challenged || is_in_block(best, held))))
+		route_release(kernel, route);
+}
+
+/*
+ * The news may be of one next hop among several, or of a route behind the best. Only a listing
+ * tells, and a route that must not leak waits for that.
+ */
+static void
+judge_by_news(struct kernel *kernel, struct route *route, const struct route_info *info,
+              bool deleted)
+{
+	const struct encap *held = route_held_encap(route);
+	bool of_bgp = foreign_may_be_bgp(info->protocol);
+	bool elsewhere = of_bgp && !deleted && held != NULL && leads_elsewhere(info, held);
+
+	if (deleted && !of_bgp)
+		return;
+	route->covers |= !deleted;
+	route->challenged |= elsewhere;
+	if (deleted && route->misses < SURE_MISS)
+		route->misses = SURE_MISS;
+	if ((deleted || elsewhere) && !route->backed)
+		route_release(kernel, route);
+	else if (deleted || elsewhere || !may_be_colored(kernel, info))
+		foreign_survey(kernel);
+}
+
 static void
 release_uncovered(struct kernel *kernel, bool disturbed)
 {
 	struct route *route;
 
-	INDEX_FOREACH (route, &kernel->routes)
-		if (route->stale && !route->covers && steers(route) && !(disturbed && route->ipv6))
+	INDEX_FOREACH (route, &kernel->routes) {
+		unsigned misses = route->misses + (disturbed && route->ipv6 ? 1 : SURE_MISS);
+
+		if (!route->stale || route->covers || !steers(route))
+			continue;
+		if (misses >= MISSES_MAX) {
 			route_release(kernel, route);
+		} else {
+			route->misses = misses;
+			foreign_survey(kernel);
+		}
+	}
 }
 
 void
@@ -182,9 +219,10 @@ foreign_notified(struct kernel *kernel, const struct route_info *info,
                  const struct nlmsghdr *message)
 {
 	bool deleted = message->nlmsg_type == RTM_DELROUTE;
+	struct route *stale = stale_over(kernel, info);
 
-	if (kernel->status.stale_routes > 0 && kernel->foreign.hooks != NULL)
-		release_outdated(kernel, info, message);
+	if (stale != NULL && kernel->foreign.hooks != NULL)
+		judge_by_news(kernel, stale, info, deleted);
 	tell(kernel, info,
 	     deleted                                 ? FOREIGN_DELETED
 	     : (message->nlmsg_flags & NLM_F_APPEND) ? FOREIGN_APPENDED
@@ -201,14 +239,19 @@ foreign_listed(struct kernel *kernel, const struct route_info *info)
 	    prefix_compare(&last->prefix, &info->prefix) == 0)
 		return;
 	*last = place_of(info);
-	if (kernel->foreign.pruning && kernel->status.stale_routes > 0)
-		release_outdated(kernel, info, NULL);
+
+	struct route *stale = stale_over(kernel, info);
+
+	if (stale != NULL && kernel->foreign.pruning)
+		judge_by_listing(kernel, stale, info);
 	tell(kernel, info, FOREIGN_LISTED);
 }
 
 void
 foreign_doubt(struct kernel *kernel)
 {
+	if (kernel->foreign.prunes && kernel->status.stale_routes > 0)
+		foreign_survey(kernel);
 	if (kernel->foreign.hooks != NULL)
 		kernel->foreign.hooks->doubt(kernel->foreign.context);
 }
@@ -217,9 +260,13 @@ void
 foreign_begin_scan(struct kernel *kernel)
 {
 	struct foreign *foreign = &kernel->foreign;
+	struct route *route;
 
 	foreign->listed = (struct place){ 0 };
-	foreign->pruning = foreign->prunes;
+	foreign->pruning = foreign->prunes && kernel->status.stale_routes > 0;
+	if (foreign->pruning)
+		INDEX_FOREACH (route, &kernel->routes)
+			route->covers = false;
 	VEC_FOREACH (table, &foreign->tables)
 		table->seen = false;
 	if (foreign->hooks != NULL)
@@ -236,7 +283,7 @@ foreign_end_scan(struct kernel *kernel, bool disturbed)
 		if (table->seen)
 			foreign->tables.at[kept++] = *table;
 	foreign->tables.count = kept;
-	if (foreign->pruning && kernel->status.stale_routes > 0)
+	if (foreign->pruning)
 		release_uncovered(kernel, disturbed);
 	if (foreign->hooks != NULL)
 		foreign->hooks->survey_ended(foreign->context, disturbed);

@@ -66,15 +66,17 @@ struct route {
 	uint8_t wanted_action; /* NO_ACTION: it should go */
 	uint8_t held_action;   /* NO_ACTION: no slot is known to hold anything of use */
 	bool queued;
-	bool stale;              /* left by an earlier run, and kept until the sweep */
-	bool bundled, on_object; /* then the action only tells that there is one */
-	unsigned slot : 1;       /* of what is held */
-	unsigned present : 2;    /* the slots that may have a route of ours */
-	unsigned seen : 2;       /* the slots that the running scan has found */
-	unsigned written : 1;    /* since that scan began, which then knows less than we do */
-	unsigned surveyed : 1;   /* for rivals that were there before it */
-	unsigned outdated : 1;   /* what is held has another protocol than we write now */
-	unsigned covers : 1;     /* if stale: another program's route has been seen beneath it */
+	bool stale;                      /* left by an earlier run, and kept until the sweep */
+	bool bundled : 1, on_object : 1; /* then the action only tells that there is one */
+	unsigned slot : 1;               /* of what is held */
+	unsigned present : 2;            /* the slots that may have a route of ours */
+	unsigned seen : 2;               /* the slots that the running scan has found */
+	unsigned written : 1;  /* since that scan began, which then knows less than we do */
+	unsigned surveyed : 1; /* for rivals that were there before it */
+	unsigned outdated : 1; /* what is held has another protocol than we write now */
+	unsigned covers : 1;   /* if stale: the running scan knows of another's route beneath it */
+	unsigned misses : 4;   /* of that route: see MISSES_MAX */
+	unsigned challenged : 1; /* if stale: a route with another SID has come beneath it */
 	unsigned inherited : 1;  /* it was stale when it was found */
 	unsigned lingered : 1;   /* since it was last wanted */
 	unsigned noted : 1;

@@ -289,7 +289,8 @@ def test_routes_that_share_a_nexthop_object_are_told_apart(lab, daemon, start):
 @pytest.mark.parametrize("change", [
     installed(NET, SID, VRF_TABLE, "delete"), installed(NET, OTHER_SID, VRF_TABLE),
     f"route replace {NET} dev tail table {VRF_TABLE} proto static metric 20",
-], ids=["deleted", "other-sid", "static"])
+    installed(NET, None, VRF_TABLE),
+], ids=["deleted", "other-sid", "static", "plain"])
 def test_a_start_drops_the_route_over_one_that_changed_while_it_was_away(lab, daemon, red, start,
                                                                          change):
     start(GOLD).send(vpn_route(), vpn_route(NET4), END_OF_RIB)
@@ -509,6 +510,42 @@ def test_a_floating_static_route_leaves_the_earlier_runs_route_alone(lab, daemon
         assert daemon.json("show", "kernel") and fate(lab) == [*NORTH, SID]
     lab.head.ip(f"route add {static} 15")
     wait_until(lambda: NET not in {route.prefix for route in lab.our_routes()}, "ours to go")
+
+
+def restart_dropping(lab, daemon, start):
+    """BGP announces neither prefix again."""
+    start("drop-upon-invalid", GOLD).send(vpn_route(), vpn_route(NET4), END_OF_RIB)
+    for host in (plan.SERVER, plan.SERVER4):
+        wait_fate(lab, [*NORTH, SID], host)
+    daemon.restart()
+    time.sleep(0.5)  # for its first pass over the tables
+
+
+@pytest.mark.parametrize("prefix, change", [
+    (NET4, "link set tail down"), (NET, installed(NET, None, VRF_TABLE)),
+    (NET, installed(NET, "2001:db8:77::d", VRF_TABLE)),
+], ids=["unannounced", "plain", "other-block"])
+def test_an_unclaimed_route_goes_with_the_one_beneath(lab, daemon, red, start, prefix, change):
+    restart_dropping(lab, daemon, start)
+    lab.head.ip(change)
+    wait_until(lambda: prefix not in {route.prefix for route in lab.our_routes()}, "ours to go")
+    assert daemon.json("show", "kernel")["audits"] == 0
+
+
+def test_an_unclaimed_route_of_a_dropping_policy_outlasts_spare_ways(lab, daemon, red, start):
+    def way(sid, gateway, metric):
+        return (f"{NET} encap seg6 mode encap segs {sid} via {gateway} table {VRF_TABLE} "
+                f"proto bgp metric {metric}")
+
+    best, leg = way(SID, plan.TAIL_TO_HEAD, 20), way(SID, plan.SOUTH_TO_HEAD, 20)
+    backup = way(OTHER_SID, plan.SOUTH_TO_HEAD, 30)
+    lab.head.ip(f"route replace {best}", f"route append {leg}")
+    restart_dropping(lab, daemon, start)
+    lab.head.ip(f"route add {backup}", f"route delete {leg}", f"route delete {backup}")
+    time.sleep(1)  # for the passes over the tables
+    assert fate(lab) == [*NORTH, SID]
+    lab.head.ip(f"route delete {best}")
+    wait_fate(lab, "plain")
 
 
 def test_a_service_sid_without_a_route_passes_over_a_restart(lab, daemon, start):
