@@ -155,6 +155,9 @@ bool routes_any_stale(struct kernel *kernel, place_judge *is_sought, void *conte
 typedef bool lists_judge(void *context, uint32_t table, const struct encap *encap);
 size_t routes_release_stale(struct kernel *kernel, lists_judge *are_lost, void *context);
 
+/* Whether it is one of them, has no backstop, and does not move with a bundle. Takes NULL. */
+bool route_is_stranded(const struct route *route);
+
 /* The best route to an address among those that are not ours. */
 struct reach {
 	bool found;

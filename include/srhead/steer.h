@@ -11,6 +11,7 @@ struct steer_basis {
 	uint16_t digest; /* of a plain one's next hops, when they last led to BGP's */
 	uint8_t hops;
 	bool plain : 1;      /* it has no service SID */
+	bool one_exit : 1;   /* it has one next hop, or all have the same service SID */
 	bool seen : 1;       /* by the running survey */
 	bool listed : 1;     /* by that, be it with another exit */
 	unsigned misses : 4; /* see MISSES_MAX */

@@ -88,6 +88,7 @@ take_installed(struct autosteer *autosteer, const struct route_info *info, bool 
 	steer->basis.metric = metric_of(info);
 	steer->basis.hops = (uint8_t)info->hop_count;
 	steer->basis.plain = plain;
+	steer->basis.one_exit = match_has_one_exit(info);
 	steer->basis.seen = true;
 	steer->basis.misses = 0;
 	if (at_once)

@@ -55,6 +55,8 @@ bool next_hops_forget_under(struct autosteer *autosteer, const struct route_info
 const struct bgp_route *match_installed(struct autosteer *autosteer, const struct route_info *info,
                                         bool *plain);
 const struct bgp_route *match_steered(struct autosteer *autosteer, const struct steer *steer);
+
+bool match_has_one_exit(const struct route_info *info);
 uint16_t match_digest(const struct route_info *info);
 
 /* Whether a route with another exit than `taken`, which may be NULL, could fit the entry too. */

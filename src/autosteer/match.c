@@ -28,6 +28,19 @@ ends_in_sid(const struct route_info *info, const struct bgp_route *route)
 	return false;
 }
 
+bool
+match_has_one_exit(const struct route_info *info)
+{
+	const struct route_hop *first = info->hops;
+
+	for (const struct route_hop *hop = first + 1; hop < first + info->hop_count; hop++)
+		if (hop->sid_count == 0 || first->sid_count == 0 ||
+		    !sid_equal(hop_sid(hop, hop->sid_count - 1),
+		               hop_sid(first, first->sid_count - 1)))
+			return false;
+	return true;
+}
+
 static bool
 is_plain(const struct route_info *info)
 {

@@ -89,6 +89,12 @@ stranded_lists(const struct route *route)
 	return route_held_encap(route);
 }
 
+bool
+route_is_stranded(const struct route *route)
+{
+	return route != NULL && stranded_lists(route) != NULL;
+}
+
 size_t
 routes_release_stale(struct kernel *kernel, lists_judge *are_lost, void *context)
 {

@@ -221,6 +221,7 @@ colored_conclude(struct policy_db *db, struct steer *steer, enum withheld why)
 	db->totals.colored_steered -= steer->counted;
 	steer->counted = why == WITHHELD_NOT;
 	db->totals.colored_steered += steer->counted;
+	unclaimed_hand_back(db, steer);
 	if (news)
 		log_at(why > WITHHELD_TAKEN ? LOG_WARNING : LOG_INFO, "bgp", place_words(steer).s,
 		       "%s, next hop %s: %s", colors_text(&steer->group->colors).s,

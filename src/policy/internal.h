@@ -97,6 +97,8 @@ struct unclaimed {
 	VEC(struct subject *) firsts;
 	VEC(struct stand_in) stand_ins; /* during a review */
 	bool watched, doubted;
+	bool some_drop; /* of the policies, after this many evaluations: */
+	uint64_t evaluations;
 };
 
 struct reentry {
@@ -471,6 +473,7 @@ bool sid_is_service(struct policy_db *db, const struct in6_addr *sid);
 
 /* unclaimed.c */
 void unclaimed_review(struct policy_db *db);
+void unclaimed_hand_back(struct policy_db *db, const struct steer *steer);
 
 /* history.c, reasons.c */
 void history_record(struct policy *policy);

@@ -66,12 +66,16 @@ lists_are_lost(void *db, uint32_t table, const struct encap *encap)
 static bool
 some_policy_drops(struct policy_db *db)
 {
+	struct unclaimed *unclaimed = &db->unclaimed;
 	const struct policy *policy;
 
+	if (unclaimed->evaluations == db->evaluations)
+		return unclaimed->some_drop;
+	unclaimed->evaluations = db->evaluations;
+	unclaimed->some_drop = false;
 	INDEX_FOREACH (policy, &db->policies)
-		if (policy->backed)
-			return true;
-	return false;
+		unclaimed->some_drop |= policy->backed;
+	return unclaimed->some_drop;
 }
 
 static void
@@ -104,10 +108,31 @@ unclaimed_review(struct policy_db *db)
 		    count);
 }
 
+/*
+ * BGP has told whose the route is, and no policy takes it. But a session that is still awaited may
+ * know another exit, which for a plain route can lie behind the same neighbor.
+ */
+void
+unclaimed_hand_back(struct policy_db *db, const struct steer *steer)
+{
+	if (!db->unclaimed.watched || steer->withheld != WITHHELD_NO_POLICY ||
+	    !steer->basis.one_exit)
+		return;
+
+	struct route *route = route_find(db->kernel, steer->basis.table, &steer->config.prefix);
+
+	if (route_is_stranded(route) && !(steer->basis.plain && some_policy_drops(db)))
+		route_release(db->kernel, route);
+}
+
 void
 unclaimed_watch(struct policy_db *db)
 {
 	db->unclaimed.watched = db->unclaimed.doubted = true;
+	for (struct steer *steer = colored_after(db, NULL); steer != NULL;
+	     steer = colored_following(steer))
+		if (!steer->news)
+			unclaimed_hand_back(db, steer);
 }
 
 void

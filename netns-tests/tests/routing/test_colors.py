@@ -738,6 +738,20 @@ def test_an_unclaimed_route_does_not_leak_past_a_dropping_policy(lab, daemon, re
     assert fate(lab) == "dropped"
 
 
+@pytest.mark.parametrize("drops", [False, True])
+def test_an_announced_route_without_a_policy_yields_unless_it_was_to_drop(lab, daemon, red, start,
+                                                                          drops):
+    """The first hop is still there, and End-of-RIB does not come."""
+    peer = start(policy("gold", "drop-upon-invalid" * drops, candidate("a", NORTH)))
+    peer.send(vpn_route(), END_OF_RIB)
+    wait_fate(lab, [*NORTH, SID])
+    daemon.restart(file(policy("gold", candidate("a", ["fc00:0:77::1"]))))
+    assert fate(lab) == [*NORTH, SID]
+    peer.establish().send(vpn_route())
+    wait_cause(daemon, NET, "no-policy")
+    wait_fate(lab, [*NORTH, SID] if drops else [SID])
+
+
 def test_the_way_to_a_neighbor_outlasts_a_dropping_policys_unclaimed_route(lab, daemon, red, start):
     add_adjacency(lab)
     restart_unclaimed(lab, daemon, start, "drop-upon-invalid",
