@@ -192,7 +192,7 @@ on_route(void *context, const struct route_info *info, enum foreign_event event)
 {
 	struct autosteer *autosteer = context;
 
-	if (event != FOREIGN_LISTED && next_hops_forget_under(autosteer, info))
+	if (event != FOREIGN_LISTED && next_hops_doubt_under(autosteer, info))
 		plan_survey(autosteer);
 	if (bgp_route_first(autosteer->bgp, &info->prefix) == NULL)
 		return;
@@ -207,7 +207,7 @@ on_doubt(void *context)
 {
 	struct autosteer *autosteer = context;
 
-	next_hops_forget(autosteer);
+	next_hops_doubt(autosteer);
 	if (bgp_route_after(autosteer->bgp, NULL) != NULL)
 		plan_survey(autosteer);
 }
@@ -219,7 +219,7 @@ on_survey_began(void *context)
 
 	timer_stop(&autosteer->lull);
 	autosteer->doubt_count = 0;
-	next_hops_forget(autosteer);
+	next_hops_doubt(autosteer);
 	autosteer->requested = false;
 	autosteer->surveying = true;
 	autosteer->had_chosen = autosteer->has_chosen;
@@ -273,8 +273,8 @@ on_survey_ended(void *context, bool disturbed)
 	struct steer *next;
 
 	autosteer->surveying = false;
-	autosteer->had_lagged = autosteer->has_lagged;
-	autosteer->has_lagged = false;
+	if (!disturbed)
+		next_hops_prune(autosteer, false);
 	if (!autosteer->caught_up)
 		catch_up(autosteer, disturbed);
 	for (struct steer *steer = colored_after(policies, NULL); steer != NULL; steer = next) {
@@ -413,7 +413,7 @@ autosteer_configure(struct autosteer *autosteer, const struct bgp_config *sessio
 	if (count > 0)
 		return;
 	timer_stop(&autosteer->lull);
-	next_hops_forget(autosteer);
+	next_hops_prune(autosteer, true);
 	autosteer->requested = autosteer->surveying = false;
 	autosteer->has_chosen = autosteer->had_chosen = false;
 }
@@ -425,7 +425,7 @@ autosteer_free(struct autosteer *autosteer)
 		return;
 	foreign_listen(autosteer->modules.kernel, NULL, NULL);
 	timer_stop(&autosteer->lull);
-	next_hops_forget(autosteer);
+	next_hops_prune(autosteer, true);
 	bgp_free(autosteer->bgp);
 	free(autosteer);
 }

@@ -35,21 +35,19 @@ struct autosteer {
 	bool has_chosen, had_chosen;
 	uint64_t policy_changes; /* as last seen */
 
-	/* A route, behind the way to its next hop: since the last survey ended, and in that one. */
-	bool has_lagged, had_lagged;
-	msec_t lags_since;
-
-	RB_HEAD(next_hop_tree, next_hop) next_hops; /* asked for since the last survey began */
+	RB_HEAD(next_hop_tree, next_hop) next_hops;
 };
 
 /* next_hop.c */
 bool leaves_towards(struct autosteer *autosteer, const struct route_hop *hop,
                     const struct address *address);
 bool next_hop_is_sought(struct autosteer *autosteer, const struct address *address);
-void next_hops_forget(struct autosteer *autosteer);
+bool next_hop_has_just_moved(struct autosteer *autosteer, const struct address *address);
+void next_hops_doubt(struct autosteer *autosteer);
+void next_hops_prune(struct autosteer *autosteer, bool all); /* or those unused since last time */
 
 /* After a change of this route. Gives whether the way to any of them may have changed. */
-bool next_hops_forget_under(struct autosteer *autosteer, const struct route_info *info);
+bool next_hops_doubt_under(struct autosteer *autosteer, const struct route_info *info);
 
 /* match.c. Each gives NULL for none. */
 const struct bgp_route *match_installed(struct autosteer *autosteer, const struct route_info *info,

@@ -7,7 +7,6 @@
 
 #include "internal.h"
 
-#define LAG_MAX      SECONDS(60)
 #define GOLDEN_RATIO 0x9e3779b97f4a7c15
 
 static bool
@@ -142,15 +141,10 @@ match_unmoved(struct autosteer *autosteer, const struct route_info *info)
 	    colored_find(autosteer->modules.policies, &info->prefix, info->table);
 
 	if (steer == NULL || !steer->basis.plain || steer->basis.digest != match_digest(info) ||
-	    foreign_vrf(autosteer->modules.kernel, info->table) != NULL)
+	    foreign_vrf(autosteer->modules.kernel, info->table) != NULL ||
+	    !next_hop_has_just_moved(autosteer, &steer->config.endpoint))
 		return NULL;
-
-	msec_t now = autosteer->modules.clock->now;
-
-	if (!autosteer->has_lagged && !autosteer->had_lagged)
-		autosteer->lags_since = now;
-	autosteer->has_lagged = true;
-	return now < autosteer->lags_since + LAG_MAX ? match_steered(autosteer, steer) : NULL;
+	return match_steered(autosteer, steer);
 }
 
 const struct bgp_route *

@@ -1,14 +1,19 @@
 /*
- * The neighbors by which the router reaches BGP's next hops. An answer is kept until a route that
- * may change it does, so the kept ones also tell which routes matter.
+ * The neighbors by which the router reaches BGP's next hops. Only those are kept that a plain route
+ * has been compared with, so they also tell which other routes matter.
  */
 #include "internal.h"
+
+#define LAG_MAX SECONDS(60) /* for the routing daemon to move the routes that use a next hop */
 
 struct next_hop {
 	RB_ENTRY(next_hop) node;
 	struct address address;
 	struct reach reach;
 	gateway_list gateways;
+	msec_t moved_at; /* when those were found to have changed */
+	bool current;
+	bool used; /* since the last pruning */
 };
 
 static int
@@ -26,6 +31,30 @@ next_hop_find(struct autosteer *autosteer, const struct address *address)
 	               &(struct next_hop){ .address = *address });
 }
 
+static bool
+same_gateways(const gateway_list *a, const gateway_list *b)
+{
+	for (size_t i = 0; i < a->count && i < b->count; i++)
+		if (a->at[i].ifindex != b->at[i].ifindex ||
+		    address_compare(&a->at[i].address, &b->at[i].address) != 0)
+			return false;
+	return a->count == b->count;
+}
+
+static void
+next_hop_ask(struct autosteer *autosteer, struct next_hop *next_hop)
+{
+	gateway_list gateways = { 0 };
+
+	next_hop->reach = reach_ask_gateways(autosteer->modules.kernel, RT_TABLE_MAIN,
+	                                     &next_hop->address, &gateways);
+	if (!same_gateways(&gateways, &next_hop->gateways))
+		next_hop->moved_at = autosteer->modules.clock->now;
+	VEC_FREE(&next_hop->gateways);
+	next_hop->gateways = gateways;
+	next_hop->current = true;
+}
+
 static const struct next_hop *
 next_hop_get(struct autosteer *autosteer, const struct address *address)
 {
@@ -33,19 +62,12 @@ next_hop_get(struct autosteer *autosteer, const struct address *address)
 
 	if (next_hop == NULL) {
 		next_hop = xmemdup(&(struct next_hop){ .address = *address }, sizeof(*next_hop));
-		next_hop->reach = reach_ask_gateways(autosteer->modules.kernel, RT_TABLE_MAIN,
-		                                     address, &next_hop->gateways);
 		RB_INSERT(next_hop_tree, &autosteer->next_hops, next_hop);
 	}
+	if (!next_hop->current)
+		next_hop_ask(autosteer, next_hop);
+	next_hop->used = true;
 	return next_hop;
-}
-
-static void
-next_hop_free(struct autosteer *autosteer, struct next_hop *next_hop)
-{
-	RB_REMOVE(next_hop_tree, &autosteer->next_hops, next_hop);
-	VEC_FREE(&next_hop->gateways);
-	free(next_hop);
 }
 
 /* One neighbor has an address of each family, and a link-local one beside. */
@@ -87,6 +109,12 @@ next_hop_is_sought(struct autosteer *autosteer, const struct address *address)
 	return next_hop != NULL && next_hop->reach.unknown;
 }
 
+bool
+next_hop_has_just_moved(struct autosteer *autosteer, const struct address *address)
+{
+	return autosteer->modules.clock->now < next_hop_get(autosteer, address)->moved_at + LAG_MAX;
+}
+
 static bool
 may_lead_to(struct autosteer *autosteer, const struct route_info *info,
             const struct next_hop *next_hop)
@@ -97,27 +125,42 @@ may_lead_to(struct autosteer *autosteer, const struct route_info *info,
 }
 
 bool
-next_hops_forget_under(struct autosteer *autosteer, const struct route_info *info)
+next_hops_doubt_under(struct autosteer *autosteer, const struct route_info *info)
 {
-	struct next_hop first = { .address = info->prefix.address }, *next;
+	struct next_hop first = { .address = info->prefix.address };
 	bool any = false;
 
 	for (struct next_hop *each = RB_NFIND(next_hop_tree, &autosteer->next_hops, &first);
-	     each != NULL && prefix_contains(&info->prefix, &each->address); each = next) {
-		next = RB_NEXT(next_hop_tree, NULL, each);
+	     each != NULL && prefix_contains(&info->prefix, &each->address);
+	     each = RB_NEXT(next_hop_tree, NULL, each))
 		if (may_lead_to(autosteer, info, each)) {
-			next_hop_free(autosteer, each);
+			each->current = false;
 			any = true;
 		}
-	}
 	return any;
 }
 
 void
-next_hops_forget(struct autosteer *autosteer)
+next_hops_doubt(struct autosteer *autosteer)
+{
+	struct next_hop *each;
+
+	RB_FOREACH (each, next_hop_tree, &autosteer->next_hops)
+		each->current = false;
+}
+
+void
+next_hops_prune(struct autosteer *autosteer, bool all)
 {
 	struct next_hop *each, *next;
 
-	RB_FOREACH_SAFE (each, next_hop_tree, &autosteer->next_hops, next)
-		next_hop_free(autosteer, each);
+	RB_FOREACH_SAFE (each, next_hop_tree, &autosteer->next_hops, next) {
+		if (each->used && !all) {
+			each->used = false;
+			continue;
+		}
+		RB_REMOVE(next_hop_tree, &autosteer->next_hops, each);
+		VEC_FREE(&each->gateways);
+		free(each);
+	}
 }
