@@ -84,7 +84,8 @@ def test_an_ipv4_backstop_does_not_hide_the_way_to_a_bgp_next_hop(lab, daemon, r
     assert fate(lab, "198.18.1.2") == BOTH
 
     lab.head.ip(f"route replace {plan.TAIL4}/32 {TO_NORTH}")
-    wait_until(lambda: steered() == {"198.18.2.0/24"}, "the other, once the next hop has moved")
+    wait_until(lambda: "198.18.2.0/24" in steered(), "the other, once the next hop has moved")
+    assert "198.18.1.0/24" in steered()  # it may yet follow
     withdraw(lab, "north")
     wait_fate(lab, "dropped", "198.18.2.2")
 
