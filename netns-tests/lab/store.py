@@ -6,6 +6,7 @@ one, which holds the format record. Lines that begin with # are comments.
 
 import ctypes
 import os
+import re
 import struct
 import sys
 from contextlib import contextmanager
@@ -90,9 +91,9 @@ def count(file, name):
 
 def load(file, text):
     """Puts the records of a dump into a store, which is made if need be."""
+    number = int(re.search(rf"^{_MAIN} {b'format'.hex()} (\w{{8}})", text, re.M)[1], 16)
+    names = TABLES if number >= 3 else TABLES[:-1]
     with _transaction(file, 0) as transaction:
-        # Before format 3 there was no table of endings.
-        names = TABLES if "\nendings " in text else TABLES[:-1]
         tables = {name: _open_table(transaction, name, _CREATE) for name in (_MAIN, *names)}
         for line in text.splitlines():
             if not line.startswith("#"):
