@@ -42,7 +42,8 @@ struct autosteer {
 bool leaves_towards(struct autosteer *autosteer, const struct route_hop *hop,
                     const struct address *address);
 bool next_hop_is_sought(struct autosteer *autosteer, const struct address *address);
-bool next_hop_has_just_moved(struct autosteer *autosteer, const struct address *address);
+bool next_hop_has_just_moved(struct autosteer *autosteer, const struct address *address,
+                             bool or_gone);
 void next_hops_doubt(struct autosteer *autosteer);
 void next_hops_prune(struct autosteer *autosteer, bool all); /* or those unused since last time */
 

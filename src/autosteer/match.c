@@ -132,7 +132,8 @@ match_digest(const struct route_info *info)
 
 /*
  * The IGP's route to a next hop moves before the routes that use it, and they must not leak. One
- * that never follows is another exit's.
+ * that never follows is another exit's. An exit that is gone is left at once, unless its policy
+ * drops.
  */
 static const struct bgp_route *
 match_unmoved(struct autosteer *autosteer, const struct route_info *info)
@@ -141,10 +142,15 @@ match_unmoved(struct autosteer *autosteer, const struct route_info *info)
 	    colored_find(autosteer->modules.policies, &info->prefix, info->table);
 
 	if (steer == NULL || !steer->basis.plain || steer->basis.digest != match_digest(info) ||
-	    foreign_vrf(autosteer->modules.kernel, info->table) != NULL ||
-	    !next_hop_has_just_moved(autosteer, &steer->config.endpoint))
+	    foreign_vrf(autosteer->modules.kernel, info->table) != NULL)
 		return NULL;
-	return match_steered(autosteer, steer);
+
+	const struct policy *policy = steer_policy(steer);
+	bool drops = policy != NULL && policy->backed;
+
+	return next_hop_has_just_moved(autosteer, &steer->config.endpoint, drops)
+	           ? match_steered(autosteer, steer)
+	           : NULL;
 }
 
 const struct bgp_route *

@@ -12,6 +12,7 @@ struct next_hop {
 	struct reach reach;
 	gateway_list gateways;
 	msec_t moved_at; /* when those were found to have changed */
+	bool lost;       /* they went with its route, or a wider one took over */
 	bool current;
 	bool used; /* since the last pruning */
 };
@@ -45,11 +46,14 @@ static void
 next_hop_ask(struct autosteer *autosteer, struct next_hop *next_hop)
 {
 	gateway_list gateways = { 0 };
+	unsigned length = next_hop->reach.length;
 
 	next_hop->reach = reach_ask_gateways(autosteer->modules.kernel, RT_TABLE_MAIN,
 	                                     &next_hop->address, &gateways);
-	if (!same_gateways(&gateways, &next_hop->gateways))
+	if (!same_gateways(&gateways, &next_hop->gateways)) {
 		next_hop->moved_at = autosteer->modules.clock->now;
+		next_hop->lost = gateways.count == 0 || next_hop->reach.length < length;
+	}
 	VEC_FREE(&next_hop->gateways);
 	next_hop->gateways = gateways;
 	next_hop->current = true;
@@ -110,9 +114,12 @@ next_hop_is_sought(struct autosteer *autosteer, const struct address *address)
 }
 
 bool
-next_hop_has_just_moved(struct autosteer *autosteer, const struct address *address)
+next_hop_has_just_moved(struct autosteer *autosteer, const struct address *address, bool or_gone)
 {
-	return autosteer->modules.clock->now < next_hop_get(autosteer, address)->moved_at + LAG_MAX;
+	const struct next_hop *next_hop = next_hop_get(autosteer, address);
+
+	return (or_gone || !next_hop->lost) &&
+	       autosteer->modules.clock->now < next_hop->moved_at + LAG_MAX;
 }
 
 static bool

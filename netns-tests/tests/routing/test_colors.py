@@ -512,6 +512,21 @@ def test_a_floating_static_route_leaves_the_earlier_runs_route_alone(lab, daemon
     wait_until(lambda: NET not in {route.prefix for route in lab.our_routes()}, "ours to go")
 
 
+@pytest.mark.parametrize("left", ["unreachable 2001:db8:77::/48",
+                                  f"2001:db8:77::/48 via {plan.SOUTH_TO_HEAD}"],
+                         ids=["nothing", "aggregate"])
+def test_but_not_to_an_exit_that_the_igp_has_lost(lab, start, left):
+    """The routing daemon has taken an uncolored exit behind the same neighbor."""
+    far = "2001:db8:77::1"
+    lab.head.ip(installed(NET), f"route add {left}", f"route add {far} via {plan.TAIL_TO_HEAD}")
+    peer = start(policy("far", candidate("a", WHOLE_NORTH), endpoint=far))
+    peer.send(announcement(NET, next_hop=far), END_OF_RIB)
+    wait_fate(lab, WHOLE_NORTH)
+    peer.hang_up()
+    lab.head.ip(f"route delete {far}", installed(NET))
+    wait_fate(lab, "plain")
+
+
 def restart_dropping(lab, daemon, start):
     """BGP announces neither prefix again."""
     start("drop-upon-invalid", GOLD).send(vpn_route(), vpn_route(NET4), END_OF_RIB)
