@@ -244,9 +244,9 @@ may_be_skipped(void *context, uint32_t table, const struct prefix *prefix)
 static void
 catch_up(struct autosteer *autosteer, bool disturbed)
 {
-	if (disturbed && autosteer->repeats < MISSES_MAX &&
+	if (disturbed && autosteer->survey_is_whole && autosteer->repeats < MISSES_MAX &&
 	    routes_any_stale(autosteer->modules.kernel, may_be_skipped, autosteer)) {
-		autosteer->repeats += autosteer->survey_is_whole;
+		autosteer->repeats++;
 		plan_survey(autosteer);
 	} else {
 		autosteer->caught_up = autosteer->survey_is_whole;

@@ -547,6 +547,17 @@ def test_an_unclaimed_route_goes_with_the_one_beneath(lab, daemon, red, start, p
     assert daemon.json("show", "kernel")["audits"] == 0
 
 
+def test_so_it_does_while_a_damaged_store_puts_the_sweep_off(lab, daemon, red, start):
+    start("drop-upon-invalid", GOLD).send(vpn_route(), END_OF_RIB)
+    wait_fate(lab, [*NORTH, SID])
+    daemon.stop()
+    (daemon.state_directory / "store").write_bytes(b"damaged" * 2000)
+    daemon.start()
+    assert fate(lab) == [*NORTH, SID]
+    lab.head.ip(installed(NET, OTHER_SID, VRF_TABLE))
+    wait_fate(lab, [OTHER_SID])
+
+
 def test_an_unclaimed_route_of_a_dropping_policy_outlasts_spare_ways(lab, daemon, red, start):
     def way(sid, gateway, metric):
         return (f"{NET} encap seg6 mode encap segs {sid} via {gateway} table {VRF_TABLE} "
