@@ -25,13 +25,12 @@ struct ending {
 	struct timer timer;
 	uint64_t secrets[BURST_COPIES];
 	msec_t pause;
+	unsigned silences; /* rounds in a row that left and stayed out */
 	struct ending_status status;
-	uint16_t silences; /* rounds since the last answer */
 	uint8_t departures;
 	uint8_t tried, seen, seen_before; /* sets of enum feat, of this round and the one before */
 	bool listening;                   /* the round is not over */
 	bool awaited;
-	bool unanswered; /* the last round that left */
 	const struct ending_hooks *hooks;
 	void *owner;
 };
@@ -94,15 +93,16 @@ static void
 end_round(struct ending *ending)
 {
 	bool unanswered = ending->tried != 0 && ending->seen == 0;
-	bool in_doubt = ending->seen != 0 ? ending->seen != ending->seen_before
-	                                  : unanswered && !ending->unanswered;
+
+	ending->silences = unanswered ? ending->silences + 1 : 0;
+	ending->status.silent = ending->silences > 1;
+
+	bool in_doubt =
+	    ending->seen != 0 ? ending->seen != ending->seen_before : ending->silences == 1;
 
 	/* The fault may be the list's, and other routes may wait for the verdict. */
-	ending->silences = unanswered ? ending->silences + 1 : 0;
 	if (unanswered && ending->hooks->unanswered(ending->owner, ending->silences))
 		in_doubt |= ending->silences <= RETRIES_MAX;
-	ending->status.silent = unanswered && ending->unanswered;
-	ending->unanswered = unanswered;
 	ending->sender.liveness->endings.silences += ending->awaited && ending->seen == 0;
 	if (ending->status.resumed && ending->seen != 0) {
 		ending->status.resumed = false;
