@@ -73,6 +73,7 @@ struct segment_list {
 
 /* What these point to holds until the list is validated again. */
 const struct in6_addr *list_sids(const struct segment_list *list);
+const struct in6_addr *list_last_sid(const struct segment_list *list);
 const struct nai *list_nai(const struct segment_list *list, size_t index); /* or NULL */
 struct segment list_segment(const struct segment_list *list, size_t index);
 struct segment *list_segments(const struct segment_list *list, struct segment *room); /* gives it */

@@ -125,7 +125,7 @@ write_ending(struct buffer *out, const struct policy *policy, const struct segme
 	line_sid(out, "unusable_sid", unusable);
 
 	const struct sid_entry *last =
-	    list->count > 0 ? sid_find(policy->db, &list_sids(list)[list->count - 1]) : NULL;
+	    list->count > 0 ? sid_find(policy->db, list_last_sid(list)) : NULL;
 
 	line_text(out, "last_nai", last != NULL ? nai_text(&last->config.nai).s : NULL);
 }

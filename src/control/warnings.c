@@ -72,7 +72,7 @@ warn_of_list(struct warnings *warnings, const struct candidate *active,
 		warn(warnings, "silent-last-sid",
 		     "no probe returns from last SID %s, as they did before the restart: the list "
 		     "or the way back is broken, or that SID has changed",
-		     sid_text(&list_sids(list)[list->count - 1]).s);
+		     sid_text(list_last_sid(list)).s);
 	if (list->cause != CAUSE_NONE && list->cause != CAUSE_ZERO_WEIGHT)
 		warn(warnings, "invalid-list", "a segment list is out of use: %s",
 		     list_why(active->policy->db, list).s);

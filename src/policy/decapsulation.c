@@ -33,12 +33,6 @@ is_transit(uint16_t behavior)
 	       strstr(behavior_name(behavior), "USD") == NULL;
 }
 
-static const struct in6_addr *
-last_of(const struct segment_list *list)
-{
-	return &list_sids(list)[list->count - 1];
-}
-
 static NOINLINE bool
 stops_at_neighbor(struct policy *policy, const struct segment_list *list)
 {
@@ -95,7 +89,7 @@ static unsigned
 judge(struct policy *policy, const struct segment_list *list)
 {
 	struct policy_db *db = policy->db;
-	const struct in6_addr *last = last_of(list);
+	const struct in6_addr *last = list_last_sid(list);
 	const struct sid_entry *entry = sid_find(db, last);
 	uint16_t known = entry != NULL ? entry->config.behavior : BEHAVIOR_UNSPECIFIED;
 	struct ending_status status = { .probed = true };
@@ -154,9 +148,9 @@ endings_review(struct policy *policy)
 bool
 list_verdict_is_old(const struct policy *policy, const struct segment_list *list)
 {
-	struct address address = address_of_sid(last_of(list));
+	struct address address = address_of_sid(list_last_sid(list));
 	const struct subject *subject = subject_find(policy->db, RT_TABLE_MAIN, &address);
-	const struct sid_entry *entry = sid_find(policy->db, last_of(list));
+	const struct sid_entry *entry = sid_find(policy->db, list_last_sid(list));
 
 	if (subject == NULL || subject->ending == NULL ||
 	    policy_options(policy->db, policy)->unchecked ||
@@ -178,7 +172,7 @@ find_node(const struct policy *policy, const struct segment_list *list, struct n
 	*node = (struct nai){ .type = NAI_NODE, .local = endpoint->v6 };
 	if (endpoint->family == AF_INET6 && !address_is_null(endpoint))
 		return true;
-	entry = sid_find(policy->db, last_of(list));
+	entry = sid_find(policy->db, list_last_sid(list));
 	if (entry != NULL)
 		*node = entry->config.nai;
 	return entry != NULL && node->type == NAI_NODE;

@@ -20,8 +20,7 @@ is_same_node(struct policy_db *db, const struct in6_addr *a, const struct in6_ad
 bool
 list_can_end_in(struct policy_db *db, const struct segment_list *list, const struct in6_addr *sid)
 {
-	return !(list->quirks & QUIRK_NO_TRANSIT) ||
-	       is_same_node(db, &list_sids(list)[list->count - 1], sid);
+	return !(list->quirks & QUIRK_NO_TRANSIT) || is_same_node(db, list_last_sid(list), sid);
 }
 
 static enum withheld
@@ -43,7 +42,7 @@ shape_list(const struct policy *policy, const struct segment_list *list,
 	const struct in6_addr *last = traffic->service_sid != NULL
 	                                  ? traffic->service_sid
 	                                  : list_decapsulator(policy, list, traffic->family);
-	const struct in6_addr *own = &list_sids(list)[list->count - 1];
+	const struct in6_addr *own = list_last_sid(list);
 	bool replaces = last != NULL && ((list->quirks & QUIRK_NO_TRANSIT) || sid_equal(own, last));
 
 	if (replaces && !list_can_end_in(db, list, last)) {

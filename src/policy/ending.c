@@ -25,7 +25,7 @@ consider(struct choice *choice, struct policy *policy, const struct subject *sub
 	SLIST_FOREACH (candidate, &policy->candidates, link) {
 		SLIST_FOREACH (list, &candidate->lists, link) {
 			if (list->cause == CAUSE_NONE &&
-			    sid_equal(&list_sids(list)[list->count - 1], &subject->address.v6) &&
+			    sid_equal(list_last_sid(list), &subject->address.v6) &&
 			    choice->count++ == wanted) {
 				choice->policy = policy;
 				choice->list = list;

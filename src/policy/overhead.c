@@ -73,7 +73,7 @@ list_overhead(const struct candidate *candidate, const struct segment_list *list
 	const struct policy *policy = candidate->policy;
 	bool reenters = candidate->carries ? policy->reenters : list->begins_locally;
 	bool reduced = policy_options(policy->db, policy)->reduced && !reenters;
-	struct in6_addr service = list_sids(list)[list->count - 1];
+	struct in6_addr service = *list_last_sid(list);
 	struct walk walk = { 0 };
 
 	service.s6_addr[15] ^= 1; /* any other SID of the last router will do */

@@ -78,6 +78,12 @@ list_sids(const struct segment_list *list)
 	return encap_list(list->sids, 0).sids;
 }
 
+const struct in6_addr *
+list_last_sid(const struct segment_list *list)
+{
+	return &list_sids(list)[list->count - 1];
+}
+
 const struct nai *
 list_nai(const struct segment_list *list, size_t index)
 {
