@@ -35,6 +35,9 @@ bool list_can_end_in(struct policy_db *db, const struct segment_list *list,
 /* Whether its routes go by an earlier run's verdict on its last SID, which is silent now. */
 bool list_verdict_is_old(const struct policy *policy, const struct segment_list *list);
 
+/* Whether IPv4 enters it, and only IPv6 is known to come out. */
+bool list_may_lose_ipv4(const struct policy *policy, const struct segment_list *list);
+
 /* The first adjacency SID of another router from behind which no probe returns, or NULL. */
 const struct in6_addr *list_silent_adjacency(const struct policy *policy,
                                              const struct segment_list *list);

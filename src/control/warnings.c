@@ -73,6 +73,11 @@ warn_of_list(struct warnings *warnings, const struct candidate *active,
 		     "no probe returns from last SID %s, as they did before the restart: the list "
 		     "or the way back is broken, or that SID has changed",
 		     sid_text(list_last_sid(list)).s);
+	if (list_in_use(active, list) && list_may_lose_ipv4(active->policy, list))
+		warn(warnings, "unproven-ipv4",
+		     "IPv4 without a service SID is lost if last SID %s is an End.DT6: only IPv6 "
+		     "probes return, and IPv4 probes prove nothing from this router",
+		     sid_text(list_last_sid(list)).s);
 	if (list->cause != CAUSE_NONE && list->cause != CAUSE_ZERO_WEIGHT)
 		warn(warnings, "invalid-list", "a segment list is out of use: %s",
 		     list_why(active->policy->db, list).s);

@@ -145,8 +145,9 @@ endings_review(struct policy *policy)
 	return changed;
 }
 
-bool
-list_verdict_is_old(const struct policy *policy, const struct segment_list *list)
+/* Empty unless the list's routes go by what probes have shown. */
+static struct ending_status
+verdict_in_force(const struct policy *policy, const struct segment_list *list)
 {
 	struct address address = address_of_sid(list_last_sid(list));
 	const struct subject *subject = subject_find(policy->db, RT_TABLE_MAIN, &address);
@@ -155,11 +156,27 @@ list_verdict_is_old(const struct policy *policy, const struct segment_list *list
 	if (subject == NULL || subject->ending == NULL ||
 	    policy_options(policy->db, policy)->unchecked ||
 	    (entry != NULL && behavior_has(entry->config.behavior, TRAIT_DECAPSULATES)))
-		return false;
+		return (struct ending_status){ 0 };
+	return ending_status(subject->ending);
+}
 
-	struct ending_status status = ending_status(subject->ending);
+bool
+list_verdict_is_old(const struct policy *policy, const struct segment_list *list)
+{
+	struct ending_status status = verdict_in_force(policy, list);
 
 	return status.resumed && status.silent;
+}
+
+bool
+list_may_lose_ipv4(const struct policy *policy, const struct segment_list *list)
+{
+	uint16_t claimed = list->traits[list->count - 1].behavior;
+
+	return verdict_in_force(policy, list).shown == FEAT_IPV6 && !(list->quirks & FEAT_IPV4) &&
+	       !(behavior_has(claimed, TRAIT_DECAPSULATES) &&
+	         families_of(claimed) == ALL_FAMILIES) &&
+	       policy_takes_bare_ipv4(policy);
 }
 
 /* An IPv4 or null endpoint names no node, but the list's last SID may. */

@@ -425,6 +425,7 @@ void groups_touch_all(struct policy_db *db);
 void groups_touch_vrf(struct policy_db *db, uint32_t table); /* 0 for every VRF */
 void groups_touch_steers_at(struct policy_db *db, uint32_t table, const struct prefix *prefix);
 const struct steer *groups_refused_steer(const struct policy *policy);
+bool policy_takes_bare_ipv4(const struct policy *policy); /* without a service SID */
 
 /* siddb.c */
 const struct local_sid *local_sid_covering(struct policy_db *db, const struct in6_addr *sid);

@@ -140,6 +140,21 @@ groups_refused_steer(const struct policy *policy)
 	return NULL;
 }
 
+/* Such entries come first in their group. */
+bool
+policy_takes_bare_ipv4(const struct policy *policy)
+{
+	for (struct steer_group *group = NULL; (group = next_of_policy(policy, group)) != NULL;) {
+		const struct steer *first = group_next_steer(group, NULL);
+
+		if (group->policy == policy && first != NULL &&
+		    first->config.prefix.address.family == AF_INET &&
+		    !first->config.has_service_sid)
+			return true;
+	}
+	return policy->endpoint_route != NULL && policy->key.endpoint.family == AF_INET;
+}
+
 bool
 policy_keeps_to_one_way(const struct policy *policy)
 {

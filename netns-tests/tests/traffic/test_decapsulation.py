@@ -15,7 +15,7 @@ from lab.scenario import nothing_written, written
 from lab.topology import local_sid
 from labpce import build
 
-END, END_DT6 = 1, 18
+END, END_DT6, END_DT46 = 1, 18, 20
 IGP = [plan.NORTH_END, plan.TAIL_END]
 BOTH = steer(plan.SERVER_NET) + steer(plan.SERVER_NET4)
 
@@ -122,6 +122,29 @@ def test_ipv4_does_not_enter_an_end_dt6(lab, daemon, connect):
 
     daemon.run("sid", "add", plan.TAIL_DT4, "node", plan.TAIL, "behavior", "End.DT4")
     assert fates(lab) == [plan.VIA_NORTH, plan.VIA_NORTH4]
+
+
+def test_ipv4_that_no_probe_can_vouch_for_is_named(lab, daemon, connect):
+    """Loose reverse path filtering is what systemd sets."""
+    def causes():
+        return shown(daemon, "gold")["warning_causes"]
+
+    lab.head.sysctl({"net.ipv4.conf.all.rp_filter": 2})
+    served = steer("198.18.0.0/24", f"service-sid {plan.TAIL_DT4}")
+    session = connect(steer(plan.SERVER_NET) + served)
+    session.create("gold", plan.VIA_NORTH, **GOLD)
+    assert causes() == []
+
+    daemon.reload(configuration(BOTH + served))
+    assert fates(lab) == [plan.VIA_NORTH, "lost"] and causes() == ["unproven-ipv4"]
+    session.update("gold", claimed([plan.NORTH_END, plan.TAIL_DT46], END_DT46))
+    assert fate(lab, plan.SERVER4) == [plan.NORTH_END, plan.TAIL_DT46] and causes() == []
+
+    session.update("gold", plan.VIA_NORTH)
+    fix, = (each["fix"] for each in complaints(daemon) if "is an End.DT6" in each["message"])
+    assert "sid SID node ADDRESS behavior" in fix
+    daemon.reload(configuration(BOTH + served + sid(plan.TAIL_DT6, "End.DT6")))
+    assert fates(lab) == [plan.VIA_NORTH, "plain"] and causes() == []
 
 
 def test_a_container_is_not_replaced_and_no_command_says_that_it_is(lab, daemon):

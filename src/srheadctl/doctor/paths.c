@@ -126,6 +126,8 @@ static const struct {
 	  "use node SIDs in its place, or configure liveness so that a backup takes over" },
 	{ "silent-last-sid", "find the break with srheadctl traceroute; if that SID now "
 	                     "decapsulates, name its behavior in a sid statement" },
+	{ "unproven-ipv4", "name what that SID is: \"sid SID node ADDRESS behavior End.DT46\", or "
+	                   "End.DT6; or have the PCE send its behavior" },
 	{ "vrf-detour", "add a throw route for that SID to the VRF" },
 	{ "vrf-unprobed", "add a throw route for that address to the VRF, or steer by its table" },
 };
