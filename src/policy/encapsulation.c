@@ -14,7 +14,8 @@ is_same_node(struct policy_db *db, const struct in6_addr *a, const struct in6_ad
 
 	return prefix_contains_sid(&node, b) ||
 	       (one != NULL && other != NULL &&
-	        nai_compare(&one->config.nai, &other->config.nai) == 0);
+	        nai_compare(&one->config.nai, &other->config.nai) == 0 &&
+	        !sid_passes_routers(db, a));
 }
 
 bool

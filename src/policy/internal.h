@@ -263,7 +263,10 @@ size_t segments_unpackable(const struct segment *segments, size_t count);
 bool csid_shift(const struct local_sid *local, struct in6_addr *container);
 bool csid_pass_node(struct policy_db *db, struct in6_addr *container); /* if it is our End's */
 
-/* structure.c: segment_described() for those that go into the header. Gives their count. */
+/* structure.c */
+bool sid_passes_routers(struct policy_db *db, const struct in6_addr *sid); /* a uSID container */
+
+/* segment_described() for those that go into the header. Gives their count. */
 size_t list_described(struct policy_db *db, const struct segment_list *list, struct segment *whole);
 bool list_has_adjacency_at(struct policy_db *db, const struct segment_list *list, size_t index);
 

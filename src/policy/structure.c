@@ -1,6 +1,8 @@
 /* What a segment's behavior and structure are, and why `compress` leaves it as it is. */
 #include "internal.h"
 
+#define USID_WIDE_FIRST 0xf000 /* a function from here on may have 32 bits */
+
 static void
 fill_in(struct segment *segment, uint16_t behavior, bool has_structure,
         struct sid_structure structure)
@@ -45,6 +47,21 @@ usid_block_bits(struct policy_db *db, const struct in6_addr *sid)
 	    locator->prefix.length == node->structure.block + USID_BITS)
 		return node->structure.block;
 	return 0;
+}
+
+/* A SID of one router has no third CSID, unless its function is a wide one. */
+bool
+sid_passes_routers(struct policy_db *db, const struct in6_addr *sid)
+{
+	unsigned block = usid_block_bits(db, sid);
+
+	if (block == 0 || block + 3 * USID_BITS > 128)
+		return false;
+
+	uint64_t second = sid_bits(sid, block + USID_BITS, USID_BITS);
+
+	return second != 0 && second < USID_WIDE_FIRST &&
+	       sid_bits(sid, block + 2 * USID_BITS, USID_BITS) != 0;
 }
 
 /* In a uSID block, a node's number alone is its uN. With a function, only the lengths are known. */

@@ -147,12 +147,16 @@ def test_ipv4_that_no_probe_can_vouch_for_is_named(lab, daemon, connect):
     assert fates(lab) == [plan.VIA_NORTH, "plain"] and causes() == []
 
 
-def test_a_container_is_not_replaced_and_no_command_says_that_it_is(lab, daemon):
+@pytest.mark.parametrize("given, form", [
+    ("", ""), (sid("fc00:0:5:9:e006::", "uDT6"), "format usid-f3216"),
+], ids=["unnamed", "with-a-node"])
+def test_a_container_is_not_replaced_and_no_command_says_that_it_is(lab, daemon, given, form):
     lab.north.ip(local_sid(plan.NORTH_LOCATOR, "End flavors next-csid lblen 32 nflen 16", "tail")
                  + " metric 1")
     lab.tail.ip(local_sid("fc00:0:9:e006::", "End.DT6 table main", "server"))
     daemon.start(configuration(
-        BOTH + gold(["fc00:0:5:9:e006::"]) + sid(plan.TAIL_DT46, "End.DT46"), address=None))
+        BOTH + gold(["fc00:0:5:9:e006::"]) + sid(plan.TAIL_DT46, "End.DT46") + "\n" + given,
+        address=None, locator=f"{plan.HEAD_LOCATOR} {form}"))
     assert fate(lab, plan.SERVER4) == "plain"
 
     route = shown_steer(daemon, plan.SERVER_NET4)["route"]
@@ -161,6 +165,15 @@ def test_a_container_is_not_replaced_and_no_command_says_that_it_is(lab, daemon)
         f"the last SID does not decapsulate IPv4; {plan.TAIL_DT46} cannot replace it")
     fix, = (each["fix"] for each in complaints(daemon) if each["check"] == "steering")
     assert fix.startswith("end the list in an End.DT46") and "behavior End.DT46" not in fix
+
+
+@pytest.mark.parametrize("lone", ["fc00:0:a:e006::", "fc00:0:a:fff0:6::", "fc00:0:a::d6"])
+def test_a_sid_of_the_routers_other_locator_is_replaced(lab, daemon, lone):
+    lab.head.ip(f"route add {lone} via {plan.TAIL_TO_HEAD}")
+    daemon.start(configuration(
+        BOTH + gold([lone]) + sid(plan.TAIL_DT46, "End.DT46") + "\n" + sid(lone, "End.DT6"),
+        address=None, locator=f"{plan.HEAD_LOCATOR} format usid-f3216"))
+    assert fate(lab, plan.SERVER4) == [plan.TAIL_DT46]
 
 
 @pytest.mark.parametrize("endpoint, segments, given, count", [
