@@ -74,15 +74,6 @@ next_hop_get(struct autosteer *autosteer, const struct address *address)
 	return next_hop;
 }
 
-/* One neighbor has an address of each family, and a link-local one beside. */
-static bool
-may_be_same_neighbor(const struct address *a, const struct address *b)
-{
-	return address_compare(a, b) == 0 || a->family != b->family ||
-	       (a->family == AF_INET6 &&
-	        IN6_IS_ADDR_LINKLOCAL(&a->v6) != IN6_IS_ADDR_LINKLOCAL(&b->v6));
-}
-
 bool
 leaves_towards(struct autosteer *autosteer, const struct route_hop *hop,
                const struct address *address)

@@ -53,6 +53,15 @@ address_is_null(const struct address *address)
 	return number_of(&address->v6) == 0;
 }
 
+/* One neighbor has an address of each family, and a link-local one beside. */
+bool
+may_be_same_neighbor(const struct address *a, const struct address *b)
+{
+	return address_compare(a, b) == 0 || a->family != b->family ||
+	       (a->family == AF_INET6 &&
+	        IN6_IS_ADDR_LINKLOCAL(&a->v6) != IN6_IS_ADDR_LINKLOCAL(&b->v6));
+}
+
 bool
 address_parse(const char *text, struct address *address)
 {

@@ -8,7 +8,6 @@
 enum {
 	IPV6_HEADER_SIZE = 40,
 	IPV4_HEADER_SIZE = 20,
-	SRH_FIXED_SIZE = 8,
 	ROUTING_TYPE_SRH = 4,
 	HOP_LIMIT = 255,
 	TRAFFIC_CLASS = IPTOS_CLASS_CS6, /* congestion should not look like a break */
@@ -126,10 +125,7 @@ layer_entries(const struct layer *layer)
 static size_t
 layer_size(const struct layer *layer)
 {
-	size_t entries = layer_entries(layer);
-
-	return IPV6_HEADER_SIZE +
-	       (entries > 0 ? SRH_FIXED_SIZE + entries * sizeof(struct in6_addr) : 0);
+	return header_overhead(layer_entries(layer), false);
 }
 
 static const struct in6_addr *

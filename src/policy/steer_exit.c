@@ -286,15 +286,11 @@ exit_detours(struct policy_db *db, const struct steer_group *group, const struct
 	       !kernel_is_own_address(db->kernel, &reach->gateway);
 }
 
-/* A neighbor has a link-local and a global address, so only two of one scope tell routes apart. */
 static bool
 is_same_way(const struct reach *a, const struct reach *b)
 {
-	if (a->ifindex != b->ifindex || a->ways != b->ways || a->confined != b->confined)
-		return false;
-	return a->gateway.family != AF_INET6 || b->gateway.family != AF_INET6 ||
-	       IN6_IS_ADDR_LINKLOCAL(&a->gateway.v6) != IN6_IS_ADDR_LINKLOCAL(&b->gateway.v6) ||
-	       sid_equal(&a->gateway.v6, &b->gateway.v6);
+	return a->ifindex == b->ifindex && a->ways == b->ways && a->confined == b->confined &&
+	       may_be_same_neighbor(&a->gateway, &b->gateway);
 }
 
 /* The main table is asked if no list watches the address there, as with a packed container. */
