@@ -242,14 +242,16 @@ may_be_skipped(void *context, uint32_t table, const struct prefix *prefix)
 
 /* The sweep would take an earlier run's route for which the survey has failed to make an entry. */
 static void
-catch_up(struct autosteer *autosteer, bool disturbed)
+catch_up(struct autosteer *autosteer)
 {
-	if (disturbed && autosteer->survey_is_whole && autosteer->repeats < MISSES_MAX &&
+	if (autosteer->caught_up)
+		return;
+	if (autosteer->was_disturbed && autosteer->repeats < MISSES_MAX &&
 	    routes_any_stale(autosteer->modules.kernel, may_be_skipped, autosteer)) {
 		autosteer->repeats++;
 		plan_survey(autosteer);
 	} else {
-		autosteer->caught_up = autosteer->survey_is_whole;
+		autosteer->caught_up = true;
 	}
 }
 
@@ -273,10 +275,11 @@ on_survey_ended(void *context, bool disturbed)
 	struct steer *next;
 
 	autosteer->surveying = false;
+	autosteer->was_disturbed = disturbed;
 	if (!disturbed)
 		next_hops_prune(autosteer, false);
-	if (!autosteer->caught_up)
-		catch_up(autosteer, disturbed);
+	if (autosteer->survey_is_whole)
+		catch_up(autosteer);
 	for (struct steer *steer = colored_after(policies, NULL); steer != NULL; steer = next) {
 		unsigned misses = steer->basis.misses + weight_of_miss(steer, disturbed);
 
@@ -356,8 +359,9 @@ autosteer_run(struct autosteer *autosteer)
 	autosteer->doubt_count = 0;
 	if (!settled)
 		plan_survey(autosteer);
-	autosteer->caught_up |= bgp_complete(autosteer->bgp) && !autosteer->requested &&
-	                        !autosteer->surveying && !timer_running(&autosteer->lull);
+	if (bgp_complete(autosteer->bgp) && !autosteer->requested && !autosteer->surveying &&
+	    !timer_running(&autosteer->lull))
+		catch_up(autosteer);
 	if (autosteer->presumes && autosteer->caught_up)
 		stop_presuming(autosteer);
 	return policy_busy(modules->policies);

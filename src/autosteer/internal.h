@@ -26,7 +26,8 @@ struct autosteer {
 	bool requested;    /* it has been asked for, and has not begun */
 	bool surveying;
 	bool survey_is_whole; /* it began after the last End-of-RIB */
-	unsigned repeats;     /* of whole ones, for routes that they may have skipped */
+	bool was_disturbed;   /* the last one that ended */
+	unsigned repeats;     /* since the last End-of-RIB, for routes that may have been skipped */
 	bool complete;        /* BGP has been, since the start */
 	bool caught_up;
 	bool presumes; /* services_await() is in force */

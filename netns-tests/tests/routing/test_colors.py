@@ -822,7 +822,8 @@ def test_unclaimed_routes_move_with_the_object_of_a_claimed_one(lab, daemon, sta
     wait_fate(lab, [SID], ADDRESSES[2])
 
 
-def test_passes_that_skip_routes_take_none_from_a_dropping_policy(lab, daemon, start):
+@pytest.mark.parametrize("late", [False, True], ids=["end-first", "end-after-a-pass"])
+def test_passes_that_skip_routes_take_none_from_a_dropping_policy(lab, daemon, start, late):
     """When a route is written, a dump skips as many as have gone from what it has read."""
     others, colored = ([f"2001:db8:{block}:{i:x}::/64" for i in range(1, 1001)]
                        for block in (800, 900))
@@ -835,12 +836,16 @@ def test_passes_that_skip_routes_take_none_from_a_dropping_policy(lab, daemon, s
     daemon.restart()
     peer.establish()
     time.sleep(0.5)  # for its first pass over the tables
-    peer.send(*updates, END_OF_RIB)
+    said = len(daemon.log)
+    peer.send(*updates, b"" if late else END_OF_RIB)
     for i in range(0, 1000, 25):
         daemon.signal(signal.SIGSTOP)  # so that this falls between the slices of a dump
         lab.head.ip(*(installed(prefix, verb="delete") for prefix in others[i:i + 25]),
                     installed(others[i]))
         daemon.signal(signal.SIGCONT)
         time.sleep(0.005)
+        if late and any("enters policy" in line for line in daemon.log[said:]):
+            break
+    peer.send(END_OF_RIB)
     wait_until(lambda: daemon.json("show", "kernel")["stale_routes"] == 0, "the sweep")
     assert not [line for line in daemon.log if "no longer" in line]
