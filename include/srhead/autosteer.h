@@ -36,4 +36,7 @@ bool autosteer_caught_up(const struct autosteer *autosteer);
 /* Gives whether it has. If not, the earlier run's routes that BGP cannot claim any more go now. */
 bool autosteer_prepare_sweep(struct autosteer *autosteer);
 
+/* The sweep will not follow the start, but wait for the state timeout. */
+void autosteer_put_off_sweep(struct autosteer *autosteer);
+
 #endif

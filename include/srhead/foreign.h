@@ -45,6 +45,9 @@ bool foreign_may_be_bgp(uint8_t protocol);
  */
 void foreign_prune(struct kernel *kernel);
 
+/* That call will be long in coming, so until then news alone removes a dropping policy's too. */
+void foreign_put_off_pruning(struct kernel *kernel);
+
 enum foreign_answer {
 	FOREIGN_ABSENT,
 	FOREIGN_FOUND,

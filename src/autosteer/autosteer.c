@@ -388,6 +388,12 @@ autosteer_prepare_sweep(struct autosteer *autosteer)
 	return caught_up;
 }
 
+void
+autosteer_put_off_sweep(struct autosteer *autosteer)
+{
+	foreign_put_off_pruning(autosteer->modules.kernel);
+}
+
 static const struct bgp_hooks bgp_hooks = { on_routes_changed, on_attributes_changed };
 static const struct foreign_hooks foreign_hooks = { on_route, on_doubt, on_survey_began,
 	                                            on_survey_ended };

@@ -165,7 +165,7 @@ judge_by_listing(struct kernel *kernel, struct route *route, const struct route_
 
 /*
  * The news may be of one next hop among several, or of a route behind the best. Only a listing
- * tells, and a route that must not leak waits for that, if listings are heeded yet.
+ * tells, and a route that must not leak waits for that, unless it is put off.
  */
 static void
 judge_by_news(struct kernel *kernel, struct route *route, const struct route_info *info,
@@ -181,7 +181,7 @@ judge_by_news(struct kernel *kernel, struct route *route, const struct route_inf
 	route->challenged |= elsewhere;
 	if (deleted && route->misses < SURE_MISS)
 		route->misses = SURE_MISS;
-	if ((deleted || elsewhere) && !(route->backed && kernel->foreign.prunes))
+	if ((deleted || elsewhere) && (!route->backed || kernel->foreign.put_off))
 		route_release(kernel, route);
 	else if (deleted || elsewhere || !may_be_colored(kernel, info))
 		foreign_survey(kernel);
@@ -207,8 +207,15 @@ release_uncovered(struct kernel *kernel, bool disturbed)
 }
 
 void
+foreign_put_off_pruning(struct kernel *kernel)
+{
+	kernel->foreign.put_off = true;
+}
+
+void
 foreign_prune(struct kernel *kernel)
 {
+	kernel->foreign.put_off = false;
 	kernel->foreign.prunes = true;
 	if (kernel->status.stale_routes > 0)
 		foreign_survey(kernel);

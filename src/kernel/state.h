@@ -217,6 +217,7 @@ struct foreign {
 	VEC(struct foreign_table) tables; /* by number */
 	bool has_objects;                 /* some of their routes have had one */
 	bool prunes, pruning;             /* scans judge the stale routes; the running one does */
+	bool put_off;                     /* that, for longer than the start takes */
 	struct place listed;              /* last, by the running scan */
 };
 

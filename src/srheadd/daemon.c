@@ -190,6 +190,8 @@ open_modules(struct daemon *daemon, char **error)
 	daemon->autosteer = autosteer_new(&(struct autosteer_context){
 	    modules->loop, &daemon->clock, modules->kernel, modules->policies, modules->pcc });
 	modules->bgp = autosteer_bgp(daemon->autosteer);
+	if (store_was_damaged(modules->store))
+		autosteer_put_off_sweep(daemon->autosteer);
 	configure_bgp(daemon);
 	control_restore_igp(daemon->control);
 	return true;

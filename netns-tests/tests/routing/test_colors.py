@@ -574,6 +574,23 @@ def test_an_unclaimed_route_of_a_dropping_policy_outlasts_spare_ways(lab, daemon
     wait_fate(lab, "plain")
 
 
+def test_so_it_does_if_they_change_during_the_start(lab, daemon, red, start):
+    """The probes of a silent last SID prolong the start."""
+    silent = policy("silent", candidate("a", [plan.NORTH_END, plan.UNKNOWN_SID]), color=200)
+    backup = f"{NET} encap seg6 mode encap segs {OTHER_SID} dev tail vrf red proto bgp metric 30"
+    start("drop-upon-invalid", GOLD).send(vpn_route(), END_OF_RIB)
+    wait_fate(lab, [*NORTH, SID])
+    daemon.stop()
+    daemon.start(file("drop-upon-invalid", GOLD, silent), wait=False)
+    daemon.wait_log("restored")
+    daemon.signal(signal.SIGSTOP)
+    lab.head.ip(f"route add {backup}", f"route delete {backup}")
+    daemon.signal(signal.SIGCONT)
+    daemon.wait_log("ready")
+    time.sleep(0.5)  # for its first pass over the tables
+    assert fate(lab) == [*NORTH, SID]
+
+
 def test_a_service_sid_without_a_route_passes_over_a_restart(lab, daemon, start):
     lab.head.ip(installed(NET, SID))
     withdraw(lab, "tail")
