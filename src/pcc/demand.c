@@ -16,6 +16,7 @@ struct demand {
 	struct quota *quota; /* of the template that made or refused it, else NULL */
 	struct policy_config *policy;
 	struct timer linger;
+	msec_t lingers_since;
 };
 
 struct quota {
@@ -168,6 +169,15 @@ expire(void *context)
 	}
 }
 
+static void
+linger(struct demand *demand, msec_t since)
+{
+	msec_t until = since + demand->quota->template->linger_time;
+
+	demand->lingers_since = since;
+	timer_start(&demand->linger, MAX(until - demand->pcc->clock->now, 0));
+}
+
 static struct demand *
 demand_new(struct pcc *pcc, const struct policy_key *key)
 {
@@ -199,7 +209,7 @@ demand_release(struct pcc *pcc, const struct policy_key *key)
 	if (--demand->holds > 0)
 		return;
 	if (demand->policy != NULL) {
-		timer_start(&demand->linger, demand->quota->template->linger_time);
+		linger(demand, pcc->clock->now);
 		return;
 	}
 	if (demand->quota != NULL)
@@ -214,7 +224,7 @@ demands_complete(struct pcc *pcc)
 
 	RB_FOREACH (demand, demand_tree, &pcc->demands.tree)
 		if (demand->holds == 0 && !timer_running(&demand->linger))
-			timer_start(&demand->linger, demand->quota->template->linger_time);
+			linger(demand, pcc->clock->now);
 }
 
 void
@@ -263,6 +273,8 @@ demands_configure(struct pcc *pcc)
 		*VEC_ADD(&former) = demand->policy;
 		demand->policy = NULL;
 		consider(demand);
+		if (demand->policy != NULL && timer_running(&demand->linger))
+			linger(demand, demand->lingers_since);
 	}
 	VEC_FOREACH (each, &later)
 		consider(*each);

@@ -58,6 +58,15 @@ def test_a_policy_outlasts_a_flap_and_goes_after_its_last_route(lab, daemon, ref
     wait_until(lambda: not names(daemon), "the policy to go")
 
 
+def test_a_new_linger_time_applies_to_a_policy_that_lingers(lab, daemon, reflector, steered):
+    session = steered("max-policies 1; linger-time 3600")
+    reflector.send(announcement(NET, sid=SID, colors=[101]))
+    wait_fate(lab, [SID])
+    daemon.reload(configuration(bgp.session() + template("max-policies 1; linger-time 0")))
+    session.wait_removed(PATH)
+    wait_until(lambda: names(daemon) == {f"auto-101-{plan.TAIL}"}, "the other to take its place")
+
+
 def test_a_policy_keeps_its_path_and_identifiers_over_a_restart(lab, daemon, pce, reflector,
                                                                 steered):
     session = steered("linger-time 0")
