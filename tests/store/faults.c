@@ -159,7 +159,8 @@ forge(struct fixture *fixture, uint32_t format, forgery *change)
 	MDB_dbi root;
 
 	shut(fixture);
-	REQUIRE(database_open(&database, fd, true) == 0 && database_open_tables(&database) == 0);
+	REQUIRE(database_open(&database, fd, true) == 0 && database_read_format(&database) == 0);
+	REQUIRE(database_open_tables(&database) == 0);
 	REQUIRE(mdb_txn_begin(database.env, NULL, 0, &txn) == 0);
 	REQUIRE(mdb_dbi_open(txn, NULL, 0, &root) == 0 && mdb_put(txn, root, &key, &value, 0) == 0);
 	change(txn, database.tables);
@@ -208,6 +209,68 @@ a_record_of_format_1_is_migrated_and_is_no_block(void **state)
 	reopen(fixture);
 	assert_true(store_was_damaged(fixture->store));
 	assert_non_null(strstr(fixture->last_log, "not made of records"));
+}
+
+#define OLD_RECORDS 600
+
+static void
+drop_endings(MDB_txn *txn, const MDB_dbi *tables)
+{
+	REQUIRE(mdb_drop(txn, tables[STORE_ENDINGS], 1) == 0);
+}
+
+/* Format 2 is the present one without the last table. */
+static void
+make_format_2(struct fixture *fixture)
+{
+	for (int table = STORE_PATHS; table <= STORE_SIDS; table++)
+		put_numbered(fixture->store, table, 0, OLD_RECORDS / table, 1);
+	REQUIRE(store_commit(fixture->store));
+	forge(fixture, 2, drop_endings);
+}
+
+static bool
+holds_format_2_and(struct store *store, uint32_t endings)
+{
+	for (int table = STORE_PATHS; table <= STORE_SIDS; table++)
+		if (!holds(store, table, OLD_RECORDS / table, 1))
+			return false;
+	return holds(store, STORE_ENDINGS, endings, 1) && !store_was_damaged(store);
+}
+
+static void
+kill_once_it_copies(const struct fixture *fixture, pid_t child, useconds_t delay)
+{
+	while (access(file_name(fixture, "store.new").s, F_OK) != 0)
+		if (waitpid(child, NULL, WNOHANG) != 0)
+			return;
+	usleep(delay);
+	kill(child, SIGKILL);
+	waitpid(child, NULL, 0);
+}
+
+static void
+a_kill_during_a_migration_costs_no_record(void **state)
+{
+	struct fixture *fixture = *state;
+	struct buffer old;
+
+	make_format_2(fixture);
+	old = read_file(fixture, STORE_FILE);
+	for (unsigned round = 0; round < 20; round++) {
+		pid_t child;
+		char *error;
+
+		shut(fixture);
+		write_file(fixture, STORE_FILE, old.data, old.length);
+		if ((child = fork()) == 0)
+			_exit(store_open(fixture->directory, &error) == NULL);
+		kill_once_it_copies(fixture, child, 50 * round);
+		reopen(fixture);
+		assert_true(holds_format_2_and(fixture->store, 0));
+		assert_files(fixture, "store");
+	}
+	buffer_free(&old);
 }
 
 static void
@@ -389,19 +452,31 @@ mount_small_tmpfs(const char *directory)
 	       mount("tmpfs", directory, "tmpfs", 0, "size=3m") == 0;
 }
 
-/* Leaves an empty store on a full file system. Gives the file that takes the room. */
-static int
-open_on_full_tmpfs(struct fixture *fixture)
+static void
+open_on_tmpfs(struct fixture *fixture)
 {
 	if (!mount_small_tmpfs(fixture->directory))
 		_exit(EXIT_CANNOT_TEST);
 	open_in_child(fixture);
+}
 
+/* Gives the file that takes the room. */
+static int
+fill_tmpfs(struct fixture *fixture)
+{
 	int ballast = open(file_name(fixture, "ballast").s, O_RDWR | O_CREAT, 0600);
 
 	for (off_t size = 4096; posix_fallocate(ballast, 0, size) == 0; size += 4096)
 		continue;
 	return ballast;
+}
+
+/* Leaves an empty store on a full file system. */
+static int
+open_on_full_tmpfs(struct fixture *fixture)
+{
+	open_on_tmpfs(fixture);
+	return fill_tmpfs(fixture);
 }
 
 static void
@@ -486,10 +561,54 @@ clear_format_1_on_full_tmpfs(struct fixture *fixture)
 	REQUIRE(holds(fixture->store, STORE_PATHS, 0, 1));
 }
 
+/* The room comes back little by little, so that the copy fails at each of its steps. */
+static void
+migrate_format_2_on_full_tmpfs(struct fixture *fixture)
+{
+	open_on_tmpfs(fixture);
+	make_format_2(fixture);
+
+	int ballast = fill_tmpfs(fixture);
+	off_t whole = lseek(ballast, 0, SEEK_END), size = whole;
+
+	for (;; size -= MAX(whole - size, 4096)) {
+		open_in_child(fixture);
+		REQUIRE(size > 0 && ftruncate(ballast, size) == 0);
+		put_numbered(fixture->store, STORE_ENDINGS, 0, 1, 1);
+		if (store_commit(fixture->store))
+			break;
+		REQUIRE(strstr(fixture->last_log, "No space left") != NULL);
+		REQUIRE(holds_format_2_and(fixture->store, 0));
+	}
+	open_in_child(fixture);
+	REQUIRE(size < whole && holds_format_2_and(fixture->store, 1));
+}
+
+static void
+format_2_is_read_whole_while_its_migration_waits_for_room(void **state)
+{
+	run_in_child(*state, migrate_format_2_on_full_tmpfs);
+}
+
+static void
+clear_format_2_on_full_tmpfs(struct fixture *fixture)
+{
+	open_on_tmpfs(fixture);
+	make_format_2(fixture);
+	fill_tmpfs(fixture);
+	open_in_child(fixture);
+	store_clear_all(fixture->store);
+	REQUIRE(store_commit(fixture->store));
+	open_in_child(fixture);
+	for (int table = STORE_PATHS; table <= STORE_ENDINGS; table++)
+		REQUIRE(holds(fixture->store, table, 0, 1));
+}
+
 static void
 clearing_an_older_format_needs_no_room(void **state)
 {
 	run_in_child(*state, clear_format_1_on_full_tmpfs);
+	run_in_child(*state, clear_format_2_on_full_tmpfs);
 }
 
 int
@@ -500,12 +619,14 @@ main(void)
 		FIXTURE_TEST(a_flipped_byte_is_noticed_or_harmless),
 		FIXTURE_TEST(the_mark_stays_until_the_store_is_whole),
 		FIXTURE_TEST(a_record_of_format_1_is_migrated_and_is_no_block),
+		FIXTURE_TEST(a_kill_during_a_migration_costs_no_record),
 		FIXTURE_TEST(a_newer_format_is_refused_untouched),
 		FIXTURE_TEST(a_kill_at_any_instant_leaves_a_whole_commit),
 		FIXTURE_TEST(changes_wait_while_the_file_cannot_grow),
 		FIXTURE_TEST(a_full_file_system_costs_no_record_and_no_start),
 		FIXTURE_TEST(a_new_store_waits_for_room),
 		FIXTURE_TEST(a_migration_waits_for_room),
+		FIXTURE_TEST(format_2_is_read_whole_while_its_migration_waits_for_room),
 		FIXTURE_TEST(clearing_an_older_format_needs_no_room),
 	};
 
