@@ -65,6 +65,8 @@ session_configure(struct bgp_session *session, const struct bgp_config *config)
 	bool has_room = session->status.ignored > 0 && config->max_routes > old->max_routes;
 
 	session->status.config = config;
+	if (config->stale_time != old->stale_time)
+		bgp_session_retime(session);
 	if (same_connection(old, config) && !has_room)
 		return;
 	bgp_session_close(session, BGP_RECONFIGURED, "its configuration has changed");

@@ -62,6 +62,7 @@ void bgp_session_open(struct bgp_session *session);
 void bgp_session_receive(struct bgp_session *session); /* the whole messages in `in` */
 void bgp_session_close(struct bgp_session *session, enum bgp_code code, const char *why);
 void bgp_session_await_routes(struct bgp_session *session);
+void bgp_session_retime(struct bgp_session *session); /* after a change of the stale time */
 
 /* rib.c */
 void rib_update(struct bgp_session *session, const struct bgp_update *update);

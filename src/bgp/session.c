@@ -74,6 +74,13 @@ bgp_session_await_routes(struct bgp_session *session)
 		start_waiting(session);
 }
 
+void
+bgp_session_retime(struct bgp_session *session)
+{
+	if (timer_running(&session->stale))
+		start_waiting(session);
+}
+
 static void
 stop_waiting(struct bgp_session *session)
 {

@@ -240,6 +240,30 @@ a_reload_reopens_a_session_only_if_its_connection_differs(void **state)
 	peer_free(peer);
 }
 
+static void
+a_new_stale_time_applies_to_an_outage_that_has_begun(void **state)
+{
+	struct peer *peer = peer_new("stale-time 20");
+	struct bgp_config longer = *peer->status->config, shorter = longer;
+
+	longer.stale_time = SECONDS(100);
+	shorter.stale_time = SECONDS(60);
+	peer_establish(peer);
+	peer_update(peer, IPV4_ROUTE, "080a");
+	send_end_of_ribs(peer);
+	peer_hang_up(peer);
+	peer_wait(peer, SECONDS(10));
+	bgp_configure(peer->bgp, &longer, 1);
+	peer_wait(peer, SECONDS(40));
+	assert_int_equal(peer->status->routes, 1);
+	bgp_configure(peer->bgp, &shorter, 1);
+	peer_wait(peer, SECONDS(9));
+	assert_int_equal(peer->status->routes, 1);
+	peer_wait(peer, SECONDS(1));
+	assert_int_equal(peer->status->routes, 0);
+	peer_free(peer);
+}
+
 int
 main(void)
 {
@@ -256,6 +280,7 @@ main(void)
 		cmocka_unit_test(
 		    routes_beyond_the_limit_are_ignored_and_asked_for_when_there_is_room),
 		cmocka_unit_test(a_reload_reopens_a_session_only_if_its_connection_differs),
+		cmocka_unit_test(a_new_stale_time_applies_to_an_outage_that_has_begun),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
