@@ -119,6 +119,7 @@ void
 policy_db_configure(struct policy_db *db, struct policy_settings settings)
 {
 	db->settings = settings;
+	db->endings_doubted = true;
 	forget_policy_configs(db);
 	locators_configure(db);
 	VEC_FOREACH (wanted, &settings.policies) {
@@ -240,6 +241,8 @@ policy_run(struct policy_db *db)
 		return;
 	reentries_close(db);
 	endings_release_restored(db);
+	if (db->endings_doubted)
+		endings_stop_unwanted(db);
 	if (db->unclaimed.doubted)
 		unclaimed_review(db);
 }

@@ -137,9 +137,8 @@ subject_free(struct policy_db *db, struct subject *subject)
 {
 	struct subject_key key = { subject->table, &subject->address };
 
-	db->endings -= subject->ending != NULL;
-	subject_keep_feats(db, subject, 0);
-	ending_stop(subject->ending);
+	if (subject->ending != NULL)
+		subject_stop_probing(db, subject);
 	watch_stop(db->kernel, subject->watch);
 	index_remove(&db->subjects, by_address(&key), subject);
 	pool_free(subject, sizeof(*subject));

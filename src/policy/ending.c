@@ -67,7 +67,7 @@ on_unanswered(void *owner, unsigned rounds)
 
 static const struct ending_hooks hooks = { on_changed, on_unanswered };
 
-void
+static void
 subject_keep_feats(struct policy_db *db, struct subject *subject, uint8_t feats)
 {
 	if (feats != subject->feats && db->hooks != NULL)
@@ -95,6 +95,56 @@ subject_probe(struct policy *policy, struct subject *subject, const struct segme
 
 	subject_keep_feats(db, subject, status.shown | status.refuted << REFUTED_SHIFT);
 	return status;
+}
+
+void
+subject_stop_probing(struct policy_db *db, struct subject *subject)
+{
+	db->endings--;
+	subject_keep_feats(db, subject, 0);
+	ending_stop(subject->ending);
+	subject->ending = NULL;
+}
+
+static bool
+asks_for_probes(const struct policy *policy, const struct in6_addr *sid)
+{
+	const struct candidate *candidate;
+	const struct segment_list *list;
+
+	if (policy_options(policy->db, policy)->unchecked)
+		return false;
+	SLIST_FOREACH (candidate, &policy->candidates, link)
+		SLIST_FOREACH (list, &candidate->lists, link)
+			for (size_t i = 0; i < list->count; i++)
+				if (sid_equal(&list_sids(list)[i], sid) &&
+				    (i + 1 == list->count ||
+				     list_has_adjacency_at(policy->db, list, i)))
+					return true;
+	return false;
+}
+
+static bool
+is_asked_for(const struct subject *subject)
+{
+	const struct dependency *user;
+
+	FOREACH_USER (user, subject)
+		if (asks_for_probes(user->policy, &subject->address.v6))
+			return true;
+	return false;
+}
+
+/* Probes last as long as their subject, which a policy may need though its check is now off. */
+void
+endings_stop_unwanted(struct policy_db *db)
+{
+	struct subject *subject;
+
+	db->endings_doubted = false;
+	INDEX_FOREACH (subject, &db->subjects)
+		if (subject->ending != NULL && !is_asked_for(subject))
+			subject_stop_probing(db, subject);
 }
 
 /* Without this, routes would lose what the probes had put right, until new ones are back. */

@@ -186,6 +186,7 @@ struct policy_db {
 	VEC(struct reentry *) reentries;
 	struct encap *last_encap;
 	size_t endings;
+	bool endings_doubted;           /* since the file was read */
 	VEC(struct subject *) restored; /* held for their endings, until the lists were judged */
 	struct subject *pces[PCES_MAX];
 	VEC(struct subject *) next_hops;
@@ -322,8 +323,9 @@ void adjacencies_probe(struct policy *policy, const struct segment_list *list);
 /* ending.c. The subject is the last of the list's first `count` SIDs. */
 struct ending_status subject_probe(struct policy *policy, struct subject *subject,
                                    const struct segment_list *list, size_t count);
-void subject_keep_feats(struct policy_db *db, struct subject *subject, uint8_t feats);
+void subject_stop_probing(struct policy_db *db, struct subject *subject);
 void endings_release_restored(struct policy_db *db);
+void endings_stop_unwanted(struct policy_db *db);
 
 /* decapsulation.c */
 bool endings_review(struct policy *policy); /* whether that changes its routes */

@@ -2,6 +2,9 @@
 #include <errno.h>
 
 #include "../../src/liveness/transport.h"
+#include "mute.h"
+
+size_t mute_packets;
 
 struct transport *
 transport_open(struct ev_loop *loop, const struct transport_hooks *hooks, void *context)
@@ -26,6 +29,7 @@ void
 transport_send(struct transport *transport, const struct buffer *bytes, struct outgoing *packets,
                size_t count)
 {
+	mute_packets += count;
 	for (size_t i = 0; i < count; i++)
 		packets[i].error = ENETUNREACH;
 }

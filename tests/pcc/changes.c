@@ -1,5 +1,6 @@
 /* A change of the file has the same effect by a restart as by a reload. */
 #include "../../src/pcc/internal.h"
+#include "../liveness/mute.h"
 #include "../unit.h"
 #include "rig.h"
 
@@ -211,6 +212,30 @@ an_orphan_expires_once_the_timeout_is_finite(void **state)
 	assert_false(is_routed(scene, GIVEN_SID));
 }
 
+static bool
+sends_probes(const struct scene *scene)
+{
+	size_t before = mute_packets;
+
+	rig_wait(scene->rig, SECONDS(70));
+	return mute_packets > before;
+}
+
+/* The last SID is the first too, so the daemon goes on watching it. */
+static void
+probes_end_with_the_decapsulation_check(void **state)
+{
+	const char *checked = GOLD("segments " GIVEN_SID);
+	struct scene *scene = begin(state, checked);
+
+	change(scene, checked);
+	assert_true(sends_probes(scene));
+	change(scene, GOLD("segments " GIVEN_SID) "decapsulation-check off");
+	assert_false(sends_probes(scene));
+	change(scene, checked);
+	assert_true(sends_probes(scene));
+}
+
 /* Here they differ: a reload can be refused, and a start must not fail. */
 static void
 a_start_takes_a_name_from_a_pce(void **state)
@@ -271,6 +296,7 @@ main(void)
 		BY_BOTH(a_path_that_turns_explicit_loses_the_pces_binding_sid),
 		BY_BOTH(a_path_that_stops_asking_for_a_binding_sid_gets_its_own),
 		BY_BOTH(an_orphan_expires_once_the_timeout_is_finite),
+		BY_BOTH(probes_end_with_the_decapsulation_check),
 		BY(restart, a_start_takes_a_name_from_a_pce),
 		cmocka_unit_test(only_new_paths_of_the_file_need_room),
 	};
