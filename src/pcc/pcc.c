@@ -16,6 +16,19 @@ do_nothing(void *context)
 {
 }
 
+/* Without liveness no verdict is saved, so an old one would come back at a start with it. */
+static void
+forget_probes(struct pcc *pcc)
+{
+	const struct segment_list *list;
+
+	FOREACH_LSP (lsp, pcc)
+		SLIST_FOREACH (list, &lsp->candidate.lists, link)
+			if ((list->dead || list->unproven) &&
+			    policy_liveness(pcc->policies, lsp->candidate.policy) == NULL)
+				notice_change(pcc, lsp);
+}
+
 struct pcc *
 pcc_new(const struct pcc_context *context, const struct config *config)
 {
@@ -39,6 +52,7 @@ pcc_new(const struct pcc_context *context, const struct config *config)
 	persist_restore(pcc);
 	demands_restore(pcc);
 	demands_configure(pcc);
+	forget_probes(pcc);
 	return pcc;
 }
 
@@ -102,6 +116,7 @@ pcc_configure(struct pcc *pcc, const struct config *config)
 	if (address_compare(&former->headend, &config->headend) != 0)
 		peers_reopen(pcc, "the head-end's address changed");
 	demands_configure(pcc);
+	forget_probes(pcc);
 	report_new_settings(pcc, former);
 	timer_start(&pcc->renegotiation, 0);
 }

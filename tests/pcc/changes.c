@@ -236,6 +236,27 @@ probes_end_with_the_decapsulation_check(void **state)
 	assert_true(sends_probes(scene));
 }
 
+static void
+a_list_that_was_dead_before_liveness_went_off_survives_a_restart(void **state)
+{
+	const char *probed = GOLD("segments " GIVEN_SID) "liveness default";
+	struct scene *scene = begin(state, probed);
+	struct lsp *lsp = lsp_find(scene->rig->pcc, 1);
+
+	/* No probe leaves here, so none can be lost. */
+	SLIST_FIRST(&lsp->candidate.lists)->dead = true;
+	persist_lsp(scene->rig->pcc, lsp);
+	assert_true(store_commit(scene->rig->store));
+	rig_restart(scene->rig);
+	assert_false(is_routed(scene, GIVEN_SID));
+
+	change(scene, GOLD("segments " GIVEN_SID));
+	change(scene, probed);
+	assert_true(is_routed(scene, GIVEN_SID));
+	rig_restart(scene->rig);
+	assert_true(is_routed(scene, GIVEN_SID));
+}
+
 /* Here they differ: a reload can be refused, and a start must not fail. */
 static void
 a_start_takes_a_name_from_a_pce(void **state)
@@ -297,6 +318,7 @@ main(void)
 		BY_BOTH(a_path_that_stops_asking_for_a_binding_sid_gets_its_own),
 		BY_BOTH(an_orphan_expires_once_the_timeout_is_finite),
 		BY_BOTH(probes_end_with_the_decapsulation_check),
+		BY_BOTH(a_list_that_was_dead_before_liveness_went_off_survives_a_restart),
 		BY(restart, a_start_takes_a_name_from_a_pce),
 		cmocka_unit_test(only_new_paths_of_the_file_need_room),
 	};
