@@ -40,7 +40,21 @@ notice_answer(struct peer *peer, struct lsp *lsp, uint32_t srp_id, bool granted)
 	STAILQ_INSERT_TAIL(&notice->answers, answer, link);
 }
 
-/* Of a policy's verdicts, a restart needs only those that it cannot reach again at once. */
+static bool
+has_equal(const struct candidate *candidate)
+{
+	const struct candidate *other;
+
+	SLIST_FOREACH (other, &candidate->policy->candidates, link)
+		if (other != candidate && other->preference == candidate->preference)
+			return true;
+	return false;
+}
+
+/*
+ * Of a policy's verdicts, a restart needs only those that it cannot reach again at once. Which of
+ * equals is active counts in any case, since its file may be the first with `prefer-installed`.
+ */
 static void
 on_candidate_changed(void *context, struct candidate *candidate)
 {
@@ -48,8 +62,9 @@ on_candidate_changed(void *context, struct candidate *candidate)
 	struct notice *notice = notice_of(pcc, lsp_of(candidate));
 
 	notice->changed = notice->judged = true;
-	notice->unsaved |= policy_liveness(pcc->policies, candidate->policy) != NULL ||
-	                   policy_options(pcc->policies, candidate->policy)->prefer_installed;
+	notice->unsaved = notice->unsaved || has_equal(candidate) ||
+	                  policy_liveness(pcc->policies, candidate->policy) != NULL ||
+	                  policy_options(pcc->policies, candidate->policy)->prefer_installed;
 }
 
 /* A PCE can know only of those that were there before the first loss, however many follow. */

@@ -257,6 +257,27 @@ a_list_that_was_dead_before_liveness_went_off_survives_a_restart(void **state)
 	assert_true(is_routed(scene, GIVEN_SID));
 }
 
+#define EQUALS                                                                                     \
+	GOLD("discriminator 2; segments " GIVEN_SID " }\n"                                         \
+	     "candidate b { discriminator 1; segments fc00:0:7::1")
+
+static void
+prefer_installed_keeps_the_path_that_was_installed_before_it(void **state)
+{
+	struct scene *scene = begin(state, NO_POLICY);
+
+	fake_foreign_delete(scene->rig->kernel, "fc00:0:9::/48");
+	fake_foreign_add(scene->rig->kernel, "fc00:0:7::/48", 0);
+	change(scene, EQUALS);
+	fake_foreign_add(scene->rig->kernel, "fc00:0:9::/48", 0);
+	rig_wait(scene->rig, SECONDS(1));
+	assert_true(is_routed(scene, GIVEN_SID));
+
+	change(scene, EQUALS "prefer-installed");
+	rig_restart(scene->rig);
+	assert_true(is_routed(scene, GIVEN_SID));
+}
+
 /* Here they differ: a reload can be refused, and a start must not fail. */
 static void
 a_start_takes_a_name_from_a_pce(void **state)
@@ -319,6 +340,7 @@ main(void)
 		BY_BOTH(an_orphan_expires_once_the_timeout_is_finite),
 		BY_BOTH(probes_end_with_the_decapsulation_check),
 		BY_BOTH(a_list_that_was_dead_before_liveness_went_off_survives_a_restart),
+		BY_BOTH(prefer_installed_keeps_the_path_that_was_installed_before_it),
 		BY(restart, a_start_takes_a_name_from_a_pce),
 		cmocka_unit_test(only_new_paths_of_the_file_need_room),
 	};
