@@ -27,6 +27,7 @@ struct locator_config {
 	uint8_t block_bits, function_bits;
 	enum locator_format format;
 	struct function_range dynamic, pce; /* they do not overlap */
+	bool recognised;                    /* its format comes from a uN, not from the file */
 	bool has_colors;
 	uint32_t first_color, last_color; /* 0 stands for no color */
 };

@@ -132,5 +132,6 @@ locator_recognise(struct locator_config *locator, const struct prefix *node_csid
 	    block_bits >= node_csid->length || node_csid->length + USID_BITS > 128)
 		return false;
 	locator_make_usid(locator, block_bits);
+	locator->recognised = true;
 	return true;
 }

@@ -68,7 +68,7 @@ locators_configure(struct policy_db *db)
 	db->locators = db->settings.locators;
 	VEC_FOREACH (locator, &db->locators)
 		VEC_FOREACH (old, &before)
-			if (old->format == FORMAT_USID)
+			if (old->recognised)
 				locator_recognise(locator, &old->prefix, old->block_bits);
 	locators_review(db);
 }

@@ -278,6 +278,16 @@ prefer_installed_keeps_the_path_that_was_installed_before_it(void **state)
 	assert_true(is_routed(scene, GIVEN_SID));
 }
 
+static void
+a_locator_without_its_format_statement_is_classic_again(void **state)
+{
+	struct scene *scene = begin(state, "locator fc00:0:1::/48 format usid-f3216\n"
+	                                   "pce-binding-sid-range 0xe000 0xe0ff");
+
+	change(scene, GOLD("segments " GIVEN_SID));
+	assert_true(is_routed(scene, "fc00:0:1:1000::"));
+}
+
 /* Here they differ: a reload can be refused, and a start must not fail. */
 static void
 a_start_takes_a_name_from_a_pce(void **state)
@@ -341,6 +351,7 @@ main(void)
 		BY_BOTH(probes_end_with_the_decapsulation_check),
 		BY_BOTH(a_list_that_was_dead_before_liveness_went_off_survives_a_restart),
 		BY_BOTH(prefer_installed_keeps_the_path_that_was_installed_before_it),
+		BY_BOTH(a_locator_without_its_format_statement_is_classic_again),
 		BY(restart, a_start_takes_a_name_from_a_pce),
 		cmocka_unit_test(only_new_paths_of_the_file_need_room),
 	};
