@@ -45,6 +45,7 @@ const struct locator_config *locator_of_prefix(const struct locators *locators,
                                                const struct prefix *prefix); /* it, or around it */
 const struct locator_config *locator_of_color(const struct locators *locators, uint32_t color);
 
+struct in6_addr locator_last_sid(const struct locator_config *locator);
 uint32_t locator_function(const struct locator_config *locator, const struct in6_addr *sid);
 bool range_contains(struct function_range range, uint32_t function);
 bool ranges_overlap(struct function_range a, struct function_range b);

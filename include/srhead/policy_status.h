@@ -77,6 +77,8 @@ struct words candidate_segments(struct policy_db *db,
 struct words list_why(struct policy_db *db, const struct segment_list *list); /* invalid */
 struct words list_why_unpacked(struct policy_db *db, const struct policy *policy,
                                const struct segment_list *list); /* by `compress`; may be empty */
+struct words binding_why_unavailable(const struct policy *policy,
+                                     const struct specified_sid *wanted); /* or empty */
 struct words igp_place(struct policy_db *db,
                        const struct in6_addr *sid); /* "north to tail", or empty */
 const char *cause_name(enum cause cause);           /* a word for programs */

@@ -41,6 +41,16 @@ locator_of_color(const struct locators *locators, uint32_t color)
 	return rest;
 }
 
+struct in6_addr
+locator_last_sid(const struct locator_config *locator)
+{
+	struct in6_addr sid = locator->prefix.address.v6;
+
+	for (unsigned bit = locator->prefix.length; bit < 128; bit++)
+		sid_set_bits(&sid, bit, 1, 1);
+	return sid;
+}
+
 uint32_t
 locator_function(const struct locator_config *locator, const struct in6_addr *sid)
 {

@@ -234,6 +234,14 @@ check_apart(struct reader *reader, const struct locator_config *first,
 		        MAX(first->first_color, locator->first_color), where.s);
 }
 
+static bool
+is_reentry_sid(const struct locators *locators, const struct in6_addr *sid)
+{
+	struct in6_addr last = locator_last_sid(locators->at);
+
+	return sid_equal(sid, &last);
+}
+
 static void
 check_binding(struct reader *reader, const struct locators *locators,
               const struct binding_note *note)
@@ -259,6 +267,11 @@ check_binding(struct reader *reader, const struct locators *locators,
 		fail_at(reader, note->at,
 		        "binding SID %s is in the pce-binding-sid-range at %s, which is the PCE's",
 		        sid.s, earlier(note_of(reader, locator)->clauses[LOCATOR_PCE], note->at).s);
+	else if (is_reentry_sid(locators, &note->sid)) /* no error, as released files may have it */
+		warn_at(reader, note->at,
+		        "binding SID %s is the locator's last address, which is kept for the "
+		        "re-entry SID, and will not be installed",
+		        sid.s);
 }
 
 static void

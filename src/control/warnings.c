@@ -151,15 +151,46 @@ warn_of_lone_sids(struct warnings *warnings, const struct policy_config *config)
 			     name_escape(name_of_string(candidate->name)).s);
 }
 
+/* Candidates may share a binding SID, which is named once. */
+static bool
+is_first_to_ask(const struct candidate *candidate, const struct in6_addr *sid)
+{
+	const struct candidate *first = SLIST_FIRST(&candidate->policy->candidates);
+
+	while (first != candidate && (first->withdrawn || candidate_specified(first, sid) == NULL))
+		first = SLIST_NEXT(first, link);
+	return first == candidate;
+}
+
+static void
+warn_of_specified(struct warnings *warnings, const struct candidate *candidate)
+{
+	for (size_t i = 0; i < candidate->specified_count && !candidate->withdrawn; i++) {
+		const struct specified_sid *specified = &candidate->specified[i];
+
+		if (specified->available || !is_first_to_ask(candidate, &specified->sid))
+			continue;
+
+		struct words why = binding_why_unavailable(candidate->policy, specified);
+
+		if (why.s[0] != '\0')
+			warn(warnings, "binding-unavailable", "binding SID %s is not available: %s",
+			     sid_text(&specified->sid).s, why.s);
+	}
+}
+
 void
 write_warnings(struct buffer *out, const struct control_context *daemon,
                const struct policy *policy)
 {
 	struct warnings warnings = { out };
+	const struct candidate *candidate;
 
 	line_array(out, "warnings");
 	if (policy->config != NULL)
 		warn_of_lone_sids(&warnings, policy->config);
+	SLIST_FOREACH (candidate, &policy->candidates, link)
+		warn_of_specified(&warnings, candidate);
 	if (policy->state != POLICY_DOWN)
 		warn_of_routes(&warnings, daemon, policy);
 	if (policy->state == POLICY_UP && policy->active != NULL)

@@ -54,6 +54,29 @@ binding_check(struct policy_db *db, const struct policy_key *key,
 	return verdict;
 }
 
+struct words
+binding_why_unavailable(const struct policy *policy, const struct specified_sid *wanted)
+{
+	struct policy_db *db = policy->db;
+	enum binding_verdict verdict = check_value(db, wanted);
+	const struct binding *binding = binding_find(db, &wanted->sid);
+	struct words words = words_of("");
+
+	if (verdict == BINDING_OUTSIDE)
+		return words_of("it is outside the locator or its range");
+	if (verdict == BINDING_TRANSIT)
+		return words_of("it would capture uSID containers in transit");
+	if (reentry_is(db, &wanted->sid))
+		return words_of("it is kept for a re-entry SID");
+	if (kernel_sid_taken(db->kernel, &wanted->sid))
+		return words_of("another program has it");
+	if (verdict == BINDING_TAKEN)
+		return words_of("it is in pce-binding-sid-range");
+	if (binding != NULL && binding->policy != policy)
+		words_add(&words, "policy %s has it", policy_label(binding->policy).s);
+	return words;
+}
+
 static void
 claim(struct policy *policy, const struct in6_addr *sid, bool dynamic)
 {
@@ -191,18 +214,14 @@ review_specified(struct candidate *candidate, struct specified_sid *specified, b
 {
 	struct policy *policy = candidate->policy;
 	struct policy_db *db = policy->db;
-	enum binding_verdict verdict = binding_check(db, &policy->key, specified);
-	bool available = verdict == BINDING_AVAILABLE;
+	bool available = binding_check(db, &policy->key, specified) == BINDING_AVAILABLE;
 
 	if (available)
 		claim(policy, &specified->sid, false);
 	else if (specified->available || is_new)
 		log_warning("policy", policy_label(policy).s, "binding SID %s is not available: %s",
 		            sid_text(&specified->sid).s,
-		            verdict == BINDING_OUTSIDE ? "it is outside the locator or its range"
-		            : verdict == BINDING_TRANSIT
-		                ? "it would capture uSID containers in transit"
-		                : "another policy or program has it");
+		            binding_why_unavailable(policy, specified).s);
 	if (specified->available && !available)
 		db->hooks->binding_withdrawn(db->context, candidate);
 	else if (!specified->available && available && !is_new)

@@ -149,12 +149,7 @@ reentries_free(struct policy_db *db)
 void
 reentry_configure(struct policy_db *db)
 {
-	const struct prefix *locator = &db->locators.at[0].prefix;
-
-	db->reentry_sid = locator->address.v6;
-	for (unsigned bit = locator->length; locator->address.family == AF_INET6 && bit < 128;
-	     bit++)
-		sid_set_bits(&db->reentry_sid, bit, 1, 1);
+	db->reentry_sid = db->locators.count > 0 ? locator_last_sid(db->locators.at) : in6addr_any;
 }
 
 /* The same neighbor gets the same SID after a restart. Unspecified if the locator has no room. */

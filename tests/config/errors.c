@@ -405,6 +405,10 @@ what_is_valid_but_likely_not_meant_draws_a_warning(void **state)
 		      "segment-list { segments fc00::1 }; segment-list { segments fc00::2 }"),
 		  NULL },
 		{ HEAD "steer 10.0.0.0/8 color 1 vrf default", "the main table is used" },
+		{ HEAD "locator fc00::/112; locator fc01::/112\n"
+		       "policy p { color 1; binding-sid fc00::ffff fc00::fffe fc01::ffff\n"
+		       "candidate c { segments fc02::1 } }",
+		  "fc00::ffff is the locator's last address" },
 	};
 
 	for (size_t i = 0; i < COUNT_OF(cases); i++) {

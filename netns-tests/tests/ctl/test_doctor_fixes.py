@@ -16,6 +16,7 @@ from lab.policies import (
     BINDING_SID, VRF_TABLE, add_vrf, candidate, fate, policy, rule, steer, through, underlay_route,
     withdraw,
 )
+from lab.topology import local_sid
 
 BOTH = [plan.NORTH_END, plan.TAIL_DT46]
 GOLD = policy("gold", candidate("a", BOTH, f"binding-sid {BINDING_SID}"))
@@ -327,3 +328,20 @@ def test_lists_of_one_sid_in_blocks_draw_no_warning(daemon):
     block = f"segment-list {{ segments {plan.TAIL_DT46} }}\n"
     start(daemon, policy("gold", f"candidate a {{ {block} {block} }}"))
     assert not [each for each in complaints(daemon) if each["check"] == "config"]
+
+
+def test_a_binding_sid_that_cannot_be_had_is_named_with_its_cause(lab, daemon, router):
+    last, dynamic = "fc00:0:1:ffff:ffff:ffff:ffff:ffff", "fc00:0:1:1000::"
+    silver = policy("silver", candidate("a", plan.VIA_SOUTH), color=200)
+    router.ip(local_sid(BINDING_SID, "End", "client"))
+    start(daemon, silver)
+    daemon.reload(configuration(silver + policy(
+        "gold", f"binding-sid {last} {dynamic} {BINDING_SID}", candidate("a", BOTH),
+        candidate("b", BOTH)), address=None))
+
+    causes = {last: "it is kept for a re-entry SID", dynamic: "policy silver has it",
+              BINDING_SID: "another program has it"}
+    warnings = [f"binding SID {sid} is not available: {cause}" for sid, cause in causes.items()]
+    assert sorted(daemon.json("show", "policy", "gold")[0]["warnings"]) == sorted(warnings)
+    found = [each["message"] for each in complaints(daemon) if "choose another" in each["fix"]]
+    assert sorted(found) == sorted(f"gold: {warning}" for warning in warnings)

@@ -116,6 +116,7 @@ fix_of_cause(struct doctor *doctor, const json_t *policy)
 static const struct {
 	const char *cause, *fix;
 } warning_fixes[] = {
+	{ "binding-unavailable", "choose another binding SID for it, in the file or at its PCE" },
 	{ "forwarded-only", FIX_LOCATOR },
 	{ "invalid-list", "repair that list, or take it out of its candidate path" },
 	{ "lone-sids", "put those SIDs on one \"segments\" line, then srheadctl reload" },
