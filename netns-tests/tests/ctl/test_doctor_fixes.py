@@ -345,3 +345,11 @@ def test_a_binding_sid_that_cannot_be_had_is_named_with_its_cause(lab, daemon, r
     assert sorted(daemon.json("show", "policy", "gold")[0]["warnings"]) == sorted(warnings)
     found = [each["message"] for each in complaints(daemon) if "choose another" in each["fix"]]
     assert sorted(found) == sorted(f"gold: {warning}" for warning in warnings)
+
+
+def test_the_reentry_sid_does_not_hide_that_unused_sids_leave_by_a_default_route(lab, daemon):
+    lab.add_head_sids()
+    lab.head.ip(f"route add ::/0 {TO_TAIL}")
+    start(daemon, policy("gold", candidate("a", [plan.HEAD_END_X_NORTH, plan.TAIL_DT6])))
+    assert f"ip -6 route add blackhole {plan.HEAD_LOCATOR}" in [
+        each["fix"] for each in complaints(daemon)]

@@ -42,15 +42,17 @@ count_taken(void *context, const struct route_info *route)
 
 /* A packet for a SID that is gone must not leave again by a default route, to be sent back. */
 static bool
-leaks(struct doctor *doctor, const struct prefix *locator)
+leaks(struct doctor *doctor, const struct locator_config *locator)
 {
-	struct route_query query = { .destination = locator->address };
+	struct in6_addr unused = locator_last_sid(locator);
 	struct route_info route;
 
-	for (unsigned bit = locator->length; bit < 128; bit++)
-		sid_set_bits(&query.destination.v6, bit, 1, 1);
+	sid_set_bits(&unused, 127, 1, 0); /* the last one is the re-entry SID */
+
+	struct route_query query = { .destination = address_of_sid(&unused) };
+
 	return inspect_lookup(doctor->inspector, &query, &route) == 0 &&
-	       route.prefix.length < locator->length && route.type == RTN_UNICAST;
+	       route.prefix.length < locator->prefix.length && route.type == RTN_UNICAST;
 }
 
 /* With `format usid-f3216`, the file could not have said these things. */
@@ -81,7 +83,7 @@ check_one(struct doctor *doctor, const struct locator_config *configured)
 	const struct locator_config *locator = &survey.locator;
 	struct address_text text = prefix_text(&locator->prefix);
 
-	if (leaks(doctor, &locator->prefix))
+	if (leaks(doctor, locator))
 		finding(doctor, FINDING_WARNING, phrase("ip -6 route add blackhole %s", text.s).s,
 		        "a packet for an unused SID of %s leaves by a shorter route, and may loop",
 		        text.s);
