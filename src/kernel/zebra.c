@@ -24,8 +24,9 @@ inspect_zebra(void)
 	while (fgets(line, sizeof(line), sockets) != NULL) {
 		char *path = strstr(line, " /");
 
-		if (path++ == NULL)
+		if (path == NULL)
 			continue;
+		path++;
 		path[strcspn(path, "\n")] = '\0';
 
 		bool is_vty = is_named(path, "zebra.vty");
