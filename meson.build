@@ -52,6 +52,11 @@ if get_option('fuzz')
   add_project_link_arguments('-fsanitize=fuzzer-no-link', language: 'c')
 endif
 
+# The tests start thousands of processes in an emulator, where dynamic linking is slow.
+if get_option('b_sanitize') != 'none' and cc.get_id() == 'gcc'
+  add_project_link_arguments('-static-libasan', '-static-libubsan', language: 'c')
+endif
+
 libev = cc.find_library('ev', has_headers: 'ev.h')
 libm = cc.find_library('m')
 libmnl = dependency('libmnl')
