@@ -224,8 +224,9 @@ on_message(void *context, const struct pcep_message *message)
 	struct model *model = context;
 
 	assert_int_not_equal(message->type, PCEP_PCERR);
-	for (const struct pcep_item *item = message->items;
-	     item < message->items + message->item_count; item++) {
+	for (size_t i = 0; i < message->item_count; i++) {
+		const struct pcep_item *item = &message->items[i];
+
 		if (item->lsp.plsp_id == 0)
 			continue;
 		assert_in_range(item->association.id.discriminator, 0, PATHS - 1);
