@@ -82,6 +82,8 @@ struct policy_config {
 	struct prefix *locator;           /* of its dynamic binding SID; NULL: by its color */
 	struct liveness_config *liveness; /* NULL for none */
 	bool liveness_off;                /* no default applies either */
+	bool on_demand;
+	bool endpoint_route_unsaid; /* by its template, so a PCE's path brings the top level's */
 	VEC(struct candidate_config) candidates;
 };
 

@@ -68,6 +68,7 @@ open_on_demand(struct reader *reader, void *field)
 	policy->name = xasprintf(ON_DEMAND_NAME, UINT32_MAX - (uint32_t)config->templates.count,
 	                         LONGEST_ENDPOINT);
 	policy->priority = DEFAULT_PRIORITY;
+	policy->on_demand = true;
 	return policy;
 }
 
@@ -85,9 +86,12 @@ close_on_demand(struct reader *reader, void *target)
 			        "each gets a dynamic one");
 
 	/* The top level's endpoint-route is not for these, so it counts as given. */
-	for (unsigned i = 0; option_statements[i].keyword != NULL; i++)
-		if (option_statements[i].offset == offsetof(struct policy_options, endpoint_route))
-			given |= 1U << i;
+	for (unsigned i = 0; option_statements[i].keyword != NULL; i++) {
+		if (option_statements[i].offset != offsetof(struct policy_options, endpoint_route))
+			continue;
+		policy->endpoint_route_unsaid = (given & 1U << i) == 0;
+		given |= 1U << i;
+	}
 	*VEC_ADD(&reader->notes.options_given) = given;
 	VEC_TRIM(&policy->candidates);
 }

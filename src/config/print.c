@@ -409,7 +409,9 @@ print_template(const struct template_config *template, struct policy_options out
 		     template->last_color);
 	line(out, 1, "max-policies %u", template->max_policies);
 	line(out, 1, "linger-time %lld", seconds(template->linger_time));
-	outer.endpoint_route = false;
+	/* So that it is printed if it was said. */
+	outer.endpoint_route =
+	    !template->policy.endpoint_route_unsaid && !template->policy.options.endpoint_route;
 	print_policy_body(&template->policy, &outer, out);
 }
 

@@ -42,7 +42,8 @@ policy_is_named(const struct request *request, const struct policy *policy)
 	SLIST_FOREACH (candidate, &policy->candidates, link)
 		if (!candidate->withdrawn &&
 		    (name_wanted(request, name_of_kept(lsp_of(candidate)->name)) ||
-		     name_wanted(request, candidate_name(candidate))))
+		     name_wanted(request, candidate_name(candidate)) ||
+		     name_wanted(request, candidate_policy_name(candidate))))
 			return true;
 	return false;
 }

@@ -66,12 +66,26 @@ is_outranked(const struct policy *policy, const struct route *route)
 	        policy_key_compare(&rival->key, &policy->key) < 0);
 }
 
+/* A colored route must not take from a PCE's policy the route that it had without a template. */
+static bool
+is_wanted(const struct policy *policy)
+{
+	const struct candidate *candidate;
+
+	if (policy->config == NULL || !policy->config->endpoint_route_unsaid)
+		return policy_options(policy->db, policy)->endpoint_route;
+	SLIST_FOREACH (candidate, &policy->candidates, link)
+		if (!candidate->withdrawn && candidate->id.origin == ORIGIN_PCEP)
+			return policy->db->settings.options.endpoint_route;
+	return false;
+}
+
 static enum withheld
 objection(struct policy *policy, const struct prefix *host)
 {
 	struct policy_db *db = policy->db;
 
-	if (!policy_options(db, policy)->endpoint_route || address_is_null(&host->address))
+	if (!is_wanted(policy) || address_is_null(&host->address))
 		return WITHHELD_OFF;
 	if (!policy_forwards(policy))
 		return WITHHELD_NO_POLICY;

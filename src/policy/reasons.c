@@ -115,19 +115,27 @@ candidate_state_name(enum candidate_state state)
 	return names[state];
 }
 
+/* The name that a template makes up gives way to a PCE's. */
+static bool
+names_policy(const struct candidate *candidate)
+{
+	return candidate_policy_name(candidate).length > 0 &&
+	       (candidate->policy->config == NULL || candidate->id.origin == ORIGIN_PCEP);
+}
+
 struct name
 policy_name(const struct policy *policy)
 {
 	const struct candidate *candidate;
 
-	if (policy->config != NULL)
+	if (policy->config != NULL && !policy->config->on_demand)
 		return name_of_string(policy->config->name);
-	if (policy->active != NULL && candidate_policy_name(policy->active).length > 0)
+	if (policy->active != NULL && names_policy(policy->active))
 		return candidate_policy_name(policy->active);
 	SLIST_FOREACH (candidate, &policy->candidates, link)
-		if (candidate_policy_name(candidate).length > 0)
+		if (names_policy(candidate))
 			return candidate_policy_name(candidate);
-	return name_of_kept(NULL);
+	return policy->config != NULL ? name_of_string(policy->config->name) : name_of_kept(NULL);
 }
 
 struct words

@@ -6,7 +6,7 @@ from lab import bgp, configuration, plan, wait_until
 from lab.bgp import END_OF_RIB, announcement, installed, withdrawal
 from lab.policies import fate, policy, shown, shown_steer, wait_active, wait_fate
 from lab.vpn import COLOR, PREFIXES, TAP, VRF
-from labpce import Request
+from labpce import Request, build
 
 NET, BLOCK, SID = plan.SERVER_NET, plan.SERVER_BLOCK, plan.TAIL_DT46
 NORTH, SOUTH = [plan.NORTH_END, plan.TAIL_END], [plan.SOUTH_END, plan.TAIL_END]
@@ -56,6 +56,28 @@ def test_a_policy_outlasts_a_flap_and_goes_after_its_last_route(lab, daemon, ref
     reflector.send(announcement(NET, sid=SID, colors=[200]))
     session.wait_removed(PATH)
     wait_until(lambda: not names(daemon), "the policy to go")
+
+
+def test_a_pces_policy_keeps_its_name_and_endpoint_route_under_a_template(lab, daemon, connect,
+                                                                          reflector):
+    session = connect(bgp.session() + template())
+    gold = build.sr_policy(plan.HEAD, 100, plan.TAIL, policy_name="gold")
+    session.create("north", plan.VIA_NORTH, objects=gold)
+    lab.head.ip(installed(NET, SID))
+    reflector.establish().send(announcement(NET, sid=SID), END_OF_RIB)
+    session.wait_lsp(PATH, lambda path: path.delegated)
+    assert fate(lab, plan.TAIL) == plan.VIA_NORTH
+    assert shown(daemon, POLICY)["name"] == "gold"
+
+    daemon.reload(configuration(bgp.session() + template("endpoint-route off")))
+    assert fate(lab, plan.TAIL) == "plain"
+    assert "endpoint-route off" in daemon.text("show", "config")
+
+    daemon.reload(configuration(bgp.session() + template()))
+    session.update(PATH, plan.VIA_NORTH)
+    assert fate(lab, plan.TAIL) == plan.VIA_NORTH
+    session.delete("north")
+    assert fate(lab, plan.TAIL) == "plain" and names(daemon) == {POLICY}
 
 
 def test_a_new_linger_time_applies_to_a_policy_that_lingers(lab, daemon, reflector, steered):
