@@ -63,6 +63,8 @@ typedef void probe_hook(void *owner);
 struct liveness *liveness_new(struct ev_loop *loop, struct clock *clock,
                               struct liveness_settings settings);
 void liveness_configure(struct liveness *liveness, struct liveness_settings settings);
+/* The router may have gained or lost this address. */
+void liveness_doubt_address(struct liveness *liveness, const struct address *address);
 void liveness_free(struct liveness *liveness);
 
 /* `config` is copied. `changed` is called from the loop when the state or `blind` changes, and only

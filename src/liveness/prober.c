@@ -111,6 +111,18 @@ liveness_configure(struct liveness *liveness, struct liveness_settings settings)
 	liveness->prepared_at = NEVER;
 }
 
+/* Probes that miss for want of our own address must not count against their lists. */
+void
+liveness_doubt_address(struct liveness *liveness, const struct address *address)
+{
+	const struct origin *origin = &liveness->origin;
+
+	if (address->family == AF_INET6
+	        ? sid_equal(&address->v6, &origin->home)
+	        : origin->home4.s_addr == 0 || origin->home4.s_addr == address->v4.s_addr)
+		liveness->prepared_at = NEVER;
+}
+
 void
 liveness_free(struct liveness *liveness)
 {

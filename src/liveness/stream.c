@@ -112,7 +112,7 @@ must_search(const struct stream *stream)
 
 /*
  * Why silence would prove nothing. The behavior may be a wrong guess, so probes go out all the
- * same, and once one has returned the list is judged like any other.
+ * same, and once one has returned the list is judged for as long as that form can be sent.
  */
 static const char *
 blind_spot(const struct stream *stream)
@@ -120,7 +120,10 @@ blind_spot(const struct stream *stream)
 	const struct itinerary *itinerary = stream->sender.itinerary;
 	uint16_t behavior = itinerary->path.last_behavior;
 	const char *name = behavior_name(behavior);
+	bool lacks_ipv4 = stream->sender.liveness->origin.home4.s_addr == 0;
 
+	if (lacks_ipv4 && (stream->form & (1U << FORM_IPV4 | 1U << FORM_IPV4_DUMMY)) != 0)
+		return "its probes returned to an IPv4 address that this router no longer has";
 	if (stream->monitor.measured || !behavior_has(behavior, TRAIT_DECAPSULATES) ||
 	    strstr(name, "DX6") != NULL || strstr(name, "DT6") != NULL ||
 	    strstr(name, "DT46") != NULL)
@@ -129,7 +132,7 @@ blind_spot(const struct stream *stream)
 		return "the last SID does not deliver unicast IP, so no probe can return";
 	if (itinerary->return_count > 0)
 		return "the last SID delivers IPv4 only, which cannot follow return-segments";
-	if (stream->sender.liveness->origin.home4.s_addr == 0)
+	if (lacks_ipv4)
 		return "the last SID delivers IPv4 only, and this router has no IPv4 loopback "
 		       "address";
 	return NULL;

@@ -268,6 +268,29 @@ filters_reverse_paths(void)
 	return filters;
 }
 
+static bool
+is_foreign(const struct in6_addr *address)
+{
+	struct sockaddr_in6 name = { .sin6_family = AF_INET6, .sin6_addr = *address };
+	int fd = open_socket(SOCK_DGRAM, IPPROTO_UDP);
+	bool foreign;
+
+	if (fd < 0)
+		return false;
+	foreign = bind(fd, (struct sockaddr *)&name, sizeof(name)) != 0 && errno == EADDRNOTAVAIL;
+	close(fd);
+	return foreign;
+}
+
+static bool
+is_foreign4(struct in_addr address)
+{
+	struct in6_addr mapped = { .s6_addr = { [10] = 0xff, 0xff } };
+
+	memcpy(&mapped.s6_addr[12], &address, sizeof(address));
+	return is_foreign(&mapped);
+}
+
 static void
 find_addresses(struct origin *origin, const struct liveness_settings *settings)
 {
@@ -281,22 +304,10 @@ find_addresses(struct origin *origin, const struct liveness_settings *settings)
 		origin->home4 = settings->headend.v4;
 	if (origin->home4.s_addr == 0 || IN6_IS_ADDR_UNSPECIFIED(&origin->home))
 		adopt_addresses(origin);
+	if (is_foreign4(origin->home4))
+		origin->home4.s_addr = 0;
 	origin->takes_any_ipv4 = origin->home4.s_addr != 0 && !filters_reverse_paths();
 	origin->source = has_source ? settings->tunnel_source.v6 : origin->home;
-}
-
-static bool
-is_foreign(const struct in6_addr *address)
-{
-	struct sockaddr_in6 name = { .sin6_family = AF_INET6, .sin6_addr = *address };
-	int fd = open_socket(SOCK_DGRAM, IPPROTO_UDP);
-	bool foreign;
-
-	if (fd < 0)
-		return false;
-	foreign = bind(fd, (struct sockaddr *)&name, sizeof(name)) != 0 && errno == EADDRNOTAVAIL;
-	close(fd);
-	return foreign;
 }
 
 int

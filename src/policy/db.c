@@ -44,6 +44,7 @@ on_local_changed(void *context, const struct prefix *prefix)
 
 	db->locals_changed = true;
 	db->transit_sids.current = false;
+	liveness_doubt_address(db->liveness, &prefix->address);
 	bindings_touch_range(db, prefix);
 	subjects_touch_range(db, prefix);
 	for (; policy != NULL && address_compare(&policy->key.endpoint, &prefix->address) == 0;

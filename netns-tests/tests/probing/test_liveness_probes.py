@@ -11,6 +11,7 @@ from lab.liveness import (FAST, GOLD, STEER, black_hole, figures, policy, repair
                           wait_state)
 from lab.policies import BINDING_SID, OTHER_BINDING_SID, candidate, wait_fate
 from lab.policies import policy as other_policy
+from lab.scenario import nothing_written
 from lab.sniffer import Sniffer
 from labpce import build
 
@@ -117,6 +118,21 @@ def test_a_list_from_which_nothing_can_return_gets_no_verdict(lab, daemon, conne
     session.wait_lsp("gold", lambda report: not report.up)
     repair(lab.head, plan.NORTH_LOCATOR)
     session.wait_lsp("gold", lambda report: report.up)
+
+
+@pytest.mark.parametrize("address, last", [(f"{plan.HEAD}/128", plan.TAIL_DT6),
+                                           (f"{plan.HEAD4}/32", plan.TAIL_DT4)])
+def test_no_list_dies_while_the_router_lacks_the_address_of_its_probes(lab, daemon, address, last):
+    daemon.start(f"headend {address.split('/')[0]}; tunnel-source {plan.HEAD}\n"
+                 + policy([plan.NORTH_END, last]))
+    wait_state(daemon, "alive")
+    with nothing_written(lab):
+        lab.head.ip(f"address delete {address} dev lo")
+        wait_until(lambda: figures(daemon)[0]["trouble"], "the want of an address to be named")
+        time.sleep(0.3)  # twice what it takes to die
+        lab.head.ip(f"address add {address} dev lo")
+        rounds_pass(daemon, 5)
+    assert not any("is down" in line for line in daemon.log)
 
 
 def test_a_wrong_or_changed_behavior_costs_no_failure(lab, daemon, connect):
