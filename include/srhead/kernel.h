@@ -164,6 +164,7 @@ struct reach {
 	bool unknown; /* an IPv4 black hole of ours hides it, until the routes have been read */
 	bool usable;  /* it forwards: not a blackhole, and a next hop's link has carrier */
 	bool own_address;
+	bool ends_here;     /* it is not usable, since it leads into a dummy or the loopback */
 	bool falls_through; /* from a VRF to another table; its length counts as 0 */
 	bool confined;      /* of a VRF: a way leads to another router in it, or into a tunnel */
 	uint8_t length;

@@ -83,6 +83,20 @@ is_confined(struct kernel *kernel, const struct route_info *info)
 	return false;
 }
 
+/*
+ * As an aggregate or a short prefix on a loopback address does. A gateway on a dummy stands for a
+ * router in a lab, and from a VRF the loopback device leads on to the main table.
+ */
+static bool
+ends_here(const struct kernel *kernel, const struct route_info *info, const struct route_hop *hop)
+{
+	const struct interface *link = links_by_index(&kernel->inspector->links, hop->ifindex);
+
+	return info->type == RTN_UNICAST && hop->kind == HOP_PLAIN &&
+	       hop->gateway.family == AF_UNSPEC && link != NULL &&
+	       (link->dummy || (link->loopback && info->table == RT_TABLE_MAIN));
+}
+
 static struct reach
 reach_of(struct kernel *kernel, const struct route_info *info)
 {
@@ -107,7 +121,8 @@ reach_of(struct kernel *kernel, const struct route_info *info)
 		reach.gateway = address_of_sid(&hop->next_hop);
 		reach.usable = links_have_carrier(&kernel->inspector->links, reach.ifindex);
 	} else if (hop->kind != HOP_LOCAL_SID && !reach.own_address) {
-		reach.usable &= is_live(kernel, hop);
+		reach.ends_here = ends_here(kernel, info, hop);
+		reach.usable &= is_live(kernel, hop) && !reach.ends_here;
 	}
 	return reach;
 }
@@ -272,9 +287,9 @@ reach_equal(const struct reach *a, const struct reach *b)
 {
 	return a->found == b->found && a->unknown == b->unknown && a->usable == b->usable &&
 	       a->own_address == b->own_address && a->falls_through == b->falls_through &&
-	       a->confined == b->confined && a->length == b->length && a->ways == b->ways &&
-	       a->behavior == b->behavior && a->ifindex == b->ifindex &&
-	       address_compare(&a->gateway, &b->gateway) == 0;
+	       a->ends_here == b->ends_here && a->confined == b->confined &&
+	       a->length == b->length && a->ways == b->ways && a->behavior == b->behavior &&
+	       a->ifindex == b->ifindex && address_compare(&a->gateway, &b->gateway) == 0;
 }
 
 static void

@@ -184,11 +184,18 @@ why_unreachable(struct policy_db *db, const struct segment_list *list, const str
 	struct words words = cause_words(list->cause, sid_text(sid).s);
 	struct address address = address_of_sid(sid);
 	const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
-	bool usable =
-	    subject != NULL && subject->watch != NULL && watch_reach(subject->watch)->usable;
+	const struct reach *reach =
+	    subject != NULL && subject->watch != NULL ? watch_reach(subject->watch) : NULL;
+	bool usable = reach != NULL && reach->usable;
 	const struct address *next_hop = usable ? subject_next_hop(subject) : NULL;
 	struct seal seal;
 
+	if (reach != NULL && reach->ends_here) {
+		struct prefix prefix = prefix_make(&address, reach->length);
+
+		words_add(&words, ": the route %s ends on this router", prefix_text(&prefix).s);
+		return words;
+	}
 	if (next_hop != NULL)
 		subject = subject_find(db, RT_TABLE_MAIN, next_hop);
 

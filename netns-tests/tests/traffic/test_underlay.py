@@ -114,6 +114,18 @@ def test_the_backup_takes_over_from_a_first_sid_that_has_only_a_default_route(la
     wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
 
 
+@pytest.mark.parametrize("device", ["lo", "null0"])
+def test_an_aggregate_that_ends_on_the_router_reaches_no_sid(lab, daemon, device):
+    lab.head.ip("link add null0 up type dummy", f"address add fc00:0:1::1/32 dev {device}")
+    start(daemon, MAIN_AND_SPARE)
+    assert fate(lab, plan.TAIL) == plan.VIA_NORTH
+    withdraw(lab, "north")
+    wait_fate(lab, plan.VIA_SOUTH, plan.TAIL)
+    assert "fc00::/32 ends on this router" in shown(daemon, "gold")["candidates"][0]["reason"]
+    announce(lab, "north")
+    wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
+
+
 @pytest.mark.parametrize("choice, spare, outcome", [
     ("auto", candidate("spare", plan.VIA_SOUTH), plan.VIA_SOUTH), ("off", "", "dropped"),
     ("auto", "", "dropped"), ("on", "", "dropped")])
