@@ -37,6 +37,11 @@ void way_follow(struct inspector *inspector, const struct route_query *packet,
                 const struct route_info *route, const struct in6_addr *tunnel_source,
                 void (*visit)(void *context, const struct way *way), void *context);
 
+/* The same for a list that a route of the main table puts on a packet of the router's own. */
+void way_follow_list(struct inspector *inspector, struct encap_list list,
+                     const struct in6_addr *tunnel_source,
+                     void (*visit)(void *context, const struct way *way), void *context);
+
 const char *way_trouble(const struct way *way); /* NULL if it leaves */
 const char *lookup_trouble(int error);          /* NULL for a failure of the question itself */
 

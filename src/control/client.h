@@ -35,6 +35,14 @@ enum client_phase {
 	CLIENT_ANSWERED, /* only its queue is left */
 };
 
+/* What the kernel has said of a first SID. The next policy in a listing often has the same. */
+struct way_memo {
+	struct in6_addr first;
+	msec_t asked_at;
+	struct address lost_before;
+	const char *trouble; /* NULL if packets leave */
+};
+
 struct client {
 	TAILQ_ENTRY(client) link;
 	struct control *control;
@@ -48,6 +56,7 @@ struct client {
 	void *progress; /* the command's own; zero at first */
 	char *error;
 	struct inspector *inspector;
+	struct way_memo way;
 	uint64_t settling_since; /* a turn, or 0 */
 };
 
@@ -117,8 +126,7 @@ void write_policy(struct buffer *out, struct client *client, const struct policy
                   enum depth depth); /* its members */
 void write_candidate(struct buffer *out, const struct control_context *daemon,
                      const struct candidate *candidate);
-void write_warnings(struct buffer *out, const struct control_context *daemon,
-                    const struct policy *policy);
+void write_warnings(struct buffer *out, struct client *client, const struct policy *policy);
 
 /* describe.c */
 struct route_words {

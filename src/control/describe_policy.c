@@ -196,7 +196,7 @@ write_policy(struct buffer *out, struct client *client, const struct policy *pol
 	            route_words(daemon, policy->endpoint_route, policy->endpoint_withheld));
 	write_bindings(out, client, policy, depth == DEPTH_DETAIL);
 	line_tree(out, "path_mtu", describe_path_mtu(daemon, policy));
-	write_warnings(out, daemon, policy);
+	write_warnings(out, client, policy);
 	if (depth > DEPTH_BRIEF)
 		write_candidates(out, daemon, policy);
 	else

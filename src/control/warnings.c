@@ -1,6 +1,7 @@
 /* What keeps traffic from a policy that is up: a sentence for people, and a word for programs. */
 #include "client.h"
 #include "srhead/policy_status.h"
+#include "srhead/way.h"
 
 struct warnings {
 	struct buffer *out;
@@ -142,6 +143,40 @@ warn_of_path(struct warnings *warnings, const struct candidate *active)
 		     "SID, and no re-entry SID from the locator can be put before it");
 }
 
+/* A question that fails says nothing of the way. */
+static void
+note_way(void *context, const struct way *way)
+{
+	struct way_memo *memo = context;
+
+	if (way->end == WAY_LEAVES || (way->error != 0 && lookup_trouble(way->error) == NULL))
+		return;
+	memo->lost_before = way->query.destination;
+	memo->trouble = way_trouble(way);
+}
+
+/*
+ * A list is valid by a plain route to its first SID. Its packets have the tunnel source, for which
+ * there may be other rules and routes, and that route may be another program's tunnel.
+ */
+static void
+warn_of_way(struct warnings *warnings, struct client *client, struct encap_list list)
+{
+	const struct in6_addr *source = &kernel_status(client->daemon->kernel)->tunnel_source;
+	struct way_memo *memo = &client->way;
+	msec_t now = client->daemon->clock->now;
+
+	if (memo->asked_at != now || !sid_equal(&memo->first, &list.sids[0])) {
+		*memo = (struct way_memo){ list.sids[0], now };
+		if (client_inspector(client) != NULL)
+			way_follow_list(client->inspector, list, source, note_way, memo);
+	}
+	if (memo->trouble != NULL)
+		warn(warnings, "lost-way",
+		     "packets from tunnel source %s are lost on their way to %s: %s",
+		     sid_text(source).s, address_text(&memo->lost_before).s, memo->trouble);
+}
+
 static void
 warn_of_lone_sids(struct warnings *warnings, const struct policy_config *config)
 {
@@ -180,8 +215,7 @@ warn_of_specified(struct warnings *warnings, const struct candidate *candidate)
 }
 
 void
-write_warnings(struct buffer *out, const struct control_context *daemon,
-               const struct policy *policy)
+write_warnings(struct buffer *out, struct client *client, const struct policy *policy)
 {
 	struct warnings warnings = { out };
 	const struct candidate *candidate;
@@ -192,9 +226,12 @@ write_warnings(struct buffer *out, const struct control_context *daemon,
 	SLIST_FOREACH (candidate, &policy->candidates, link)
 		warn_of_specified(&warnings, candidate);
 	if (policy->state != POLICY_DOWN)
-		warn_of_routes(&warnings, daemon, policy);
-	if (policy->state == POLICY_UP && policy->active != NULL)
+		warn_of_routes(&warnings, client->daemon, policy);
+	if (policy->state == POLICY_UP && policy->active != NULL) {
 		warn_of_path(&warnings, policy->active);
+		for (size_t i = 0; i < encap_count(policy->encap); i++)
+			warn_of_way(&warnings, client, encap_list(policy->encap, i));
+	}
 	line_array_end(out);
 
 	line_array(out, "warning_causes");

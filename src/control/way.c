@@ -148,6 +148,20 @@ way_follow(struct inspector *inspector, const struct route_query *packet,
 	follow_lists(&walk, route, 1);
 }
 
+void
+way_follow_list(struct inspector *inspector, struct encap_list list,
+                const struct in6_addr *tunnel_source,
+                void (*visit)(void *context, const struct way *way), void *context)
+{
+	struct route_query own = { 0 };
+	struct walk walk = { inspector, way_outer(&own, tunnel_source), visit, context };
+	struct segments segments;
+
+	segments.count = MIN(list.count, SEGMENTS_MAX);
+	memcpy(segments.sids, list.sids, segments.count * sizeof(*list.sids));
+	follow(&walk, &segments, 1);
+}
+
 const char *
 lookup_trouble(int error)
 {

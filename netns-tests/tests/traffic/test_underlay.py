@@ -3,6 +3,7 @@
 import pytest
 
 from lab import configuration, liveness, plan, wait_until
+from lab.doctor import complaints
 from lab.policies import (
     BINDING_SID, GOLD, VRF_TABLE, announce, candidate, fate, fates, policy, shown, shown_path,
     steer, wait_active, wait_down, wait_fate, wait_withheld, withdraw,
@@ -124,6 +125,21 @@ def test_an_aggregate_that_ends_on_the_router_reaches_no_sid(lab, daemon, device
     assert "fc00::/32 ends on this router" in shown(daemon, "gold")["candidates"][0]["reason"]
     announce(lab, "north")
     wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
+
+
+def test_a_packet_that_is_lost_although_its_first_sid_has_a_route_is_named(lab, daemon):
+    start(daemon, MAIN_AND_SPARE, steer(plan.SERVER_NET))
+    for harm in (f"rule {{}} from {plan.HEAD} to {plan.NORTH_LOCATOR} prohibit",
+                 f"route {{}} blackhole {plan.NORTH_LOCATOR} from {plan.HEAD}",
+                 f"route {{}} {plan.NORTH_END} encap seg6 mode encap segs {plan.UNKNOWN_SID} "
+                 "dev north"):
+        lab.head.ip(harm.format("add"), ipv6=True)
+        assert fate(lab) == "dropped" and shown(daemon, "gold")["warning_causes"] == ["lost-way"]
+        fix, = (each["fix"] for each in complaints(daemon) if each["check"] == "way")
+        assert f"route del {plan.NORTH_LOCATOR}" not in fix
+        lab.head.ip(harm.format("delete"), ipv6=True)
+        wait_fate(lab, plan.VIA_NORTH)
+        assert shown(daemon, "gold")["warning_causes"] == []
 
 
 @pytest.mark.parametrize("choice, spare, outcome", [

@@ -184,8 +184,8 @@ judge_warnings(struct doctor *doctor, const json_t *policy, const char *name)
 	for (size_t i = 0; i < json_array_size(warnings); i++) {
 		const char *cause = json_string_value(json_array_get(causes, i));
 
-		/* The check of the way has the command for a SID that strays. */
-		if (!string_equal(cause, "vrf-default"))
+		/* The check of the way has the command for a packet that strays or is lost. */
+		if (!string_equal(cause, "vrf-default") && !string_equal(cause, "lost-way"))
 			finding(doctor, FINDING_WARNING, fix_of_warning(policy, cause).s, "%s: %s",
 			        name, json_string_value(json_array_get(warnings, i)));
 	}

@@ -132,6 +132,29 @@ goes_astray(struct trial *trial, const struct way *way)
 }
 
 static void
+explain_way(struct trial *trial, const struct way *way)
+{
+	struct culprit culprit = find_culprit(trial->doctor, &way->query);
+	struct words fix = fix_for_sid(trial->doctor, &way->query, &culprit);
+	struct words why = culprit_words(&culprit);
+	struct address_text sid = address_text(&way->query.destination);
+
+	/* The kernel has passed over the route that the rules lead to, so that is not to blame. */
+	if (way->end == WAY_NO_ROUTE && culprit.route.type == RTN_UNICAST) {
+		fix = phrase("look for a route with \"from\", or one that has expired: "
+		             "ip -6 route show table all match %s",
+		             sid.s);
+		why = words_of(way_trouble(way));
+	}
+	complain(trial, way->end == WAY_LEAVES ? FINDING_WARNING : FINDING_ERROR, fix,
+	         phrase("is encapsulated, and then %s on its way to %s: %s%s",
+	                way->end == WAY_LEAVES ? "goes astray" : "lost", sid.s, why.s,
+	                way->end == WAY_NOWHERE ? ", which ends on this router"
+	                : way->end == WAY_LOOP  ? ", which leads round in a loop"
+	                                        : ""));
+}
+
+static void
 judge_way(void *context, const struct way *way)
 {
 	struct trial *trial = context;
@@ -147,16 +170,7 @@ judge_way(void *context, const struct way *way)
 		         phrase("is lost on its way to %s: %s", sid.s, way_trouble(way)));
 	} else if (is_new(trial, phrase("%s from %u", sid.s, trial->route->table).s) &&
 	           !is_one_too_many(trial, way->end != WAY_LEAVES)) {
-		struct culprit culprit = find_culprit(doctor, &way->query);
-
-		complain(trial, way->end == WAY_LEAVES ? FINDING_WARNING : FINDING_ERROR,
-		         fix_for_sid(doctor, &way->query, &culprit),
-		         phrase("is encapsulated, and then %s on its way to %s: %s%s",
-		                way->end == WAY_LEAVES ? "goes astray" : "lost", sid.s,
-		                culprit_words(&culprit).s,
-		                way->end == WAY_NOWHERE ? ", which ends on this router"
-		                : way->end == WAY_LOOP  ? ", which leads round in a loop"
-		                                        : ""));
+		explain_way(trial, way);
 	}
 }
 
