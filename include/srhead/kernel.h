@@ -168,7 +168,7 @@ struct reach {
 	bool falls_through; /* from a VRF to another table; its length counts as 0 */
 	bool confined;      /* of a VRF: a way leads to another router in it, or into a tunnel */
 	uint8_t length;
-	uint8_t ways;      /* its next hops, live or not; one at most while forwarding is off */
+	uint8_t ways;      /* its next hops, live or not; one at most if packets cannot re-enter */
 	uint16_t behavior; /* of a local SID, else 0 */
 	int ifindex;
 	struct address gateway; /* for End.X, its next hop */
@@ -241,6 +241,7 @@ struct kernel_status {
 	unsigned msd;                         /* the lesser of the two, or `max-sids` */
 	uint8_t protocol;                     /* of the routes that are written now */
 	struct in6_addr tunnel_source;        /* when it was last set or read */
+	char hmac_interface[IF_NAMESIZE];     /* one from which local SIDs need an HMAC, or "" */
 	size_t routes, stale_routes, troubled_routes, local_sids, watches;
 	uint64_t added, deleted, refused, retried, repaired, overflows;
 	enum object_bar object_bar;
@@ -251,7 +252,7 @@ struct kernel_status {
 };
 
 const struct kernel_status *kernel_status(const struct kernel *kernel);
-void kernel_read_tunnel_source(struct kernel *kernel); /* a change of it is not announced */
+void kernel_read_settings(struct kernel *kernel); /* those whose changes are not announced */
 
 /* They only take note: none may call back into this module, but for the getters. */
 struct kernel_hooks {

@@ -276,7 +276,7 @@ describe_locators(const struct locators *locators)
 static enum step
 show_kernel(struct client *client)
 {
-	kernel_read_tunnel_source(client->daemon->kernel);
+	kernel_read_settings(client->daemon->kernel);
 
 	const struct config *config = client->daemon->config;
 	const struct kernel_status *status = kernel_status(client->daemon->kernel);

@@ -108,10 +108,12 @@ warn_of_vrfs(struct warnings *warnings, const struct policy *policy)
 }
 
 static void
-warn_of_path(struct warnings *warnings, const struct candidate *active)
+warn_of_path(struct warnings *warnings, const struct control_context *daemon,
+             const struct candidate *active)
 {
 	const struct policy *policy = active->policy;
 	const struct policy_options *options = policy_options(policy->db, policy);
+	const char *hmac = kernel_status(daemon->kernel)->hmac_interface;
 	const struct segment_list *list;
 	bool forwarded_only = false, transit_only = false;
 
@@ -137,6 +139,11 @@ warn_of_path(struct warnings *warnings, const struct candidate *active)
 		     options->reduced
 		         ? "sharing them takes a full header, and encapsulation is reduced"
 		         : "sharing them takes a locator with its last address free");
+	if (policy->begins_locally && hmac[0] != '\0')
+		warn(warnings, "hmac",
+		     "packets that come in by %s are lost: the path begins at a local SID, and "
+		     "seg6_require_hmac is set for that link",
+		     name_escape(name_of_string(hmac)).s);
 	if (forwarded_only)
 		warn(warnings, "forwarded-only",
 		     "the router's own packets cannot take this path: it begins at a local "
@@ -228,7 +235,7 @@ write_warnings(struct buffer *out, struct client *client, const struct policy *p
 	if (policy->state != POLICY_DOWN)
 		warn_of_routes(&warnings, client->daemon, policy);
 	if (policy->state == POLICY_UP && policy->active != NULL) {
-		warn_of_path(&warnings, policy->active);
+		warn_of_path(&warnings, client->daemon, policy->active);
 		for (size_t i = 0; i < encap_count(policy->encap); i++)
 			warn_of_way(&warnings, client, encap_list(policy->encap, i));
 	}

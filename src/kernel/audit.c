@@ -26,7 +26,7 @@ audit_due(void *context)
 	struct kernel *kernel = context;
 
 	kernel->audit.running = true;
-	kernel_read_tunnel_source(kernel);
+	kernel_read_settings(kernel);
 	scan_request_routine(&kernel->own_scan);
 	scan_request_routine(&kernel->foreign_scan);
 }

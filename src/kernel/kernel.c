@@ -151,6 +151,17 @@ derive_msd(struct kernel *kernel)
 }
 
 static void
+read_hmac(struct kernel *kernel)
+{
+	char *known = kernel->status.hmac_interface;
+	const char *name = links_requiring_hmac(&kernel->inspector->links);
+
+	if (strcmp(known, name) != 0)
+		watches_doubt(kernel, 0, NULL);
+	snprintf(known, IF_NAMESIZE, "%s", name);
+}
+
+static void
 address_changed(void *context, const struct address *address)
 {
 	struct kernel *kernel = context;
@@ -357,6 +368,7 @@ kernel_configure(struct kernel *kernel, struct kernel_settings settings)
 	kernel->settings = settings;
 	protocol_choose(kernel);
 	derive_msd(kernel);
+	read_hmac(kernel);
 	if (source_apply(inspector, &settings, &kernel->source, &kernel->status.tunnel_source) != 0)
 		log_warning(TOPIC, NULL, "cannot set the tunnel source: %s",
 		            inspect_error(inspector));
@@ -469,10 +481,11 @@ kernel_status(const struct kernel *kernel)
 }
 
 void
-kernel_read_tunnel_source(struct kernel *kernel)
+kernel_read_settings(struct kernel *kernel)
 {
 	struct in6_addr source;
 
+	read_hmac(kernel);
 	if (inspect_tunnel_source(kernel->inspector, &source) == 0)
 		kernel->status.tunnel_source = source;
 }

@@ -51,6 +51,7 @@ bool links_have_address(const struct links *links, const struct address *address
 struct underlay links_underlay(const struct links *links, const struct kernel_settings *settings);
 bool links_forward_ipv6(void);
 bool links_nexthop_compat_mode(void);
+const char *links_requiring_hmac(const struct links *links); /* one of them, or "" */
 const char *links_strict_rp_filter(const struct links *links);
 
 #endif

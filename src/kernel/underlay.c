@@ -90,6 +90,16 @@ links_nexthop_compat_mode(void)
 }
 
 const char *
+links_requiring_hmac(const struct links *links)
+{
+	VEC_FOREACH (interface, &links->interfaces)
+		if (interface->up && !interface->dummy &&
+		    setting("ipv6", interface->name, "seg6_require_hmac") > 0)
+			return interface->name;
+	return "";
+}
+
+const char *
 links_strict_rp_filter(const struct links *links)
 {
 	int all = setting("ipv4", "all", "rp_filter");

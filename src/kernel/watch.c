@@ -97,6 +97,12 @@ ends_here(const struct kernel *kernel, const struct route_info *info, const stru
 	       (link->dummy || (link->loopback && info->table == RT_TABLE_MAIN));
 }
 
+static bool
+can_reenter(const struct kernel *kernel)
+{
+	return kernel->forwards && kernel->status.hmac_interface[0] == '\0';
+}
+
 static struct reach
 reach_of(struct kernel *kernel, const struct route_info *info)
 {
@@ -105,7 +111,7 @@ reach_of(struct kernel *kernel, const struct route_info *info)
 		.own_address = info->type == RTN_LOCAL || info->type == RTN_ANYCAST,
 		.confined = is_confined(kernel, info),
 		.length = info->prefix.length,
-		.ways = kernel->forwards ? info->hop_count : MIN(info->hop_count, 1),
+		.ways = can_reenter(kernel) ? info->hop_count : MIN(info->hop_count, 1),
 	};
 
 	reach.usable = reach.own_address || info->type == RTN_UNICAST;

@@ -176,7 +176,7 @@ kernel_is_vrf(struct kernel *kernel, uint32_t table)
 }
 
 void
-kernel_read_tunnel_source(struct kernel *kernel)
+kernel_read_settings(struct kernel *kernel)
 {
 }
 

@@ -138,6 +138,16 @@ def test_a_host_that_does_not_forward_keeps_its_own_packets(lab, daemon):
     wait_fate(lab, LIST, plan.TAIL, source=lab.head)
 
 
+def test_packets_from_a_link_that_requires_an_hmac_do_not_reenter(lab, daemon):
+    two_ways(lab)
+    daemon.start(steered())
+    for required in (1, -1):
+        lab.head.sysctl({"net.ipv6.conf.client.seg6_require_hmac": required})
+        daemon.reload()
+        wait_until(lambda: len(found := ways(lab, BLOCKS[plan.SERVER_BLOCK])) == 2 - (required > 0)
+                   and found <= BOTH_WAYS, "all flows to arrive, by one way or by both")
+
+
 def test_liveness_notices_a_way_that_drops_in_silence(lab, daemon):
     two_ways(lab)
     daemon.start(configuration(liveness.policy(LIST), address=None))

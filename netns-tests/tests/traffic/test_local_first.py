@@ -23,6 +23,12 @@ def head_sids(lab):
     lab.add_head_sids()
 
 
+def test_a_link_that_requires_an_hmac_is_named(lab, daemon, connect):
+    lab.head.sysctl({"net.ipv6.conf.client.seg6_require_hmac": 1})
+    connect(BOTH).create("gold", BY_NORTH, **GOLD)
+    assert fate(lab) == "dropped" and shown(daemon, "gold")["warning_causes"] == ["hmac"]
+
+
 def test_its_end_is_left_out(lab, daemon, connect):
     session = connect(BOTH)
 

@@ -118,6 +118,7 @@ static const struct {
 } warning_fixes[] = {
 	{ "binding-unavailable", "choose another binding SID for it, in the file or at its PCE" },
 	{ "forwarded-only", FIX_LOCATOR },
+	{ "hmac", "turn seg6_require_hmac off there, or begin the list at another router's SID" },
 	{ "invalid-list", "repair that list, or take it out of its candidate path" },
 	{ "lone-sids", "put those SIDs on one \"segments\" line, then srheadctl reload" },
 	{ "lost-route",

@@ -92,12 +92,14 @@ check_seg6(struct doctor *doctor)
 		if (disabled == NULL && link_setting("ipv6", at->if_name, "seg6_enabled") == 0)
 			disabled = at->if_name;
 		if (link_setting("ipv6", at->if_name, "seg6_require_hmac") > 0)
-			finding(doctor, FINDING_WARNING,
-			        fix_by_sysctl(
-			            phrase("net/ipv6/conf/%s/seg6_require_hmac", at->if_name).s, 0)
-			            .s,
-			        "%s drops packets for a binding SID unless their SRH has an HMAC",
-			        at->if_name);
+			finding(
+			    doctor, FINDING_WARNING,
+			    fix_by_sysctl(
+			        phrase("net/ipv6/conf/%s/seg6_require_hmac", at->if_name).s, 0)
+			        .s,
+			    "%s drops packets for a binding SID unless their SRH has an HMAC, and "
+			    "keeps policies from sharing equal-cost ways",
+			    at->if_name);
 	}
 	if (doctor->steers_ipv4 && read_sysctl("net/ipv6/seg6_flowlabel") != 1)
 		finding(doctor, FINDING_NOTE, fix_by_sysctl("net.ipv6.seg6_flowlabel", 1).s,
