@@ -64,6 +64,12 @@ void control_adopt(struct control *control, int fd);
 
 /* For srheadctl too. */
 
+/*
+ * False, and an allocated cause, if a daemon runs in this network namespace. In any case `held`
+ * gets a descriptor to close, or -1; until then no other daemon starts.
+ */
+bool claim_namespace(int *held, char **error);
+
 /* NULL if `steer add`, `sid delete` or their like could take the text, else an allocated cause. */
 char *control_check_entry(const char *command, const char *text);
 

@@ -168,7 +168,7 @@ open_modules(struct daemon *daemon, char **error)
 	const struct config *config = daemon->config;
 
 	if ((modules->store = store_open(daemon->options->state_dir, error)) == NULL ||
-	    !claim_namespace(daemon, error) ||
+	    !claim_namespace(&daemon->claim, error) ||
 	    (daemon->control = control_open(daemon->options->socket, modules, error)) == NULL ||
 	    (modules->kernel = kernel_open(modules->loop, &daemon->clock, config_for_kernel(config),
 	                                   error)) == NULL)

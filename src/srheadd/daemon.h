@@ -52,10 +52,6 @@ struct daemon {
 int daemon_run(const struct options *options, struct config *config); /* takes the configuration */
 void daemon_configure(struct daemon *daemon, struct config *config);
 
-/* namespace_lock.c: false, and an allocated cause, if another daemon runs in this network
- * namespace. */
-bool claim_namespace(struct daemon *daemon, char **error);
-
 /* reload.c */
 void reload_init(struct daemon *daemon);
 void reload_start(void *context);

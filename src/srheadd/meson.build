@@ -1,5 +1,5 @@
 srheadd = executable('srheadd',
-  'daemon.c', 'main.c', 'namespace_lock.c', 'privilege.c', 'reload.c', 'service.c',
+  'daemon.c', 'main.c', 'privilege.c', 'reload.c', 'service.c',
   c_args: libsystemd.found() ? '-DHAVE_SYSTEMD' : [],
   dependencies: [
     autosteer,

@@ -124,9 +124,10 @@ def test_flush_works_without_the_daemon_but_never_behind_its_back(lab, daemon, s
     session.create("gold", plan.VIA_NORTH, color=100, endpoint=plan.TAIL)
     daemon.run("steer", "add", f"{plan.SERVER_NET} {INTO_GOLD} table 7")
     routes = len(lab.our_routes())
-    astray = daemon.run("-s", daemon.directory / "other.sock", "-d", daemon.state_directory,
-                        "flush", check=False)
-    assert astray.returncode == 1 and "nothing was removed" in astray.stderr
+    for directory in (daemon.state_directory, daemon.directory / "other"):
+        astray = daemon.run("-s", daemon.directory / "other.sock", "-d", directory, "flush",
+                            check=False)
+        assert astray.returncode == 1 and "nothing was removed" in astray.stderr
     assert len(lab.our_routes()) == routes
 
     daemon.kill()

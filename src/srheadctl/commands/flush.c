@@ -45,38 +45,50 @@ flush_store(struct store *store)
 	return store_commit(store);
 }
 
-/*
- * The store's lock keeps a daemon from starting meanwhile. Its records go only if the routes did.
- */
+/* The records go only if the routes did. */
+static enum status
+flush_all(struct ctl *ctl, struct store *store, const char *directory)
+{
+	size_t routes = 0;
+	enum status status = flush_kernel(ctl, &routes);
+
+	if (status != STATUS_OK)
+		return status;
+	if (!flush_store(store))
+		return fail(ctl, STATUS_FAILED,
+		            "the routes are gone, but the store in %s cannot be cleared",
+		            directory);
+	if (!ctl->json)
+		say(&ctl->out, TONE_PLAIN,
+		    "no daemon is running: removed %zu route%s and cleared the store in %s\n",
+		    routes, plural((int64_t)routes), name_escape(name_of_string(directory)).s);
+	return STATUS_OK;
+}
+
+/* The locks find a daemon that has another socket, and keep one from starting meanwhile. */
 static enum status
 flush_without_daemon(struct ctl *ctl)
 {
 	const char *directory = get_text(ctl->general, "state-dir", DEFAULT_STATE_DIR);
+	enum status status;
 	char *error = NULL;
-	size_t routes = 0;
+	int claim = -1;
 
 	act_as_owner(directory);
 
 	struct store *store = store_open(directory, &error);
 
-	if (store == NULL) {
-		fail(ctl, STATUS_FAILED, "no daemon listens on %s, and nothing was removed: %s",
-		     ctl->socket, error);
-		free(error);
-		return STATUS_FAILED;
-	}
-
-	enum status status = flush_kernel(ctl, &routes);
-
-	if (status == STATUS_OK && !flush_store(store))
+	if (store != NULL && claim_namespace(&claim, &error))
+		status = flush_all(ctl, store, directory);
+	else
 		status =
-		    fail(ctl, STATUS_FAILED,
-		         "the routes are gone, but the store in %s cannot be cleared", directory);
-	store_close(store);
-	if (status == STATUS_OK && !ctl->json)
-		say(&ctl->out, TONE_PLAIN,
-		    "no daemon is running: removed %zu route%s and cleared the store in %s\n",
-		    routes, plural((int64_t)routes), name_escape(name_of_string(directory)).s);
+		    fail(ctl, STATUS_FAILED, "no daemon listens on %s, and nothing was removed: %s",
+		         ctl->socket, error);
+	free(error);
+	if (claim >= 0)
+		close(claim);
+	if (store != NULL)
+		store_close(store);
 	return status;
 }
 

@@ -8,7 +8,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "daemon.h"
+#include "srhead/control.h"
 
 static const struct sockaddr_un claim = { AF_UNIX, "\0srheadd" };
 
@@ -23,10 +23,10 @@ may_run_daemon(uid_t user)
 }
 
 bool
-claim_namespace(struct daemon *daemon, char **error)
+claim_namespace(int *held, char **error)
 {
 	const struct sockaddr *name = (const struct sockaddr *)&claim;
-	int fd = daemon->claim = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	int fd = *held = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
 	struct ucred holder;
 	socklen_t size = sizeof(holder);
 
