@@ -151,6 +151,7 @@ struct in6_addr originator_of(const struct address *address);
 /* report_queue.c */
 extern const struct policy_hooks notice_hooks;
 void notice_change(struct pcc *pcc, struct lsp *lsp);
+void notice_unsaved(struct pcc *pcc, struct lsp *lsp); /* no PCE hears of it */
 void notice_answer(struct peer *peer, struct lsp *lsp, uint32_t srp_id, bool granted);
 void notices_forget_peer(struct peer *peer);
 bool notices_store(struct pcc *pcc);

@@ -266,35 +266,62 @@ peer_free(struct peer *peer)
 	free(peer);
 }
 
-static const struct pce_config *
-find_config(const struct config *config, const char *name)
+static bool
+same_listener(const struct pce_config *a, const struct pce_config *b)
 {
-	VEC_FOREACH (pce, &config->pces)
-		if (strcmp(pce->name, name) == 0)
-			return pce;
+	return address_compare(&a->address, &b->address) == 0 && a->port == b->port &&
+	       string_equal(a->vrf, b->vrf);
+}
+
+/* A PCE is known by its name; if that is gone, by where it listens. */
+static struct peer *
+claim_peer(struct peer *unclaimed[PCES_MAX], const struct pce_config *config, bool by_name)
+{
+	for (size_t slot = 0; slot < PCES_MAX; slot++) {
+		struct peer *peer = unclaimed[slot];
+
+		if (peer != NULL && (by_name ? string_equal(peer->config->name, config->name)
+		                             : same_listener(peer->config, config))) {
+			unclaimed[slot] = NULL;
+			return peer;
+		}
+	}
 	return NULL;
+}
+
+/* The store has each path's delegate by its name. */
+static void
+peer_configure(struct peer *peer, const struct pce_config *config)
+{
+	if (!string_equal(peer->config->name, config->name)) {
+		FOREACH_LSP (lsp, peer->pcc)
+			if (lsp->delegate == peer->slot)
+				notice_unsaved(peer->pcc, lsp);
+	}
+	session_configure(peer->session, config);
+	peer->config = config;
 }
 
 void
 peers_configure(struct pcc *pcc)
 {
-	struct peer *ranked[PCES_MAX + 1] = { NULL };
 	const struct config *config = pcc->config;
+	struct peer *unclaimed[PCES_MAX];
 
-	FOREACH_PEER (peer, pcc) {
-		const struct pce_config *pce = find_config(config, peer->config->name);
-
-		if (pce != NULL) {
-			ranked[pce - config->pces.at] = peer;
-			session_configure(peer->session, pce);
-			peer->config = pce;
-		}
+	memcpy(unclaimed, pcc->slots, sizeof(unclaimed));
+	memset(pcc->ranked, 0, sizeof(pcc->ranked));
+	for (size_t i = 0; i < config->pces.count; i++)
+		pcc->ranked[i] = claim_peer(unclaimed, &config->pces.at[i], true);
+	for (size_t i = 0; i < config->pces.count; i++) {
+		if (pcc->ranked[i] == NULL)
+			pcc->ranked[i] = claim_peer(unclaimed, &config->pces.at[i], false);
+		if (pcc->ranked[i] != NULL)
+			peer_configure(pcc->ranked[i], &config->pces.at[i]);
 	}
-	memcpy(pcc->ranked, ranked, sizeof(ranked));
 	for (size_t slot = 0; slot < PCES_MAX; slot++) {
-		struct peer *peer = pcc->slots[slot];
+		struct peer *peer = unclaimed[slot];
 
-		if (peer == NULL || find_config(config, peer->config->name) != NULL)
+		if (peer == NULL)
 			continue;
 		log_notice("pce", peer->config->name, "it is no longer configured");
 		if (peer->up)

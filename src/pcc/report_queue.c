@@ -31,6 +31,12 @@ notice_change(struct pcc *pcc, struct lsp *lsp)
 }
 
 void
+notice_unsaved(struct pcc *pcc, struct lsp *lsp)
+{
+	notice_of(pcc, lsp)->unsaved = true;
+}
+
+void
 notice_answer(struct peer *peer, struct lsp *lsp, uint32_t srp_id, bool granted)
 {
 	struct notice *notice = notice_of(peer->pcc, lsp);

@@ -8,6 +8,7 @@ unit_tests += {'name': 'pcc-bundles', 'sources': files('bundles.c'), 'dependenci
 unit_tests += {'name': 'pcc-changes', 'sources': files('changes.c'), 'dependencies': [rig]}
 unit_tests += {'name': 'pcc-model', 'sources': files('model.c'), 'dependencies': [rig]}
 unit_tests += {'name': 'pcc-nesting', 'sources': files('nesting.c'), 'dependencies': [rig]}
+unit_tests += {'name': 'pcc-peers', 'sources': files('peers.c'), 'dependencies': [rig]}
 
 fuzz_targets += {
   'name': 'pcc',
