@@ -18,7 +18,7 @@ lsp_is_delegable(const struct lsp *lsp)
 bool
 peer_takes_delegations(const struct peer *peer)
 {
-	return peer->up && peer_is_stateful(peer) && peer_remote(peer)->update &&
+	return peer_is_up(peer) && peer_is_stateful(peer) && peer_remote(peer)->update &&
 	       peer_has_srv6(peer);
 }
 
@@ -115,12 +115,12 @@ lsp_redelegate(struct pcc *pcc, struct lsp *lsp)
 
 	if (lsp->candidate.withdrawn)
 		return;
-	if (current != NULL && current->up && peer_lacks(current, lsp) != NULL)
+	if (current != NULL && peer_is_up(current) && peer_lacks(current, lsp) != NULL)
 		lsp_orphan(pcc, lsp, pcc->clock->now);
 	if (!lsp_is_delegable(lsp)) {
 		lsp_set_delegate(pcc, lsp, NULL);
 		lsp_end_orphan(lsp);
-	} else if (current == NULL || (current->up && !lsp->initiated)) {
+	} else if (current == NULL || (peer_is_up(current) && !lsp->initiated)) {
 		for (size_t rank = 0; rank < PCES_MAX; rank++) {
 			struct peer *peer = pcc->ranked[rank];
 

@@ -81,6 +81,22 @@ a_renamed_pce_keeps_its_session_and_its_paths(void **state)
 	assert_string_equal(holder(rig, "made"), "west");
 }
 
+static void
+a_pce_whose_session_the_reload_closes_gets_no_delegation(void **state)
+{
+	struct rig *rig = *state;
+	struct pcep_open open = rig_full_open();
+
+	reload(rig, "other", "precedence 1; keepalive 10");
+	assert_string_equal(holder(rig, "gold-a"), "main");
+
+	rig_connect(rig, &open);
+	assert_string_equal(holder(rig, "gold-a"), "other");
+
+	reload(rig, "other", "precedence 1; keepalive 20");
+	assert_string_equal(holder(rig, "gold-a"), "other");
+}
+
 #define TEST(test) cmocka_unit_test_setup_teardown(test, begin, end)
 
 int
@@ -88,6 +104,7 @@ main(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(a_renamed_pce_keeps_its_session_and_its_paths),
+		TEST(a_pce_whose_session_the_reload_closes_gets_no_delegation),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
