@@ -166,13 +166,17 @@ merge(struct pcc *pcc, struct lsp *lsp, const struct policy_config *policy,
 	struct intent old = lsp_extra(lsp)->intent, new = intent_of(config);
 	bool explicit = config->kind == CANDIDATE_EXPLICIT, was_shutdown = candidate->shutdown;
 	bool new_goal = old.known && old.goal != new.goal;
+	bool new_kind =
+	    old.known && (old.kind != new.kind || old.pce_allocation != new.pce_allocation);
 	bool differs = new_goal || !old.known || candidate->preference != config->preference ||
 	               lsp->priority != policy->priority;
 
 	lsp->extra->config = config;
 	lsp->extra->intent = new;
 	lsp->extra->outdated |= new_goal;
-	if (old.known && (old.kind != new.kind || old.pce_allocation != new.pce_allocation))
+	if (new_goal || new_kind)
+		lsp->declined = 0;
+	if (new_kind)
 		lsp_revert(pcc, lsp);
 	else if (lsp->was_explicit && !explicit)
 		candidate_set_paths(pcc->policies, candidate, NULL, 0, false);

@@ -170,6 +170,24 @@ a_path_that_is_no_longer_delegated_is_not_held_down(void **state)
 }
 
 static void
+a_returned_path_is_offered_again_once_it_asks_for_something_else(void **state)
+{
+	struct scene *scene = begin(state, GOLD("dynamic"));
+	const char *const files[] = {
+		GOLD("dynamic { metric delay }"),
+		GOLD("dynamic { metric delay }; binding-sid pce"),
+	};
+
+	for (size_t i = 0; i < COUNT_OF(files); i++) {
+		send_path(scene, PCEP_PCUPD,
+		          (struct pcep_item){ .lsp = { .present = true, .plsp_id = 1 } });
+		assert_null(lsp_delegate(scene->rig->pcc, gold(scene)));
+		change(scene, files[i]);
+		assert_non_null(lsp_delegate(scene->rig->pcc, gold(scene)));
+	}
+}
+
+static void
 a_path_that_turns_explicit_loses_the_pces_binding_sid(void **state)
 {
 	struct scene *scene = begin(state, GOLD("dynamic"));
@@ -345,6 +363,7 @@ main(void)
 		BY_BOTH(new_constraints_are_asked_for_once),
 		BY_BOTH(constraints_that_changed_in_a_shutdown_are_asked_for),
 		BY_BOTH(a_path_that_is_no_longer_delegated_is_not_held_down),
+		BY_BOTH(a_returned_path_is_offered_again_once_it_asks_for_something_else),
 		BY_BOTH(a_path_that_turns_explicit_loses_the_pces_binding_sid),
 		BY_BOTH(a_path_that_stops_asking_for_a_binding_sid_gets_its_own),
 		BY_BOTH(an_orphan_expires_once_the_timeout_is_finite),
