@@ -94,10 +94,13 @@ same_structures(const struct locators *before, const struct locators *now)
 static void
 report_new_settings(struct pcc *pcc, const struct config *former)
 {
-	bool restructured = !same_structures(&former->locators, &pcc->config->locators);
+	const struct config *config = pcc->config;
+	bool restructured = !same_structures(&former->locators, &config->locators);
+	bool new_sender = config->headend.family == AF_INET &&
+	                  address_compare(&former->tunnel_source, &config->tunnel_source) != 0;
 
 	FOREACH_LSP (lsp, pcc)
-		if (restructured || lsp->drop_reported != lsp_drops(pcc, lsp))
+		if (restructured || new_sender || lsp->drop_reported != lsp_drops(pcc, lsp))
 			notice_change(pcc, lsp);
 }
 

@@ -88,6 +88,8 @@ describe_ends(const struct peer *peer, const struct lsp *lsp, struct address *so
 	if (source->family != destination->family)
 		*source = session_status(peer->session)->source;
 	if (source->family != destination->family)
+		*source = peer->pcc->config->tunnel_source;
+	if (source->family != destination->family)
 		*source = (struct address){ .family = destination->family };
 }
 

@@ -20,6 +20,20 @@ def reason(daemon):
     return daemon.json("show", "policy")[0]["candidates"][0]["reason"]
 
 
+def test_an_ipv4_head_end_asks_for_an_ipv6_path_from_its_tunnel_source(daemon, listen):
+    def file(source):
+        return configuration(f"tunnel-source {source}\n" + dynamic("request"), address=plan.PCE4
+                             ).replace(f"headend {plan.HEAD}", f"headend {plan.HEAD4}")
+
+    pce = listen(plan.PCE4, headend=plan.HEAD4)
+    daemon.start(file(plan.HEAD))
+    session = pce.establish()
+    assert session.wait(Request).source == plan.HEAD
+
+    daemon.reload(file(plan.HEAD_TO_TAIL))
+    session.wait_lsp("gold-computed", lambda path: path.identifiers.sender == plan.HEAD_TO_TAIL)
+
+
 def test_a_stateless_pce_is_asked_with_every_constraint(lab, daemon, pce):
     daemon.start(configuration(dynamic(
         "metric te; bound delay 5000; sid-depth 4; bandwidth 8M;"
