@@ -30,11 +30,13 @@ monotonic_usec(void)
 }
 
 static void
-put_last_line(struct buffer *out, const char *error)
+put_last_line(struct buffer *out, const char *error, const char *store_failure)
 {
 	line_object(out, NULL);
 	line_flag(out, "done", true);
 	line_text(out, "error", error);
+	if (store_failure != NULL)
+		line_text(out, "store_failure", store_failure);
 	line_object_end(out);
 	line_end(out);
 }
@@ -44,7 +46,7 @@ turn_away(int fd, const char *why)
 {
 	struct buffer out = { 0 };
 
-	put_last_line(&out, why);
+	put_last_line(&out, why, NULL);
 	(void)send(fd, out.data, out.length, MSG_NOSIGNAL | MSG_DONTWAIT);
 	buffer_free(&out);
 	close(fd);
@@ -110,8 +112,11 @@ client_fail(struct client *client, const char *format, ...)
 static void
 finish(struct client *client)
 {
+	bool changed = client->settling_since != 0;
+
 	client->phase = CLIENT_ANSWERED;
-	put_last_line(&client->out, client->error);
+	put_last_line(&client->out, client->error,
+	              changed ? store_failure(client->daemon->store) : NULL);
 	start_writing(client);
 }
 
@@ -122,7 +127,7 @@ client_settled(struct client *client)
 		client->settling_since = client->control->turn;
 		client->control->hurry = true;
 	}
-	return client->control->turn > client->settling_since && pcc_settled(client->daemon->pcc);
+	return client->control->turn > client->settling_since && pcc_routed(client->daemon->pcc);
 }
 
 struct inspector *

@@ -100,6 +100,18 @@ tell_lost(struct ctl *ctl, const json_t *line)
 	fflush(ctl->out.file);
 }
 
+static void
+warn_of_store(struct ctl *ctl, const json_t *last_line)
+{
+	if (get(last_line, "store_failure") == NULL || ctl->warned)
+		return;
+	ctl->warned = true;
+	fprintf(stderr,
+	        "srheadctl: the store cannot be written: %s; until it can, no PCE hears of "
+	        "this change, and a restart may undo it\n",
+	        get_text(last_line, "store_failure", ""));
+}
+
 /* With a timeout set, even ^Z and fg interrupt a read. */
 static json_t *
 read_line(struct ctl *ctl, FILE *in, struct buffer *text)
@@ -152,6 +164,7 @@ read_answer(struct ctl *ctl, FILE *in, record_handler *handler, void *context)
 			fputs("srheadctl: listening\n", stderr);
 		} else if (get_flag(line, "done")) {
 			more = false;
+			warn_of_store(ctl, line);
 			if (get(line, "error") != NULL)
 				status =
 				    fail(ctl, STATUS_FAILED, "%s", get_text(line, "error", ""));

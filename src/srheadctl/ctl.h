@@ -37,6 +37,7 @@ struct ctl {
 
 	char *error;    /* for main() to print */
 	bool no_daemon; /* nothing listens on the socket */
+	bool warned;    /* of the store */
 	size_t printed; /* JSON values */
 };
 

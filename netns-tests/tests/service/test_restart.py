@@ -273,6 +273,10 @@ def test_a_start_without_a_store_routes_on_a_full_file_system(lab, daemon, conte
         daemon.start(configuration(STEER + explicit_policy("gold", 100, plan.VIA_NORTH)))
         assert lab.probe().took(plan.VIA_NORTH)
 
+        daemon.configure(configuration(STEER + explicit_policy("gold", 100, plan.VIA_SOUTH)))
+        assert "the store cannot be written" in daemon.run("--timeout", 10, "reload").stderr
+        assert lab.probe().took(plan.VIA_SOUTH)
+
         ballast.unlink()
         daemon.wait_log("is written again")
         daemon.stop()
