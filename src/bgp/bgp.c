@@ -67,6 +67,7 @@ session_configure(struct bgp_session *session, const struct bgp_config *config)
 	session->status.config = config;
 	if (config->stale_time != old->stale_time)
 		bgp_session_retime(session);
+	rib_trim(session);
 	if (same_connection(old, config) && !has_room)
 		return;
 	bgp_session_close(session, BGP_RECONFIGURED, "its configuration has changed");

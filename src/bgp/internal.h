@@ -68,6 +68,7 @@ void bgp_session_retime(struct bgp_session *session); /* after a change of the s
 void rib_update(struct bgp_session *session, const struct bgp_update *update);
 void rib_mark_stale(struct bgp_session *session, bool late);
 void rib_expire(struct bgp_session *session); /* stale routes go, but late ones only next time */
+void rib_trim(struct bgp_session *session);   /* to a lower max-routes */
 void rib_remove_stale(struct bgp_session *session, unsigned families);
 
 #endif

@@ -218,6 +218,31 @@ withdraw(struct bgp_session *session, struct bgp_prefixes prefixes)
 	}
 }
 
+static void
+count_ignored(struct bgp_session *session)
+{
+	if (session->status.ignored++ == 0)
+		bgp_log(session, LOG_WARNING,
+		        "more than %u colored routes: the rest are ignored; raise max-routes",
+		        session->status.config->max_routes);
+}
+
+void
+rib_trim(struct bgp_session *session)
+{
+	struct bgp_route *route, *next;
+
+	RB_FOREACH_REVERSE_SAFE (route, bgp_route_tree, &session->bgp->routes, next) {
+		if (session->status.routes <= session->status.config->max_routes)
+			return;
+		if (route->slot != session->slot)
+			continue;
+		if (!route->stale)
+			count_ignored(session);
+		remove_route(session, route);
+	}
+}
+
 /* Gives the session's route of this key, a new one without attributes, or NULL at the limit. */
 static struct bgp_route *
 route_get(struct bgp_session *session, struct bgp_route *key)
@@ -227,11 +252,8 @@ route_get(struct bgp_session *session, struct bgp_route *key)
 
 	if (status->routes >= status->config->max_routes) {
 		route = RB_FIND(bgp_route_tree, &session->bgp->routes, key);
-		if (route == NULL && status->ignored++ == 0)
-			bgp_log(
-			    session, LOG_WARNING,
-			    "more than %u colored routes: the rest are ignored; raise max-routes",
-			    status->config->max_routes);
+		if (route == NULL)
+			count_ignored(session);
 		return route;
 	}
 	route = xmemdup(key, sizeof(*key));

@@ -219,6 +219,25 @@ routes_beyond_the_limit_are_ignored_and_asked_for_when_there_is_room(void **stat
 }
 
 static void
+a_lower_limit_applies_to_the_routes_that_are_there(void **state)
+{
+	struct peer *peer = peer_new("");
+	struct bgp_config higher = *peer->status->config, lower = higher;
+
+	lower.max_routes = 1;
+	peer_establish(peer);
+	peer_update(peer, IPV4_ROUTE, "080a 080b 080c");
+	bgp_configure(peer->bgp, &lower, 1);
+	assert_string_equal(peer_routes(peer), "10.0.0.0/8 via 192.0.2.9 color 100\n");
+	assert_int_equal(peer->status->ignored, 2);
+	assert_string_equal(peer_heard(peer), "");
+
+	bgp_configure(peer->bgp, &higher, 1);
+	assert_string_equal(peer_heard(peer), "NOTIFICATION 6/6");
+	peer_free(peer);
+}
+
+static void
 a_reload_reopens_a_session_only_if_its_connection_differs(void **state)
 {
 	struct peer *peer = peer_new("");
@@ -279,6 +298,7 @@ main(void)
 		cmocka_unit_test(a_route_of_a_session_without_end_of_rib_gets_the_whole_stale_time),
 		cmocka_unit_test(
 		    routes_beyond_the_limit_are_ignored_and_asked_for_when_there_is_room),
+		cmocka_unit_test(a_lower_limit_applies_to_the_routes_that_are_there),
 		cmocka_unit_test(a_reload_reopens_a_session_only_if_its_connection_differs),
 		cmocka_unit_test(a_new_stale_time_applies_to_an_outage_that_has_begun),
 	};
