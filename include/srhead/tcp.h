@@ -22,4 +22,7 @@ bool tcp_dialled(int fd, const struct tcp_peer *peer, struct address *source, ch
 int tcp_listen(const struct tcp_peer *peer, char **error);
 int tcp_accept(int listener, struct address *from); /* or -1, with errno */
 
+/* A socket keeps to the device that it was bound to, and misses a later one of the same name. */
+bool tcp_is_in_vrf(int fd, const char *vrf);
+
 #endif

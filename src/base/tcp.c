@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <net/if.h>
 #include <netinet/ip.h>
 #include <netinet/tcp.h>
 #include <sys/socket.h>
@@ -200,4 +201,14 @@ tcp_accept(int listener, struct address *from)
 
 	*from = address_of(&remote);
 	return fd;
+}
+
+bool
+tcp_is_in_vrf(int fd, const char *vrf)
+{
+	char name[IF_NAMESIZE] = "";
+
+	return getsockopt(fd, SOL_SOCKET, SO_BINDTODEVICE, name, &(socklen_t){ sizeof(name) }) ==
+	           0 &&
+	       string_equal(name, vrf);
 }

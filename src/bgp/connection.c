@@ -8,6 +8,7 @@
 #include "srhead/tcp.h"
 
 #define CONNECT_WAIT   SECONDS(10)
+#define VRF_CHECK      SECONDS(1)
 #define FIRST_BACK_OFF 250
 #define LAST_BACK_OFF  SECONDS(15)
 #define STABLE_AFTER   SECONDS(10) /* only a session that lasted so long resets the back-off */
@@ -51,6 +52,13 @@ forget_connection(struct bgp_session *session)
 	status->state = session->listener.fd >= 0 ? BGP_LISTENING : BGP_IDLE;
 }
 
+static void
+check_vrf_later(struct bgp_session *session)
+{
+	if (session->status.config->vrf[0] != '\0')
+		timer_start(&session->retry, VRF_CHECK);
+}
+
 void
 bgp_connection_drop(struct bgp_session *session, const char *format, ...)
 {
@@ -75,8 +83,10 @@ bgp_connection_drop(struct bgp_session *session, const char *format, ...)
 	}
 	memcpy(status->why_down, why, sizeof(why));
 	forget_connection(session);
-	if (status->state == BGP_LISTENING)
+	if (status->state == BGP_LISTENING) {
+		check_vrf_later(session);
 		return;
+	}
 	session->back_off = MAX(MIN(2 * session->back_off, LAST_BACK_OFF), FIRST_BACK_OFF);
 	timer_start(&session->retry, session->back_off);
 }
@@ -217,6 +227,7 @@ bgp_connection_start(struct bgp_session *session)
 	} else if (status->config->passive) {
 		watch(session, &session->listener, fd, EV_READ);
 		status->state = BGP_LISTENING;
+		check_vrf_later(session);
 		snprintf(status->why_down, sizeof(status->why_down),
 		         "%s has not connected to %s port %u", address_text(&peer.address).s,
 		         address_text(&peer.source).s, peer.port);
@@ -228,12 +239,27 @@ bgp_connection_start(struct bgp_session *session)
 }
 
 static void
+check_vrf(struct bgp_session *session)
+{
+	const char *vrf = session->status.config->vrf;
+
+	if (tcp_is_in_vrf(session->listener.fd, vrf)) {
+		check_vrf_later(session);
+		return;
+	}
+	hang_up(session, &session->listener);
+	bgp_connection_drop(session, "VRF %s was deleted or renamed", vrf);
+}
+
+static void
 on_retry(void *context)
 {
 	struct bgp_session *session = context;
 	const struct bgp_config *config = session->status.config;
 
-	if (session->status.state != BGP_CONNECTING)
+	if (session->status.state == BGP_LISTENING)
+		check_vrf(session);
+	else if (session->status.state != BGP_CONNECTING)
 		bgp_connection_start(session);
 	else
 		bgp_connection_drop(session, "cannot connect to %s port %u: no answer%s",

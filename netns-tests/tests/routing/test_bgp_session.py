@@ -77,6 +77,25 @@ def test_a_passive_session_takes_back_a_peer_that_vanished(lab, daemon, reflecto
     wait_session(daemon, state="up", sessions=2, stale_routes=1)
 
 
+def test_a_passive_session_listens_in_a_vrf_that_is_made_anew(lab, daemon):
+    ours, theirs = "203.0.113.101", "203.0.113.102"
+    red = ["link add red up type vrf table 7",
+           *(f"address add {address}/32 dev red" for address in (ours, theirs))]
+
+    def answers():
+        with lab.head.socket(socket.AF_INET) as peer:
+            peer.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"red")
+            peer.bind((theirs, 0))
+            return peer.connect_ex((ours, 1179)) == 0
+
+    lab.head.ip(*red)
+    start(daemon, bgp.session("rr", f"passive; source-address {ours}; vrf red", theirs))
+    for _ in range(2):  # before its first connection, and after one
+        wait_session(daemon, state="listening")
+        lab.head.ip("link delete red", *red)
+        wait_until(answers, "a listener in the new VRF")
+
+
 @pytest.mark.parametrize("vrf", ["", "vrf red"])
 def test_doctors_command_makes_a_listeners_address_local(lab, daemon, vrf):
     def commands():
