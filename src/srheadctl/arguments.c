@@ -146,6 +146,27 @@ parse_number(const char *text, const struct flag *flag, int64_t *number)
 	return *number >= flag->least && *number <= flag->most;
 }
 
+/* Whether each backslash begins an escape, as in a name that is shown. */
+static bool
+is_escaped(const char *text)
+{
+	for (; (text = strchr(text, '\\')) != NULL; text += 2)
+		if (text[1] != '\\' && (text[1] != 'x' || strspn(text + 2, "0123456789abcdef") < 2))
+			return false;
+	return true;
+}
+
+/* A name is compared as it is shown. A path is never sent, and stays as it is. */
+static json_t *
+text_value(const struct flag *flag, const char *text)
+{
+	if (flag->letter != 0 || string_equal(flag->argument, "PATH"))
+		return json_string_nocheck(text);
+	if (word_among(flag->name, "name candidate") && !is_escaped(text))
+		return printable(name_escape(name_of_string(text)).s);
+	return printable(text);
+}
+
 static enum status
 set_option(struct ctl *ctl, const struct flag *flag, const char *text)
 {
@@ -160,11 +181,7 @@ set_option(struct ctl *ctl, const struct flag *flag, const char *text)
 	case VALUE_TEXT:
 		if (text[0] == '\0')
 			return fail(ctl, STATUS_USAGE, "the %s is empty", flag->name);
-		/* A path stays as it is, whatever its bytes: it is never sent. */
-		put(options, flag->name,
-		    flag->letter != 0 || string_equal(flag->argument, "PATH")
-		        ? json_string_nocheck(text)
-		        : printable(text));
+		put(options, flag->name, text_value(flag, text));
 		break;
 	case VALUE_ADDRESS:
 		if (!address_parse(text, &address))
