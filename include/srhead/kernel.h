@@ -147,6 +147,9 @@ typedef void end_visitor(void *context, uint32_t table, const struct prefix *pre
                          const struct in6_addr *last);
 void routes_tell_stale_ends(struct kernel *kernel, end_visitor *tell, void *context);
 
+/* Whether it is an unclaimed route of an earlier run, and if so what it holds. Takes NULL. */
+bool route_is_unclaimed(const struct route *route, enum route_action *action, struct encap **encap);
+
 /* Whether any of them is at such a place. */
 typedef bool place_judge(void *context, uint32_t table, const struct prefix *prefix);
 bool routes_any_stale(struct kernel *kernel, place_judge *is_sought, void *context);

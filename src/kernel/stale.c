@@ -63,6 +63,16 @@ routes_tell_stale_ends(struct kernel *kernel, end_visitor *tell, void *context)
 }
 
 bool
+route_is_unclaimed(const struct route *route, enum route_action *action, struct encap **encap)
+{
+	if (route == NULL || !route->stale || route->held_action == NO_ACTION)
+		return false;
+	*action = route->on_object ? route->object->action : route->held_action;
+	*encap = route_held_encap(route);
+	return true;
+}
+
+bool
 routes_any_stale(struct kernel *kernel, place_judge *is_sought, void *context)
 {
 	struct route *route;

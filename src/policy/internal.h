@@ -96,6 +96,7 @@ struct stand_in {
 struct unclaimed {
 	VEC(struct subject *) firsts;
 	VEC(struct stand_in) stand_ins; /* during a review */
+	struct exits exits;             /* re-entry SIDs that a throw route would replace */
 	bool watched, doubted;
 	bool some_drop; /* of the policies, after this many evaluations: */
 	uint64_t evaluations;

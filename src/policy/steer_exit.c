@@ -107,6 +107,20 @@ wide_route(const struct policy_db *db, const struct steer_group *group, const st
 	return reach->length < node_bits(db) ? reach : NULL;
 }
 
+/* A VRF's colored routes may still lead to it, and will ask for it again once BGP is back. */
+static void
+keep_unclaimed_reentry(struct policy_db *db, uint32_t table, const struct in6_addr *sid)
+{
+	struct route *route =
+	    route_find(db->kernel, table, &(struct prefix){ address_of_sid(sid), 128 });
+	enum route_action action;
+	struct encap *encap;
+
+	if (route_is_unclaimed(route, &action, &encap) &&
+	    (action == ROUTE_REENTRY || action == ROUTE_NEIGHBOR))
+		route_exit(db, hold_exit(db, &db->unclaimed.exits, table, sid), action, encap);
+}
+
 /*
  * A VRF gets the re-entry SID itself, which keeps the packet in the VRF. The router's own packets
  * look for it in the main table.
@@ -116,6 +130,7 @@ add_reentry(struct policy_db *db, struct steer_group *group, const struct in6_ad
             enum route_action action, struct encap *encap)
 {
 	if (group->key.table != 0) {
+		keep_unclaimed_reentry(db, group->table, sid);
 		add_exit(db, group, sid);
 		return;
 	}

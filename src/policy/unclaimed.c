@@ -144,5 +144,7 @@ unclaimed_forget(struct policy_db *db)
 		subject_review(db, *first);
 	}
 	VEC_FREE(&db->unclaimed.firsts);
+	exits_retire(db, &db->unclaimed.exits);
+	groups_close_exits(db);
 	db->unclaimed.watched = db->unclaimed.doubted = false;
 }

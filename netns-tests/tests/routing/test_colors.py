@@ -15,7 +15,7 @@ from lab.model import REENTRY
 from lab.policies import (BINDING_SID, VRF_TABLE, announce, candidate, fate, policy, rule,
                           shown_steer, steer, two_ways, underlay_route, wait_fate, withdraw)
 from lab.objects import ADDRESSES, LARGE, objects_in_use, prefixes
-from lab.scenario import written
+from lab.scenario import nothing_written, written
 from lab.topology import local_sid
 
 NET, NET4, BLOCK = plan.SERVER_NET, plan.SERVER_NET4, plan.SERVER_BLOCK
@@ -683,6 +683,32 @@ def test_a_throw_route_outlasts_the_earlier_runs_routes(lab, daemon, start):
 def add_adjacency(lab):
     lab.north.ip("address add fe80::2/64 dev head nodad")
     lab.head.ip(local_sid(plan.HEAD_END_X_NORTH, "End.X nh6 fe80::2", "north"))
+
+
+@pytest.mark.parametrize("segments", [[plan.TAIL_END], [plan.HEAD_END_X_NORTH, plan.TAIL_END]],
+                         ids=["two-ways", "end-x"])
+def test_a_steer_into_the_vrfs_table_leaves_its_reentry_sids_until_the_sweep(lab, daemon, red,
+                                                                             start, segments):
+    def reentries():
+        return {route.kind for route in lab.our_routes()
+                if route.table == VRF_TABLE and route.prefix.startswith("fc00:0:1:ffff:")}
+
+    two_ways(lab)
+    add_adjacency(lab)
+    peer = start(policy("gold", candidate("a", segments)),
+                 steer(NET4, f"table {VRF_TABLE} service-sid {SID}"))
+    peer.send(vpn_route(), END_OF_RIB)
+    wait_until(lambda: lab.head.route(NET, VRF_TABLE).protocol in plan.PROTOCOLS, "the route")
+    assert "throw" not in reentries()
+    with nothing_written(lab):
+        daemon.restart()
+        peer.establish().send(vpn_route(), END_OF_RIB)
+        wait_until(lambda: daemon.json("show", "kernel")["stale_routes"] == 0, "the claim")
+
+    daemon.restart()
+    peer.establish().send(END_OF_RIB)
+    wait_until(lambda: reentries() == {"throw"}, "the sweep")
+    assert lab.probe(plan.SERVER4).delivered
 
 
 def restart_unclaimed(lab, daemon, start, *statements):
