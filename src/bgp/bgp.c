@@ -126,11 +126,12 @@ bgp_status(const struct bgp *bgp, size_t index)
 	return index < bgp->count ? &bgp->listed[index]->status : NULL;
 }
 
+/* A later loss takes nothing back, since a session's routes outlive it. */
 bool
 bgp_complete(const struct bgp *bgp)
 {
 	for (size_t i = 0; i < bgp->count; i++)
-		if (bgp->listed[i]->status.stale_until != NEVER && !bgp->listed[i]->overdue)
+		if (!bgp->listed[i]->heard_out)
 			return false;
 	return true;
 }

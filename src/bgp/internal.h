@@ -29,7 +29,7 @@ struct bgp_session {
 	struct timer retry, hold, keepalive, stale;
 	msec_t back_off;
 	msec_t lost_at;
-	bool overdue; /* the stale time has run out, and runs again for late routes */
+	bool heard_out; /* it has had End-of-RIB, or its stale time, once */
 
 	struct buffer out;
 	size_t received;

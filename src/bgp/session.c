@@ -86,7 +86,7 @@ stop_waiting(struct bgp_session *session)
 {
 	timer_stop(&session->stale);
 	session->status.stale_until = NEVER;
-	session->overdue = false;
+	session->heard_out = true;
 	rib_remove_stale(session, ALL_FAMILIES);
 }
 
@@ -101,7 +101,7 @@ on_stale_timer(void *context)
 	if (session->status.routes < before)
 		bgp_log(session, LOG_WARNING, "the stale time is over: %zu colored routes go",
 		        before - session->status.routes);
-	session->overdue = true;
+	session->heard_out = true;
 	if (session->status.stale_routes > 0)
 		start_waiting(session);
 	else

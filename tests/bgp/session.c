@@ -10,7 +10,8 @@ send_end_of_ribs(struct peer *peer)
 	peer_update(peer, "", "");
 	peer_update(peer, "800f03 000201", "");
 	peer_update(peer, "800f03 000180", "");
-	assert_false(bgp_complete(peer->bgp));
+	assert_true(peer->status->stale_until != NEVER);
+	assert_int_equal(bgp_complete(peer->bgp), peer->status->established > 1);
 	peer_update(peer, "900f0003 000280", "");
 }
 
@@ -145,6 +146,7 @@ routes_outlive_their_session_until_the_end_of_rib_of_their_family(void **state)
 	assert_true(bgp_complete(peer->bgp));
 
 	peer_hang_up(peer);
+	assert_true(bgp_complete(peer->bgp));
 	peer_establish(peer);
 	peer_update(peer, IPV4_ROUTE, "080b");
 	assert_int_equal(peer->status->stale_routes, 2);
@@ -153,6 +155,7 @@ routes_outlive_their_session_until_the_end_of_rib_of_their_family(void **state)
 	                                       "2001:db8:9::/64 via 2001:db8::9 color 100 stale\n");
 	send_end_of_ribs(peer);
 	assert_string_equal(peer_routes(peer), "11.0.0.0/8 via 192.0.2.9 color 100\n");
+	assert_true(peer->status->stale_until == NEVER);
 	assert_true(bgp_complete(peer->bgp));
 	peer_free(peer);
 }
@@ -172,6 +175,7 @@ a_session_that_flaps_does_not_prolong_the_stale_time(void **state)
 	assert_int_equal(peer->status->routes, 1);
 	peer_wait(peer, SECONDS(1));
 	assert_int_equal(peer->status->routes, 0);
+	assert_true(peer->status->stale_until == NEVER);
 	assert_true(bgp_complete(peer->bgp));
 	peer_free(peer);
 }
@@ -196,6 +200,22 @@ a_route_of_a_session_without_end_of_rib_gets_the_whole_stale_time(void **state)
 	assert_int_equal(peer->status->routes, 1);
 	peer_wait(peer, SECONDS(1));
 	assert_int_equal(peer->status->routes, 0);
+	peer_free(peer);
+}
+
+static void
+a_first_wait_ends_with_the_stale_time_though_late_routes_stay(void **state)
+{
+	struct peer *peer = peer_new("stale-time 20");
+
+	peer_wait(peer, SECONDS(19));
+	peer_establish(peer);
+	peer_update(peer, IPV4_ROUTE, "080a");
+	peer_hang_up(peer);
+	assert_false(bgp_complete(peer->bgp));
+	peer_wait(peer, SECONDS(1));
+	assert_int_equal(peer->status->routes, 1);
+	assert_true(bgp_complete(peer->bgp));
 	peer_free(peer);
 }
 
@@ -296,6 +316,7 @@ main(void)
 		cmocka_unit_test(routes_outlive_their_session_until_the_end_of_rib_of_their_family),
 		cmocka_unit_test(a_session_that_flaps_does_not_prolong_the_stale_time),
 		cmocka_unit_test(a_route_of_a_session_without_end_of_rib_gets_the_whole_stale_time),
+		cmocka_unit_test(a_first_wait_ends_with_the_stale_time_though_late_routes_stay),
 		cmocka_unit_test(
 		    routes_beyond_the_limit_are_ignored_and_asked_for_when_there_is_room),
 		cmocka_unit_test(a_lower_limit_applies_to_the_routes_that_are_there),

@@ -229,6 +229,16 @@ def test_what_was_steered_stays_over_a_restart_until_end_of_rib(lab, daemon, red
     assert NET not in [route.prefix for _, route in changes]
 
 
+def test_a_session_that_ends_just_after_end_of_rib_does_not_hold_the_sweep(lab, daemon, red, start):
+    peer = start(GOLD)
+    peer.send(vpn_route(), vpn_route(NET4), END_OF_RIB)
+    wait_fate(lab, [*NORTH, SID], plan.SERVER4)
+    daemon.restart()
+    peer.establish().send(vpn_route(), END_OF_RIB, bgp.message(bgp.NOTIFICATION, b"\6\2"))
+    wait_fate(lab, [SID], plan.SERVER4)
+    assert fate(lab) == [*NORTH, SID]
+
+
 def test_what_was_steered_goes_after_the_stale_time(lab, daemon, red, start):
     peer = start(GOLD, session="stale-time 1")
     for interruption in (daemon.restart, peer.hang_up):
