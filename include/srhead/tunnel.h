@@ -16,7 +16,7 @@ struct tunnel_header {
 
 /* Where a packet entered a policy. */
 struct tunnel_entry {
-	const struct policy *policy;
+	const struct policy *policy; /* NULL for an unclaimed route of an earlier run */
 	uint32_t table;
 };
 

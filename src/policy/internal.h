@@ -98,7 +98,8 @@ struct unclaimed {
 	VEC(struct stand_in) stand_ins; /* during a review */
 	struct exits exits;             /* re-entry SIDs that a throw route would replace */
 	bool watched, doubted;
-	bool some_drop; /* of the policies, after this many evaluations: */
+	bool measured, has_length[LENGTHS_MAX]; /* of their prefixes */
+	bool some_drop;                         /* of the policies, after this many evaluations: */
 	uint64_t evaluations;
 };
 
@@ -480,6 +481,7 @@ bool sid_is_service(struct policy_db *db, const struct in6_addr *sid);
 
 /* unclaimed.c */
 void unclaimed_review(struct policy_db *db);
+bool unclaimed_may_have_length(struct policy_db *db, unsigned length);
 void unclaimed_hand_back(struct policy_db *db, const struct steer *steer);
 
 /* history.c, reasons.c */

@@ -50,15 +50,31 @@ list_matches(const struct tunnel_header *header, struct encap_list list, bool re
 }
 
 static bool
-route_matches(const struct route *route, const struct tunnel_header *header)
+encap_matches(const struct encap *encap, enum route_action action,
+              const struct tunnel_header *header)
 {
-	const struct encap *encap = route != NULL ? route_wanted_encap(route) : NULL;
-
 	for (size_t i = 0; encap != NULL && i < encap_count(encap); i++)
-		if (list_matches(header, encap_list(encap, i),
-		                 route_wanted_action(route) == ROUTE_ENCAP_REDUCED))
+		if (list_matches(header, encap_list(encap, i), action == ROUTE_ENCAP_REDUCED))
 			return true;
 	return false;
+}
+
+static bool
+route_matches(const struct route *route, const struct tunnel_header *header)
+{
+	return route != NULL &&
+	       encap_matches(route_wanted_encap(route), route_wanted_action(route), header);
+}
+
+static bool
+unclaimed_matches(const struct route *route, const struct tunnel_header *header)
+{
+	enum route_action action;
+	struct encap *encap;
+
+	return route_is_unclaimed(route, &action, &encap) &&
+	       (action == ROUTE_ENCAP || action == ROUTE_ENCAP_REDUCED) &&
+	       encap_matches(encap, action, header);
 }
 
 static const struct policy *
@@ -71,23 +87,26 @@ policy_of_route(const struct route *route)
 	return route_owner_kind(route) == OWNER_ENDPOINT ? route_owner(route) : NULL;
 }
 
-static const struct policy *
+static bool
 match_in_table(struct policy_db *db, uint32_t table, const struct tunnel_header *header,
-               const struct address *destination)
+               const struct address *destination, const struct policy **policy)
 {
 	unsigned host = 8 * address_size(destination->family);
 
 	for (unsigned length = host + 1; length-- > 0;) {
-		if (length < host && db->steer_lengths.prefixes[length] == 0)
+		if (length < host && db->steer_lengths.prefixes[length] == 0 &&
+		    !unclaimed_may_have_length(db, length))
 			continue;
 
 		struct prefix prefix = prefix_make(destination, length);
 		const struct route *route = route_find(db->kernel, table, &prefix);
 
-		if (policy_of_route(route) != NULL && route_matches(route, header))
-			return policy_of_route(route);
+		*policy = policy_of_route(route);
+		if (*policy != NULL ? route_matches(route, header)
+		                    : unclaimed_matches(route, header))
+			return true;
 	}
-	return NULL;
+	return false;
 }
 
 /* Entries are in order of their table or VRF, and no prefix sorts after this one. */
@@ -114,10 +133,10 @@ search_table(struct policy_db *db, struct search *search, uint32_t table)
 		if (search->entries[i].table == table)
 			return;
 
-	const struct policy *policy =
-	    match_in_table(db, table, search->header, search->destination);
+	const struct policy *policy;
 
-	if (policy != NULL && search->count < search->room)
+	if (match_in_table(db, table, search->header, search->destination, &policy) &&
+	    search->count < search->room)
 		search->entries[search->count++] = (struct tunnel_entry){ policy, table };
 }
 
@@ -127,13 +146,14 @@ tunnel_match_routes(struct policy_db *db, const struct tunnel_header *header,
                     const struct address *destination, struct tunnel_entry *entries, size_t room)
 {
 	struct search search = { header, destination, entries, .room = room };
+	bool any_colored = db->totals.colored > 0 || kernel_status(db->kernel)->stale_routes > 0;
 	uint32_t table = 0;
 
 	search_table(db, &search, RT_TABLE_MAIN);
 	for (const struct steer *steer = steer_next(db, NULL); steer != NULL;
 	     steer = first_of_next_table(db, steer))
 		search_table(db, &search, steer->group->table);
-	while (db->totals.colored > 0 && (table = foreign_next_table(db->kernel, table)) != 0)
+	while (any_colored && (table = foreign_next_table(db->kernel, table)) != 0)
 		search_table(db, &search, table);
 	return search.count;
 }

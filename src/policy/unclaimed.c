@@ -125,6 +125,25 @@ unclaimed_hand_back(struct policy_db *db, const struct steer *steer)
 		route_release(db->kernel, route);
 }
 
+static void
+note_length(void *unclaimed, uint32_t table, const struct prefix *prefix,
+            const struct in6_addr *sid)
+{
+	((struct unclaimed *)unclaimed)->has_length[prefix->length] = true;
+}
+
+/* They only get fewer, so they are gone through once. */
+bool
+unclaimed_may_have_length(struct policy_db *db, unsigned length)
+{
+	if (kernel_status(db->kernel)->stale_routes == 0)
+		return false;
+	if (!db->unclaimed.measured)
+		routes_tell_stale_ends(db->kernel, note_length, &db->unclaimed);
+	db->unclaimed.measured = true;
+	return db->unclaimed.has_length[length];
+}
+
 void
 unclaimed_watch(struct policy_db *db)
 {

@@ -110,10 +110,13 @@ supersedes(const struct path_mtu *new, const struct path_mtu *old)
 void
 learned_note(struct relay *relay, const struct policy *policy, struct path_mtu mtu)
 {
+	if (policy == NULL || policy->encap == NULL)
+		return;
+
 	const struct path_mtu *known = relay_path_mtu(relay, policy);
 	struct learned *learned = find(relay, policy);
 
-	if (policy->encap == NULL || (known != NULL && !supersedes(&mtu, known)))
+	if (known != NULL && !supersedes(&mtu, known))
 		return;
 	if (known == NULL || known->inner != mtu.inner)
 		log_info("policy", policy_label(policy).s, "path MTU %u: %s reports a link of %u",

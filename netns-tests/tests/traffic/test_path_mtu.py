@@ -253,6 +253,13 @@ def test_tcp_crosses_by_the_colored_routes_of_a_vrf(lab, daemon, reflector):
         wait_fate(lab, BOTH, server)
     assert_both_families_cross(lab, daemon, 1420)
 
+    daemon.restart()  # BGP does not claim the routes again
+    forget_path_mtus(lab.client)
+    with Errors(lab.client) as errors:
+        for server in SERVERS:
+            send_large(lab.client, server)
+        wait_until(lambda: [error.mtu for error in errors.seen()] == [1420, 1420])
+
 
 def test_vrfs_that_cannot_be_told_apart_both_hear_and_neither_sees_data(lab, daemon, twin):
     start(daemon, gold(), steer(plan.SERVER_NET, "vrf red"), steer(plan.SERVER_NET, "table 8"))
