@@ -1,0 +1,5 @@
+unit_tests += {
+  'name': 'autosteer-lag',
+  'sources': files('lag.c'),
+  'dependencies': [autosteer, rig],
+}
