@@ -9,7 +9,7 @@ from typing import Callable, NamedTuple
 
 import pytest
 
-from lab import configuration, plan, wait_until
+from lab import bgp, configuration, plan, wait_until
 from lab.doctor import complaints, findings, operator_of
 from lab.mtu import send_large
 from lab.policies import (
@@ -175,6 +175,41 @@ def test_the_printed_fix_brings_the_traffic_back(lab, daemon, operator, name):
         operator.obey(finding)
     wait_until(lambda: breakage.flows(lab), "the traffic to flow again")
     wait_until(lambda: not complaints(daemon), "doctor to be content")
+
+
+def vrf_fix(daemon):
+    return next((each["fix"] for each in complaints(daemon) if "no route to" in each["message"]),
+                None)
+
+
+def test_a_vrfs_way_to_a_first_sid_follows_the_igp_and_opens_no_aggregate(lab, daemon, operator):
+    add_vrf(lab)
+    lab.head.ip(f"route add fc00::/16 via {plan.NORTH_TO_HEAD}")
+    withdraw(lab, "north")
+    start(daemon, GOLD + steer(plan.SERVER_NET, "vrf red"))
+    operator.paste(vrf_fix(daemon))
+    wait_until(lambda: ipv6(lab), "the traffic to flow")
+    assert fate(lab, plan.UNKNOWN_SID) == "dropped"
+    lab.head.ip(f"route replace fc00::/16 {TO_TAIL}")
+    assert lab.probe().way == "tail"
+
+
+def test_a_colored_route_gets_a_fix_that_needs_no_steer_statement(lab, daemon, operator, reflector):
+    def file(segments):
+        return bgp.session() + policy("gold", candidate("a", segments), "endpoint-route off")
+
+    add_vrf(lab)
+    lab.add_head_sids()
+    lab.head.ip(bgp.installed(plan.SERVER_NET4, plan.TAIL_DT46, VRF_TABLE))
+    operator.paste("ip -6 rule add pref 2000 l3mdev unreachable")
+    start(daemon, file([plan.HEAD_END_X_NORTH, plan.TAIL_END]))
+    reflector.establish().send(bgp.announcement(plan.SERVER_NET4, sid=plan.TAIL_DT46, rd=9))
+    assert "throw route" in wait_until(lambda: vrf_fix(daemon), "a complaint")
+
+    daemon.reload(configuration(file(BOTH[:1]), address=None))
+    assert "not follow the IGP" in vrf_fix(daemon)
+    operator.paste(vrf_fix(daemon))
+    wait_until(lambda: ipv4(lab), "the traffic to flow")
 
 
 def test_a_fix_is_made_again_at_boot(lab, daemon, operator):

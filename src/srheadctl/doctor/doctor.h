@@ -77,8 +77,11 @@ long read_sysctl(const char *path); /* under /proc/sys; -1 if there is no such s
 
 /* rules.c */
 struct words fix_for_first_sid(struct doctor *doctor, const char *sid); /* that is unreachable */
-struct words fix_for_vrf(struct doctor *doctor, const char *vrf, const char *sid);
 struct words fix_for_carrier(struct doctor *doctor, int ifindex);
+
+/* `steer` is the daemon's record of the entry, or NULL for those of the file. */
+struct words fix_for_vrf(struct doctor *doctor, const char *vrf, const json_t *steer,
+                         const char *sid);
 
 /* way.c: it also finds our routes, for the two checks below. */
 void check_ways(struct doctor *doctor);

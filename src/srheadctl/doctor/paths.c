@@ -254,7 +254,8 @@ check_first_sids(struct doctor *doctor, const struct policy_config *policy, cons
 				continue;
 			put_flag(told, sid.s, true);
 			if (vrf != NULL)
-				finding(doctor, FINDING_ERROR, fix_for_vrf(doctor, vrf, sid.s).s,
+				finding(doctor, FINDING_ERROR,
+				        fix_for_vrf(doctor, vrf, NULL, sid.s).s,
 				        "VRF %s has no route to %s, a first SID of policy %s", vrf,
 				        sid.s, policy->name);
 			else
@@ -343,7 +344,7 @@ judge_first_sids(struct ctl *ctl, json_t *policy, void *context)
 			worst = sid;
 	}
 	if (worst != NULL)
-		finding(doctor, FINDING_ERROR, fix_for_vrf(doctor, vrf, worst).s,
+		finding(doctor, FINDING_ERROR, fix_for_vrf(doctor, vrf, isolation->steer, worst).s,
 		        "%s: the VRF has no route to %s, a first SID of policy %s%s",
 		        steer_words(isolation->steer).s, worst, get_text(policy, "name", ""),
 		        is_own_adjacency(doctor, worst) ? ", or to its next hop" : "");
@@ -358,7 +359,7 @@ complain_of_first_sids(struct doctor *doctor, const json_t *steer)
 
 	if (before < COMPLAINTS_SHOWN && own != NULL) {
 		finding(doctor, FINDING_ERROR,
-		        fix_for_vrf(doctor, get_text(steer, "vrf", ""), own).s,
+		        fix_for_vrf(doctor, get_text(steer, "vrf", ""), steer, own).s,
 		        "%s: the VRF has no route to %s, with which its header begins",
 		        steer_words(steer).s, own);
 	} else if (before < COMPLAINTS_SHOWN) {

@@ -2,7 +2,8 @@
 
 #include "rules.h"
 
-#define LOOPBACK_NAME "lo" /* what the router's own packets come from */
+#define LOOPBACK_NAME    "lo" /* what the router's own packets come from */
+#define LOCATOR_BITS_MIN 48   /* a shorter route to a SID is taken for an aggregate */
 
 struct search {
 	struct inspector *inspector;
@@ -274,8 +275,60 @@ fix_for_carrier(struct doctor *doctor, int ifindex)
 	              inspect_link(doctor->inspector, ifindex).name);
 }
 
+/* Whether a packet that the VRF's table has no answer for goes on to the main one. */
+static bool
+falls_to_main(struct doctor *doctor, const char *vrf, const struct address *destination)
+{
+	struct route_query packet = { .destination = *destination,
+		                      .input = (int)if_nametoindex(vrf) };
+
+	VEC_FOREACH (rule, &doctor->rules)
+		if (rule_matches(doctor, rule, &packet) &&
+		    (!rule_is_default(rule) || rule->table == RT_TABLE_MAIN))
+			return rule_is_default(rule);
+	return false;
+}
+
+/* The daemon cannot see a throw route inside a prefix until it has installed that. */
+static bool
+is_steered_over(struct doctor *doctor, const char *vrf, const json_t *steer,
+                const struct address *sid)
+{
+	struct prefix prefix;
+
+	if (steer != NULL)
+		return prefix_of_text(get_text(steer, "prefix", ""), &prefix) &&
+		       prefix_contains(&prefix, sid);
+	VEC_FOREACH (each, &doctor->config->steers)
+		if (strcmp(each->vrf, vrf) == 0 && prefix_contains(&each->prefix, sid))
+			return true;
+	return false;
+}
+
+static struct words
+fix_by_copying(struct doctor *doctor, const char *vrf, const char *prefix,
+               const struct route_info *route)
+{
+	struct words fix = phrase("ip -6 route replace %s vrf %s", prefix, shell_word(vrf).s);
+
+	for (const struct route_hop *hop = route->hops; hop < route->hops + route->hop_count;
+	     hop++) {
+		words_add(&fix, "%s", route->hop_count > 1 ? " nexthop" : "");
+		if (hop->gateway.family != AF_UNSPEC)
+			words_add(&fix, " via %s", address_text(&hop->gateway).s);
+		words_add(&fix, " dev %s",
+		          shell_word(inspect_link(doctor->inspector, hop->ifindex).name).s);
+	}
+	words_add(&fix, " # static: it will not follow the IGP");
+	return fix;
+}
+
+/*
+ * A copy of the main table's route comes last, since it loses the packets once the IGP has moved.
+ * The VRF is opened to one locator at most, and never to an aggregate.
+ */
 struct words
-fix_for_vrf(struct doctor *doctor, const char *vrf, const char *sid)
+fix_for_vrf(struct doctor *doctor, const char *vrf, const json_t *steer, const char *sid)
 {
 	struct route_query query = { 0 };
 	struct route_info route;
@@ -283,22 +336,22 @@ fix_for_vrf(struct doctor *doctor, const char *vrf, const char *sid)
 	if (!address_parse(sid, &query.destination) ||
 	    inspect_lookup(doctor->inspector, &query, &route) != 0 || route.hop_count == 0)
 		return fix_for_first_sid(doctor, sid);
-	if (route.hops[0].kind != HOP_PLAIN)
+
+	struct address_text prefix = route.prefix.length >= LOCATOR_BITS_MIN
+	                                 ? prefix_text(&route.prefix)
+	                                 : address_text(&query.destination);
+	bool plain = route.hops[0].kind == HOP_PLAIN;
+
+	if (plain && !is_steered_over(doctor, vrf, steer, &query.destination) &&
+	    falls_to_main(doctor, vrf, &query.destination))
+		return phrase("ip -6 route replace throw %s vrf %s", prefix.s, shell_word(vrf).s);
+	if (!text_is(steer, "source", "bgp"))
 		return phrase("in its steer statement, replace \"vrf %s\" by \"table %u\"", vrf,
 		              inspect_vrf_table(doctor->inspector, vrf));
-
-	struct words fix =
-	    phrase("ip -6 route add %s vrf %s",
-	           route.prefix.length > 0 ? prefix_text(&route.prefix).s : sid, shell_word(vrf).s);
-
-	for (size_t i = 0; i < route.hop_count; i++) {
-		const struct route_hop *hop = &route.hops[i];
-
-		words_add(&fix, "%s", route.hop_count > 1 ? " nexthop" : "");
-		if (hop->gateway.family != AF_UNSPEC)
-			words_add(&fix, " via %s", address_text(&hop->gateway).s);
-		words_add(&fix, " dev %s",
-		          shell_word(inspect_link(doctor->inspector, hop->ifindex).name).s);
-	}
-	return fix;
+	if (!plain)
+		return phrase(
+		    "give VRF %s a throw route for %s, and a route to the next hop or first "
+		    "SID that follows it",
+		    vrf, sid);
+	return fix_by_copying(doctor, vrf, prefix.s, &route);
 }
