@@ -125,6 +125,10 @@ BREAKAGES = {
     "the VRF has a default route": in_vrf(
         f"ip -6 route add default {TO_PCE} vrf red && "
         f"ip -6 route add blackhole {plan.NORTH_LOCATOR} metric 999", "vrf red", ipv4),
+    "the VPN has a default route": in_vrf(
+        f"ip -6 {underlay_route('add', 'tail', VRF_TABLE)} && "
+        f"ip -6 {bgp.installed('::/0', plan.TAIL_DT46, VRF_TABLE)} && "
+        f"ip -6 route add blackhole {plan.NORTH_LOCATOR} metric 999", "vrf red", ipv4),
     "the VRFs' rule is gone": in_vrf("ip -4 rule del pref 1000", f"table {VRF_TABLE}", ipv4),
     "the firewall forwards nothing": Breakage(
         "nft 'add table ip6 f; "
