@@ -360,20 +360,27 @@ same_prefixes(const struct locators *a, const struct locators *b)
 	return a->count == b->count;
 }
 
-void
-kernel_configure(struct kernel *kernel, struct kernel_settings settings)
+static void
+apply_source(struct kernel *kernel)
 {
 	struct inspector *inspector = kernel->inspector;
 
-	kernel->settings = settings;
-	protocol_choose(kernel);
-	derive_msd(kernel);
-	read_hmac(kernel);
-	if (source_apply(inspector, &settings, &kernel->source, &kernel->status.tunnel_source) != 0)
+	if (source_apply(inspector, &kernel->settings, &kernel->source,
+	                 &kernel->status.tunnel_source) != 0)
 		log_warning(TOPIC, NULL, "cannot set the tunnel source: %s",
 		            inspect_error(inspector));
 	else if (kernel->device != 0)
 		source_remember(inspector, &kernel->source);
+}
+
+void
+kernel_configure(struct kernel *kernel, struct kernel_settings settings)
+{
+	kernel->settings = settings;
+	protocol_choose(kernel);
+	derive_msd(kernel);
+	read_hmac(kernel);
+	apply_source(kernel);
 	if (!same_prefixes(&kernel->locators, &settings.locators)) {
 		kernel->locators = settings.locators;
 		kernel->locator_unscanned = true;
@@ -480,14 +487,19 @@ kernel_status(const struct kernel *kernel)
 	return &kernel->status;
 }
 
+/* Another program's tunnel source is left alone, but none at all is nobody's choice. */
 void
 kernel_read_settings(struct kernel *kernel)
 {
 	struct in6_addr source;
 
 	read_hmac(kernel);
-	if (inspect_tunnel_source(kernel->inspector, &source) == 0)
-		kernel->status.tunnel_source = source;
+	if (inspect_tunnel_source(kernel->inspector, &source) != 0 ||
+	    sid_equal(&source, &kernel->status.tunnel_source))
+		return;
+	kernel->status.tunnel_source = source;
+	if (IN6_IS_ADDR_UNSPECIFIED(&source))
+		apply_source(kernel);
 }
 
 bool

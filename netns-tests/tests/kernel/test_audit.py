@@ -76,9 +76,11 @@ def test_an_audit_finds_routes_that_went_with_no_event_at_all(lab, daemon):
 
     for value in (1, 0):
         lab.head.sysctl({f"net.ipv6.conf.{plan.DEVICE}.disable_ipv6": value})
+    lab.head.ip("sr tunsrc set ::")
     assert not lab.our_routes()
     wait_until(lab.our_routes, "the next audit", AUDIT)
     wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
+    assert plan.HEAD in lab.head.ip("sr tunsrc show").split()
 
 
 def test_local_sids_that_go_in_silence_are_forgotten(lab, daemon):
