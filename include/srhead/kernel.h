@@ -170,6 +170,7 @@ struct reach {
 	bool ends_here;     /* it is not usable, since it leads into a dummy or the loopback */
 	bool falls_through; /* from a VRF to another table; its length counts as 0 */
 	bool confined;      /* of a VRF: a way leads to another router in it, or into a tunnel */
+	bool into_vpn;      /* of a VRF: it encapsulates towards another router's SID */
 	uint8_t length;
 	uint8_t ways;      /* its next hops, live or not; one at most if packets cannot re-enter */
 	uint16_t behavior; /* of a local SID, else 0 */

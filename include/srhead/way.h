@@ -20,7 +20,6 @@ struct way {
 	struct route_query query; /* the last lookup, which is for a SID or an End.X's next hop */
 	int error;                /* its result */
 	struct route_info route;  /* without an error; its segments cannot be read */
-	struct address swallowed; /* a SID before that, which a VPN's default route encapsulated */
 };
 
 /* The kernel routes what arrives in a VRF as if it had come from the VRF's device. */

@@ -11,7 +11,6 @@ struct walk {
 	void (*visit)(void *context, const struct way *way);
 	void *context;
 	unsigned lookups;
-	struct address swallowed;
 };
 
 /* The segments still to be visited, the next one first. */
@@ -85,11 +84,7 @@ pass(struct walk *walk, struct way *way, struct segments segments, unsigned dept
 	bool local_sid = hop->kind == HOP_LOCAL_SID;
 
 	if (hop->sid_count > 0) {
-		if (way->swallowed.family == AF_UNSPEC && !way->route.ours &&
-		    way->route.table != RT_TABLE_MAIN && way->route.prefix.length == 0)
-			walk->swallowed = way->query.destination;
 		follow_lists(walk, &way->route, depth);
-		walk->swallowed = way->swallowed;
 		return true;
 	}
 	if (local_sid ? behavior_has(hop->behavior, TRAIT_NODE) : way->route.type == RTN_LOCAL) {
@@ -113,7 +108,7 @@ pass(struct walk *walk, struct way *way, struct segments segments, unsigned dept
 static void
 follow(struct walk *walk, const struct segments *segments, unsigned depth)
 {
-	struct way way = { .query = walk->outer, .swallowed = walk->swallowed };
+	struct way way = { .query = walk->outer };
 
 	if (walk->lookups++ >= LOOKUPS_MAX)
 		return;

@@ -98,6 +98,14 @@ ends_here(const struct kernel *kernel, const struct route_info *info, const stru
 }
 
 static bool
+leads_into_vpn(struct kernel *kernel, const struct route_info *info, const struct route_hop *hop)
+{
+	return info->table != RT_TABLE_MAIN &&
+	       (hop->kind == HOP_ENCAP || hop->kind == HOP_ENCAP_REDUCED) && hop->sid_count > 0 &&
+	       kernel_local_sid_over(kernel, hop_sid(hop, hop->sid_count - 1), 128) == NULL;
+}
+
+static bool
 can_reenter(const struct kernel *kernel)
 {
 	return kernel->forwards && kernel->status.hmac_interface[0] == '\0';
@@ -120,6 +128,7 @@ reach_of(struct kernel *kernel, const struct route_info *info)
 
 	const struct route_hop *hop = best_hop(kernel, info);
 
+	reach.into_vpn = leads_into_vpn(kernel, info, hop);
 	reach.behavior = hop->behavior;
 	reach.ifindex = local_link(kernel, hop);
 	reach.gateway = hop->gateway;
@@ -294,8 +303,9 @@ reach_equal(const struct reach *a, const struct reach *b)
 	return a->found == b->found && a->unknown == b->unknown && a->usable == b->usable &&
 	       a->own_address == b->own_address && a->falls_through == b->falls_through &&
 	       a->ends_here == b->ends_here && a->confined == b->confined &&
-	       a->length == b->length && a->ways == b->ways && a->behavior == b->behavior &&
-	       a->ifindex == b->ifindex && address_compare(&a->gateway, &b->gateway) == 0;
+	       a->into_vpn == b->into_vpn && a->length == b->length && a->ways == b->ways &&
+	       a->behavior == b->behavior && a->ifindex == b->ifindex &&
+	       address_compare(&a->gateway, &b->gateway) == 0;
 }
 
 static void

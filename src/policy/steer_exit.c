@@ -178,7 +178,8 @@ is_own_sid(struct policy_db *db, struct in6_addr sid)
 
 /*
  * A VRF's default route or aggregate leads away from the router's own SIDs. Gives whether it may
- * bring the packet back outside the VRF: from another table's network, or by a veth pair.
+ * bring the packet back outside the VRF: from another table's network, or by a veth pair. One that
+ * the VPN has given leads to no SID at all.
  */
 static bool
 add_first_sid(struct policy_db *db, struct steer_group *group, const struct in6_addr *sid)
@@ -187,7 +188,7 @@ add_first_sid(struct policy_db *db, struct steer_group *group, const struct in6_
 	const struct reach *reach = wide_route(db, group, exit);
 	bool returns = reach != NULL && !reach->confined;
 
-	exit->misled = reach != NULL && !returns && is_own_sid(db, *sid);
+	exit->misled = reach != NULL && (reach->into_vpn || (!returns && is_own_sid(db, *sid)));
 	group->unreachable |= exit->misled;
 	return returns;
 }

@@ -108,6 +108,19 @@ def test_no_way_of_it_may_stay_in_the_vpn(lab, daemon, start, default):
     wait_detour(lab)
 
 
+@pytest.mark.parametrize("wide", ["::/0", "fc00::/7"])
+def test_a_vpn_route_leads_to_no_first_sid(lab, daemon, start, wide):
+    lab.head.ip(f"route add {wide} vrf red metric 20 encap seg6 mode encap segs {plan.TAIL_DT46} "
+                + TO_TAIL)
+    start(TO_PCE, [plan.TAIL_LOCATOR], STEERED, beginning_at(plan.NORTH_END))
+    assert fate(lab) == "plain"
+    wait_withheld(daemon, plan.SERVER_NET, "vrf-unreachable")
+    assert f"ip -6 route replace throw {plan.NORTH_LOCATOR} vrf red" in [
+        each["fix"] for each in complaints(daemon)]
+    lab.head.ip(f"route add throw {plan.NORTH_LOCATOR} vrf red")
+    wait_fate(lab, [plan.NORTH_END, plan.TAIL_DT46])
+
+
 def test_a_way_whose_link_is_set_down_does_not_count(lab, start):
     lab.head.ip("link add customer index 900 up master red type dummy")
     start(f"nexthop {TO_TAIL} nexthop via fe80::2 dev customer", [], STEERED, INNER,

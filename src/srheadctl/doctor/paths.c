@@ -340,7 +340,8 @@ judge_first_sids(struct ctl *ctl, json_t *policy, void *context)
 		struct route_info route;
 
 		if (worst == NULL || (address_parse(sid, &query.destination) &&
-		                      inspect_lookup(doctor->inspector, &query, &route) != 0))
+		                      (inspect_lookup(doctor->inspector, &query, &route) != 0 ||
+		                       (route.hop_count > 0 && route.hops[0].sid_count > 0))))
 			worst = sid;
 	}
 	if (worst != NULL)

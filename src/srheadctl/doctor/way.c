@@ -131,25 +131,13 @@ goes_astray(struct trial *trial, const struct way *way)
 	return true;
 }
 
-/* The packet leaves, but into a VPN, though the IGP knows its SID. */
-static bool
-is_swallowed(struct trial *trial, const struct way *way)
-{
-	struct route_query plain = { .destination = way->swallowed };
-	struct route_info route;
-
-	return way->end == WAY_LEAVES && way->swallowed.family != AF_UNSPEC &&
-	       inspect_lookup(trial->doctor->inspector, &plain, &route) == 0 &&
-	       route.prefix.length > 0;
-}
-
 static void
-explain_way(struct trial *trial, const struct way *way, const struct route_query *query)
+explain_way(struct trial *trial, const struct way *way)
 {
-	struct culprit culprit = find_culprit(trial->doctor, query);
-	struct words fix = fix_for_sid(trial->doctor, query, &culprit);
+	struct culprit culprit = find_culprit(trial->doctor, &way->query);
+	struct words fix = fix_for_sid(trial->doctor, &way->query, &culprit);
 	struct words why = culprit_words(&culprit);
-	struct address_text sid = address_text(&query->destination);
+	struct address_text sid = address_text(&way->query.destination);
 
 	/* The kernel has passed over the route that the rules lead to, so that is not to blame. */
 	if (way->end == WAY_NO_ROUTE && culprit.route.type == RTN_UNICAST) {
@@ -171,15 +159,9 @@ judge_way(void *context, const struct way *way)
 {
 	struct trial *trial = context;
 	struct doctor *doctor = trial->doctor;
-	struct route_query query = way->query;
-	bool swallowed = is_swallowed(trial, way);
+	struct address_text sid = address_text(&way->query.destination);
 
-	if (swallowed)
-		query.destination = way->swallowed;
-
-	struct address_text sid = address_text(&query.destination);
-
-	if (way->end == WAY_LEAVES && !swallowed && !goes_astray(trial, way)) {
+	if (way->end == WAY_LEAVES && !goes_astray(trial, way)) {
 		for (size_t i = 0; i < way->route.hop_count; i++)
 			if (way->route.hops[i].kind == HOP_PLAIN)
 				judge_next_hop(trial, way, &way->route.hops[i]);
@@ -188,7 +170,7 @@ judge_way(void *context, const struct way *way)
 		         phrase("is lost on its way to %s: %s", sid.s, way_trouble(way)));
 	} else if (is_new(trial, phrase("%s from %u", sid.s, trial->route->table).s) &&
 	           !is_one_too_many(trial, way->end != WAY_LEAVES)) {
-		explain_way(trial, way, &query);
+		explain_way(trial, way);
 	}
 }
 
