@@ -105,6 +105,7 @@ bool config_parse_steer(const char *text, struct steer_config *steer, char **err
 bool config_parse_steer_key(const char *text, struct steer_config *steer,
                             char **error); /* no color */
 bool config_parse_sid(const char *text, struct sid_config *sid, char **error);
+bool config_parse_sid_key(const char *text, struct sid_config *sid, char **error); /* no NAI */
 
 /* Ends a line, which has no CR or LF, before its comment, and makes its blanks plain. */
 void config_trim_line(char *line);

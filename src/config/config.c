@@ -170,6 +170,16 @@ config_parse_sid(const char *text, struct sid_config *sid, char **error)
 	struct reader reader = { 0 };
 
 	read_words(&reader, text);
-	take_sid_entry(&reader, sid);
+	take_sid_entry(&reader, sid, true);
+	return reader_end(&reader, error);
+}
+
+bool
+config_parse_sid_key(const char *text, struct sid_config *sid, char **error)
+{
+	struct reader reader = { 0 };
+
+	read_words(&reader, text);
+	take_sid_entry(&reader, sid, false);
 	return reader_end(&reader, error);
 }

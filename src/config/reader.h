@@ -304,7 +304,7 @@ void finish_liveness(struct reader *reader);
 bool take_steer(struct reader *reader, struct steer_config *steer, bool needs_color);
 void close_steers(struct reader *reader);
 void parse_steer(struct reader *reader, void *config);
-void take_sid_entry(struct reader *reader, struct sid_config *sid);
+void take_sid_entry(struct reader *reader, struct sid_config *sid, bool needs_nai);
 void parse_sid_entry(struct reader *reader, void *config);
 
 /* Gives back the room that a finished array has left. */

@@ -189,14 +189,14 @@ take_structure(struct reader *reader)
 }
 
 void
-take_sid_entry(struct reader *reader, struct sid_config *sid)
+take_sid_entry(struct reader *reader, struct sid_config *sid, bool needs_nai)
 {
 	static const char *const kinds[] = { "node", "adjacency", NULL };
 	unsigned seen = 0;
 
 	memset(sid, 0, sizeof(*sid));
 	sid->sid = take_sid(reader);
-	if (!take_nai(reader, &sid->nai))
+	if ((needs_nai || more(reader)) && !take_nai(reader, &sid->nai))
 		take_choice(reader, kinds); /* for its message */
 	while (more(reader)) {
 		if (take_clause(reader, sid_clauses, &seen) == SID_BEHAVIOR) {
@@ -215,7 +215,7 @@ parse_sid_entry(struct reader *reader, void *field)
 	struct sid_config *sid = VEC_ADD(&config->sids);
 	struct location at = last_at(reader);
 
-	take_sid_entry(reader, sid);
+	take_sid_entry(reader, sid, true);
 
 	const struct claim *first = claim(reader, CLAIM_SID, &sid->sid, sizeof(sid->sid), at);
 

@@ -2,18 +2,6 @@
 #include "srhead/control.h"
 
 /* To delete an entry its key is enough: the prefix and its table or VRF, or the SID. */
-static bool
-parse_sid_key(const char *text, struct sid_config *sid, char **error)
-{
-	struct address address;
-
-	if (address_parse(text, &address) && address.family == AF_INET6) {
-		*sid = (struct sid_config){ .sid = address.v6 };
-		return true;
-	}
-	return config_parse_sid(text, sid, error);
-}
-
 char *
 entry_parse(const char *command, const char *text, struct entry *entry)
 {
@@ -27,7 +15,8 @@ entry_parse(const char *command, const char *text, struct entry *entry)
 		(entry->adding ? config_parse_steer : config_parse_steer_key)(text, &entry->steer,
 		                                                              &error);
 	else
-		(entry->adding ? config_parse_sid : parse_sid_key)(text, &entry->sid, &error);
+		(entry->adding ? config_parse_sid : config_parse_sid_key)(text, &entry->sid,
+		                                                          &error);
 	return error;
 }
 

@@ -31,7 +31,7 @@ def test_entries_are_in_force_on_return_and_outlive_a_crash(lab, daemon):
     with lab.head.route_changes() as changes:
         daemon.restart(kill=True)
     assert changes == []
-    daemon.run("sid", "delete", plan.SOUTH_END)
+    daemon.run("sid", "delete", f"{plan.SOUTH_END} ")
     assert lab.probe().took(plan.VIA_NORTH)
     assert daemon.json("steer", "delete", plan.SERVER_NET)["changed"] == 1
     assert not lab.probe().segments
