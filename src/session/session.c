@@ -191,6 +191,14 @@ reload_certificates(struct session *session)
 	tls_free(former);
 }
 
+/* They tell of another PCE, or of settings that the operator has just corrected. */
+static void
+forget_failures(struct session_status *status)
+{
+	status->closed_by_pce = 0;
+	status->last_sent = status->last_received = (struct session_error){ .error = PCEP_OK };
+}
+
 void
 session_configure(struct session *session, const struct pce_config *config)
 {
@@ -199,6 +207,7 @@ session_configure(struct session *session, const struct pce_config *config)
 	session->config = config;
 	if (!same) {
 		session_reopen(session, "the configuration changed");
+		forget_failures(&session->status);
 		tls_free(session->tls);
 		session->tls = NULL;
 	} else if (config->tls != NULL) {

@@ -390,6 +390,36 @@ only_a_lasting_session_resets_the_back_off(void **state)
 }
 
 static void
+a_change_of_the_connection_forgets_the_failures_of_the_former(void **state)
+{
+	struct rig *rig = *state;
+	static struct pce_config changed;
+
+	rig_accept(rig);
+	pce_expect(rig, PCEP_OPEN);
+	pce_send(rig, "{0d}");
+	pce_expect_error(rig, 25, 1);
+	rig_accept(rig);
+	pce_send(rig, "{06 [0d 10 00001903]}");
+	rig_expect_down(rig, "PCErr 25/3");
+	rig_bring_up(rig);
+	pce_hang_up(rig);
+	rig_expect_down(rig, "closed the connection");
+
+	changed = rig->config;
+	session_configure(rig->session, &rig->config);
+	assert_int_equal(rig->status->closed_by_pce, 1);
+	assert_int_equal(rig->status->last_sent.error, PCEP_ERROR(25, 1));
+	assert_int_equal(rig->status->last_received.error, PCEP_ERROR(25, 3));
+
+	strcpy(changed.vrf, "no-such-vrf");
+	session_configure(rig->session, &changed);
+	assert_int_equal(rig->status->closed_by_pce, 0);
+	assert_int_equal(rig->status->last_sent.error, PCEP_OK);
+	assert_int_equal(rig->status->last_received.error, PCEP_OK);
+}
+
+static void
 a_failed_bind_names_its_cause(void **state)
 {
 	struct rig *rig = *state;
@@ -469,6 +499,7 @@ main(void)
 		RIG_TEST(only_a_change_of_the_connection_reconnects),
 		RIG_TEST(refused_connections_back_off_and_are_logged_once),
 		RIG_TEST(only_a_lasting_session_resets_the_back_off),
+		RIG_TEST(a_change_of_the_connection_forgets_the_failures_of_the_former),
 		RIG_TEST(a_failed_bind_names_its_cause),
 		RIG_TEST(a_socket_that_met_itself_is_no_connection),
 		RIG_TEST(tcp_md5_lets_only_the_right_key_in),
