@@ -6,7 +6,8 @@
 #include "internal.h"
 #include "srhead/text.h"
 
-#define OPEN_WAIT SECONDS(60)
+#define OPEN_WAIT  SECONDS(60)
+#define LINE_BYTES 512 /* of an update in the log, whose lines are too short for a whole one */
 
 /* Tells the peer why, as far as it still listens. */
 static void
@@ -198,12 +199,24 @@ take_end_of_rib(struct bgp_session *session, unsigned family)
 
 /* RFC 7606 §6 */
 static void
+log_update(struct bgp_session *session, struct cursor body)
+{
+	char hex[2 * LINE_BYTES + 1];
+
+	for (const char *verb = "was"; body.left > 0 && log_wanted(LOG_DEBUG, "bgp");
+	     verb = "went on") {
+		for (size_t i = 0; i < LINE_BYTES && body.left > 0; i++)
+			snprintf(hex + 2 * i, sizeof(hex) - 2 * i, "%02x", cursor_u8(&body));
+		bgp_log(session, LOG_DEBUG, "that update %s %s", verb, hex);
+	}
+}
+
+static void
 note_fault(struct bgp_session *session, const struct bgp_update *update, struct cursor body)
 {
 	struct bgp_status *status = &session->status;
 	struct bgp_prefixes prefixes = update->announced[update->announced[0].bytes.left == 0];
 	struct bgp_nlri first;
-	char hex[2 * BGP_MESSAGE_MAX + 1] = "";
 
 	status->malformed++;
 	snprintf(status->last_fault, sizeof(status->last_fault), "%s, in an update for %s",
@@ -211,11 +224,7 @@ note_fault(struct bgp_session *session, const struct bgp_update *update, struct 
 	         bgp_next_nlri(&prefixes, &first) ? prefix_text(&first.prefix).s
 	                                          : "another family");
 	bgp_log(session, LOG_WARNING, "routes treated as withdrawn: %s", status->last_fault);
-	if (!log_wanted(LOG_DEBUG, "bgp"))
-		return;
-	for (size_t i = 0; body.left > 0; i += 2)
-		snprintf(hex + i, sizeof(hex) - i, "%02x", cursor_u8(&body));
-	bgp_log(session, LOG_DEBUG, "that update was %s", hex);
+	log_update(session, body);
 }
 
 static void
@@ -229,6 +238,7 @@ take_update(struct bgp_session *session, struct cursor body)
 	if (!bgp_decode_update(body, session->four_byte_as, &update, &error)) {
 		status->malformed++;
 		notify(session, &error);
+		log_update(session, body);
 		return;
 	}
 	if (update.fault != NULL)

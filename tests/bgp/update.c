@@ -1,4 +1,6 @@
 /* What updates leave in the table, and what a malformed one costs. */
+#include <unistd.h>
+
 #include "../unit.h"
 #include "peer.h"
 
@@ -204,6 +206,54 @@ an_update_whose_routes_cannot_be_told_ends_the_session(void **state)
 	}
 }
 
+/* Sends an update at log level debug, and joins the bytes that the log then has. */
+static void
+expect_logged_whole(struct peer *peer, const char *body)
+{
+	FILE *log = tmpfile();
+	int standard_error = dup(STDERR_FILENO);
+	struct buffer sent = { 0 }, logged = { 0 };
+	char line[4 * BGP_MESSAGE_MAX];
+
+	dup2(fileno(log), STDERR_FILENO);
+	log_set_level(LOG_DEBUG);
+	peer_send(peer, BGP_UPDATE, body);
+	log_set_level(LOG_CRIT);
+	dup2(standard_error, STDERR_FILENO);
+	close(standard_error);
+
+	rewind(log);
+	while (fgets(line, sizeof(line), log) != NULL) {
+		line[strcspn(line, "\n")] = '\0';
+		if (strstr(line, "update") != NULL && strstr(line, "withdrawn") == NULL) {
+			assert_int_equal(strlen(strrchr(line, ' ') + 1) % 2, 0);
+			put_hex(&logged, strrchr(line, ' '));
+		}
+	}
+	fclose(log);
+	put_hex(&sent, body);
+	assert_int_equal(logged.length, sent.length);
+	assert_memory_equal(logged.data, sent.data, sent.length);
+	buffer_free(&sent);
+	buffer_free(&logged);
+}
+
+static void
+a_long_malformed_update_is_logged_whole(void **state)
+{
+	/* Each pair of zeros is a default route. */
+	char *body = xasprintf("0000 0004 400101 09 %0*d 080a", 2 * 4000, 0);
+
+	expect_logged_whole(*state, body);
+	free(body);
+}
+
+static void
+an_update_that_ends_the_session_is_logged_too(void **state)
+{
+	expect_logged_whole(*state, "0000 0007 800f04 000201 81");
+}
+
 #define WITH_SESSION(test) cmocka_unit_test_setup_teardown(test, establish, finish)
 
 int
@@ -216,6 +266,8 @@ main(void)
 		WITH_SESSION(a_route_that_loses_its_color_is_forgotten),
 		WITH_SESSION(a_malformed_attribute_withdraws_the_routes_and_keeps_the_session),
 		WITH_SESSION(an_update_whose_routes_cannot_be_told_ends_the_session),
+		WITH_SESSION(a_long_malformed_update_is_logged_whole),
+		WITH_SESSION(an_update_that_ends_the_session_is_logged_too),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
