@@ -91,6 +91,27 @@ claim_session(struct bgp *bgp, const struct bgp_config *config, bool by_name)
 	return NULL;
 }
 
+/* The routes of a prefix are in the order of their slots, and of equal ones the first is taken. */
+static void
+order_slots(struct bgp *bgp)
+{
+	uint8_t slots[BGP_SESSIONS_MAX] = { 0 };
+	bool ordered = true;
+
+	for (size_t i = 1; i < bgp->count; i++)
+		ordered &= bgp->listed[i - 1]->slot < bgp->listed[i]->slot;
+	if (ordered)
+		return;
+	memset(bgp->slots, 0, sizeof(bgp->slots));
+	for (size_t i = 0; i < bgp->count; i++) {
+		struct bgp_session *session = bgp->slots[i] = bgp->listed[i];
+
+		slots[session->slot] = (uint8_t)i;
+		session->slot = (uint8_t)i;
+	}
+	rib_renumber(bgp, slots);
+}
+
 /* Every old socket is closed before a new one is made, which may need its port. */
 void
 bgp_configure(struct bgp *bgp, const struct bgp_config *sessions, size_t count)
@@ -118,6 +139,7 @@ bgp_configure(struct bgp *bgp, const struct bgp_config *sessions, size_t count)
 		if (session->status.state == BGP_IDLE)
 			timer_start(&session->retry, 0);
 	}
+	order_slots(bgp);
 }
 
 const struct bgp_status *

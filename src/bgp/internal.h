@@ -70,5 +70,6 @@ void rib_mark_stale(struct bgp_session *session, bool late);
 void rib_expire(struct bgp_session *session); /* stale routes go, but late ones only next time */
 void rib_trim(struct bgp_session *session);   /* to a lower max-routes */
 void rib_remove_stale(struct bgp_session *session, unsigned families);
+void rib_renumber(struct bgp *bgp, const uint8_t *slots); /* the new ones, by the former */
 
 #endif

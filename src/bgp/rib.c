@@ -367,3 +367,25 @@ rib_expire(struct bgp_session *session)
 			remove_route(session, route);
 	}
 }
+
+/* The hook hears of each prefix that several sessions have, since another's may be first now. */
+void
+rib_renumber(struct bgp *bgp, const uint8_t *slots)
+{
+	struct bgp_route_tree former = bgp->routes;
+	struct bgp_route *route, *next;
+
+	RB_INIT(&bgp->routes);
+	RB_FOREACH_SAFE (route, bgp_route_tree, &former, next) {
+		RB_REMOVE(bgp_route_tree, &former, route);
+		route->slot = slots[route->slot];
+		RB_INSERT(bgp_route_tree, &bgp->routes, route);
+	}
+	RB_FOREACH (route, bgp_route_tree, &bgp->routes) {
+		const struct bgp_route *rival = bgp_route_next(route);
+		struct prefix prefix = bgp_route_prefix(route);
+
+		if (rival != NULL && rival->slot != route->slot)
+			bgp->hooks->routes_changed(bgp->context, &prefix, false);
+	}
+}

@@ -6,6 +6,7 @@
 static void
 on_routes(void *context, const struct prefix *prefix, bool new_exit)
 {
+	((struct peer *)context)->changes++;
 }
 
 static void

@@ -22,6 +22,7 @@ struct peer {
 	const struct bgp_status *status;
 	int fd;
 	size_t attributes; /* in use, by the hook's account */
+	size_t changes;    /* calls of the hook for routes */
 };
 
 struct peer *peer_new(const char *statements);

@@ -1,4 +1,6 @@
 /* The state machine, its timers, and how long routes outlive a session. */
+#include <unistd.h>
+
 #include "../unit.h"
 #include "peer.h"
 
@@ -280,6 +282,44 @@ a_reload_reopens_a_session_only_if_its_connection_differs(void **state)
 }
 
 static void
+the_routes_of_a_prefix_follow_the_order_of_the_file_after_a_reload(void **state)
+{
+	struct peer *peer = peer_new("");
+	struct bgp_config old = *peer->status->config, added = old;
+	char name[] = "added";
+
+	added.name = name;
+	added.port++;
+	peer_establish(peer);
+	peer_update(peer, IPV4_ROUTE, "080a 080b");
+
+	struct bgp_config before[] = { added, old }, after[] = { old, added };
+	int kept_open = dup(peer->fd);
+
+	bgp_configure(peer->bgp, before, 2);
+	peer->status = bgp_status(peer->bgp, 0);
+	peer_establish(peer);
+	peer_update(peer, MANDATORY "c01008 030b0000000000c8 400304 c0000209", "080a");
+	assert_string_equal(peer_routes(peer), "10.0.0.0/8 via 192.0.2.9 color 200\n"
+	                                       "10.0.0.0/8 via 192.0.2.9 color 100\n"
+	                                       "11.0.0.0/8 via 192.0.2.9 color 100\n");
+
+	peer->changes = 0;
+	bgp_configure(peer->bgp, after, 2);
+	assert_int_equal(peer->changes, 1);
+	assert_string_equal(peer_routes(peer), "10.0.0.0/8 via 192.0.2.9 color 100\n"
+	                                       "10.0.0.0/8 via 192.0.2.9 color 200\n"
+	                                       "11.0.0.0/8 via 192.0.2.9 color 100\n");
+	assert_string_equal(bgp_route_session(peer->bgp, bgp_route_after(peer->bgp, NULL)), "test");
+
+	peer_send(peer, BGP_UPDATE, "0002 080a 0000");
+	assert_string_equal(peer_routes(peer), "10.0.0.0/8 via 192.0.2.9 color 100\n"
+	                                       "11.0.0.0/8 via 192.0.2.9 color 100\n");
+	close(kept_open);
+	peer_free(peer);
+}
+
+static void
 a_new_stale_time_applies_to_an_outage_that_has_begun(void **state)
 {
 	struct peer *peer = peer_new("stale-time 20");
@@ -321,6 +361,8 @@ main(void)
 		    routes_beyond_the_limit_are_ignored_and_asked_for_when_there_is_room),
 		cmocka_unit_test(a_lower_limit_applies_to_the_routes_that_are_there),
 		cmocka_unit_test(a_reload_reopens_a_session_only_if_its_connection_differs),
+		cmocka_unit_test(
+		    the_routes_of_a_prefix_follow_the_order_of_the_file_after_a_reload),
 		cmocka_unit_test(a_new_stale_time_applies_to_an_outage_that_has_begun),
 	};
 
