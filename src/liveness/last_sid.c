@@ -265,12 +265,30 @@ destroy(struct sender *sender)
 	ending_stop(CONTAINER_OF(sender, struct ending, sender));
 }
 
+static const struct sender_kind kind = { on_departed, on_returned, destroy };
+
+/* Their pauses may have grown long while no probe could be sent. */
+void
+endings_hasten(struct liveness *liveness)
+{
+	struct sender *sender;
+
+	INDEX_FOREACH (sender, &liveness->senders) {
+		if (sender->kind != &kind)
+			continue;
+
+		struct ending *ending = CONTAINER_OF(sender, struct ending, sender);
+
+		if (!ending->listening && timer_running(&ending->timer))
+			enqueue(ending, &liveness->endings.due);
+	}
+}
+
 struct ending *
 ending_start(struct liveness *liveness, const struct probe_path *path,
              const struct liveness_config *config, bool urgent, const struct ending_hooks *hooks,
              void *owner)
 {
-	static const struct sender_kind kind = { on_departed, on_returned, destroy };
 	struct ending *ending = pool_alloc(sizeof(*ending));
 
 	*ending = (struct ending){ .hooks = hooks, .owner = owner };

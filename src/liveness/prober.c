@@ -116,11 +116,15 @@ void
 liveness_doubt_address(struct liveness *liveness, const struct address *address)
 {
 	const struct origin *origin = &liveness->origin;
+	bool is_home = address->family == AF_INET6 ? sid_equal(&address->v6, &origin->home)
+	                                           : origin->home4.s_addr == 0 ||
+	                                                 origin->home4.s_addr == address->v4.s_addr;
 
-	if (address->family == AF_INET6
-	        ? sid_equal(&address->v6, &origin->home)
-	        : origin->home4.s_addr == 0 || origin->home4.s_addr == address->v4.s_addr)
-		liveness->prepared_at = NEVER;
+	if (!is_home)
+		return;
+	liveness->prepared_at = NEVER;
+	if (liveness->error == EADDRNOTAVAIL)
+		endings_hasten(liveness);
 }
 
 void

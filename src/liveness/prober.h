@@ -121,5 +121,6 @@ void stream_presume_dead(struct stream *stream, bool untried);
 /* probe.c, last_sid.c */
 void probes_free(struct liveness *liveness);
 void endings_init(struct liveness *liveness);
+void endings_hasten(struct liveness *liveness);
 
 #endif

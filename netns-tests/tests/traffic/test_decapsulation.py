@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 
 import pytest
 
@@ -223,6 +224,15 @@ def test_the_route_follows_when_the_sid_begins_to_decapsulate(lab, connect):
     connect().create("gold", IGP, **GOLD)
     lab.tail.ip(local_sid(plan.TAIL_END, "End.DT6 table main", "server").replace("add", "replace"))
     wait_fate(lab, IGP, plan.TAIL)
+
+
+def test_a_last_sid_is_probed_as_soon_as_the_router_has_its_address(lab, daemon):
+    lab.head.ip(f"address delete {plan.HEAD}/128 dev lo")
+    daemon.start(configuration(BOTH + gold(IGP) + sid(plan.TAIL_DT46, "End.DT46"), address=None))
+    time.sleep(5.5)  # after the third try, the next is 16 s away
+    assert fate(lab) == "lost"
+    lab.head.ip(f"address add {plan.HEAD}/128 dev lo")
+    wait_fate(lab, [*IGP, plan.TAIL_DT46])
 
 
 def test_with_the_check_off_the_route_is_installed_and_liveness_says_what_it_drops(lab, daemon):
