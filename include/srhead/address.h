@@ -77,6 +77,7 @@ address_of_sid(const struct in6_addr *sid)
 struct address address_make(int family, const void *bytes);
 size_t address_size(int family); /* 16, 4 or 0 */
 bool address_is_null(const struct address *address);
+const char *address_unroutable(const struct address *address); /* why, or NULL if it is not */
 bool may_be_same_neighbor(const struct address *a, const struct address *b); /* on one link */
 bool address_parse(const char *text, struct address *address);
 

@@ -223,3 +223,20 @@ sid_text(const struct in6_addr *sid)
 
 	return address_text(&address);
 }
+
+const char *
+address_unroutable(const struct address *address)
+{
+	if (address->family == AF_INET) {
+		uint32_t number = ntohl(address->v4.s_addr);
+
+		return IN_MULTICAST(number)         ? "multicast"
+		       : number == INADDR_BROADCAST ? "the broadcast address"
+		                                    : NULL;
+	}
+	if (IN6_IS_ADDR_MULTICAST(&address->v6))
+		return "multicast";
+	if (IN6_IS_ADDR_LINKLOCAL(&address->v6))
+		return "link-local";
+	return IN6_IS_ADDR_V4MAPPED(&address->v6) ? "IPv4-mapped" : NULL;
+}

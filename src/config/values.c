@@ -77,31 +77,13 @@ take_any_address(struct reader *reader, const char *what)
 	return (struct address){ .family = AF_INET6 };
 }
 
-/* Why no packet can be routed to it, or NULL. */
-static const char *
-unroutable(const struct address *address)
-{
-	if (address->family == AF_INET) {
-		uint32_t number = ntohl(address->v4.s_addr);
-
-		return IN_MULTICAST(number)         ? "multicast"
-		       : number == INADDR_BROADCAST ? "the broadcast address"
-		                                    : NULL;
-	}
-	if (IN6_IS_ADDR_MULTICAST(&address->v6))
-		return "multicast";
-	if (IN6_IS_ADDR_LINKLOCAL(&address->v6))
-		return "link-local";
-	return IN6_IS_ADDR_V4MAPPED(&address->v6) ? "IPv4-mapped" : NULL;
-}
-
 static void
 check_address(struct reader *reader, const struct address *address, const char *what,
               bool needs_ipv6)
 {
 	const char *why = needs_ipv6 && address->family == AF_INET ? "IPv4"
 	                  : address_is_null(address)               ? "the unspecified address"
-	                                                           : unroutable(address);
+	                                                           : address_unroutable(address);
 
 	if (why != NULL)
 		fail(reader, "expected %s, but %s is %s", what, last_shown(reader).s, why);
@@ -190,9 +172,9 @@ take_prefix(struct reader *reader)
 	else if (address_compare(&prefix.address, &address) != 0)
 		fail(reader, "%s has bits set beyond its length; did you mean \"%s\"?",
 		     last_shown(reader).s, prefix_text(&prefix).s);
-	else if (unroutable(&address) != NULL)
+	else if (address_unroutable(&address) != NULL)
 		fail(reader, "expected a routable prefix, but %s is %s", last_shown(reader).s,
-		     unroutable(&address));
+		     address_unroutable(&address));
 	return prefix;
 }
 

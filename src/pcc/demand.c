@@ -75,13 +75,17 @@ instance_free(struct policy_config *policy)
 	free(policy);
 }
 
-/* A `policy` block goes before a template, and the router needs no path to itself. */
+/*
+ * A `policy` block goes before a template. The router needs no path to itself, and a PCE can give
+ * none to a link-local next hop.
+ */
 static struct quota *
 quota_for(struct pcc *pcc, const struct policy_key *key)
 {
 	const struct policy *policy = policy_find(pcc->policies, key);
 
 	if ((policy != NULL && policy->config != NULL) || address_is_null(&key->endpoint) ||
+	    address_unroutable(&key->endpoint) != NULL ||
 	    address_compare(&key->endpoint, &pcc->config->headend) == 0 ||
 	    kernel_is_own_address(pcc->kernel, &key->endpoint))
 		return NULL;

@@ -113,6 +113,7 @@ def test_each_color_asks_by_request_up_to_the_limit(lab, daemon, connect, reflec
                       + policy("mine", color=103))
     reflector.establish().send(announcement(BLOCK, colors=[101, 102, 103, 200]),
                                announcement(plan.CLIENT_NET, next_hop=plan.HEAD),
+                               announcement("2001:db8:77::/48", next_hop="fe80::9"),
                                announcement(NET, sid=SID), END_OF_RIB)
     assert {session.wait(Request).association.color for _ in range(2)} == {101, 102}
     assert names(daemon) == {f"auto-101-{plan.TAIL}", f"auto-102-{plan.TAIL}", "mine"}
