@@ -16,12 +16,18 @@
 #define DEFAULT_STATE_DIR "/run/srhead"
 
 #define BGP_SESSIONS_MAX 8
+#define PINS_MAX         4
+
+/* SHA-256 of each certificate that the PCE may have. */
+struct pins {
+	size_t count;
+	uint8_t at[PINS_MAX][32];
+};
 
 struct tls_config {
 	char *certificate, *key, *ca, *crl; /* files; `ca` and `crl` may be NULL */
 	char *peer_name;                    /* NULL: the PCE's address is checked */
-	bool has_fingerprint;
-	uint8_t fingerprint[32]; /* SHA-256 of the PCE's certificate */
+	struct pins pins;
 	bool tls13_only;
 };
 

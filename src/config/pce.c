@@ -53,11 +53,13 @@ fingerprint_parse(const char *text, uint8_t *bytes, size_t size)
 static void
 parse_fingerprint(struct reader *reader, void *field)
 {
-	struct tls_config *tls = field;
+	struct pins *pins = field;
 	const char *text = take_word(reader, "a fingerprint");
 
-	tls->has_fingerprint = true;
-	if (text != NULL && !fingerprint_parse(text, tls->fingerprint, sizeof(tls->fingerprint)))
+	if (pins->count == PINS_MAX)
+		fail(reader, "a PCE can have at most %d fingerprints", PINS_MAX);
+	else if (text != NULL &&
+	         !fingerprint_parse(text, pins->at[pins->count++], sizeof(*pins->at)))
 		fail(reader, "a fingerprint is the 64 hexadecimal digits that "
 		             "\"openssl x509 -noout -fingerprint -sha256\" prints after its \"=\"");
 }
@@ -78,7 +80,7 @@ close_tls(struct reader *reader, void *target)
 
 	require(reader, "tls", "certificate");
 	require(reader, "tls", "key");
-	if (tls->ca == NULL && !tls->has_fingerprint)
+	if (tls->ca == NULL && tls->pins.count == 0)
 		fail_at(reader, block_current(reader)->at,
 		        "tls needs \"ca\" or \"fingerprint\", to know the PCE by");
 	if (tls->crl != NULL && tls->ca == NULL)
@@ -93,7 +95,7 @@ static const struct statement tls_statements[] = {
 	{ "ca", parse_file_name, .offset = TLS(ca) },
 	{ "crl", parse_file_name, .offset = TLS(crl) },
 	{ "peer-name", parse_peer_name, .offset = TLS(peer_name) },
-	{ "fingerprint", parse_fingerprint },
+	{ "fingerprint", parse_fingerprint, .offset = TLS(pins), .repeats = true },
 	{ "min-version", parse_switch, .offset = TLS(tls13_only), .choices = tls_versions },
 	{ NULL },
 };

@@ -169,10 +169,10 @@ print_tls(const struct tls_config *tls, FILE *out)
 	word_line(out, 2, "ca", tls->ca);
 	word_line(out, 2, "crl", tls->crl);
 	word_line(out, 2, "peer-name", tls->peer_name);
-	if (tls->has_fingerprint) {
+	for (size_t pin = 0; pin < tls->pins.count; pin++) {
 		begin(out, 2, "fingerprint");
-		for (size_t i = 0; i < sizeof(tls->fingerprint); i++)
-			fprintf(out, "%c%02X", i == 0 ? ' ' : ':', tls->fingerprint[i]);
+		for (size_t i = 0; i < sizeof(*tls->pins.at); i++)
+			fprintf(out, "%c%02X", i == 0 ? ' ' : ':', tls->pins.at[pin][i]);
 		fputc('\n', out);
 	}
 	line(out, 2, "min-version %s", tls->tls13_only ? "1.3" : "1.2");

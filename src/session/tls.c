@@ -10,8 +10,8 @@
 
 struct tls {
 	SSL_CTX *context;
-	bool has_ca, has_fingerprint;
-	uint8_t fingerprint[SHA256_DIGEST_LENGTH];
+	bool has_ca;
+	struct pins pins;
 	char *name;             /* that the PCE's certificate must bear, or NULL */
 	struct address address; /* likewise, or AF_UNSPEC */
 };
@@ -53,10 +53,13 @@ check_pin(const struct tls *tls, const X509 *certificate, struct cause *why)
 {
 	uint8_t digest[SHA256_DIGEST_LENGTH];
 	char text[3 * sizeof(digest)];
+	bool pinned = false;
 
 	if (X509_digest(certificate, EVP_sha256(), digest, NULL) != 1)
 		return FAIL(why, "cannot hash the PCE's certificate: %s", tls_error());
-	if (memcmp(digest, tls->fingerprint, sizeof(digest)) != 0) {
+	for (size_t i = 0; i < tls->pins.count; i++)
+		pinned |= memcmp(digest, tls->pins.at[i], sizeof(digest)) == 0;
+	if (!pinned) {
 		OPENSSL_buf2hexstr_ex(text, sizeof(text), NULL, digest, sizeof(digest), ':');
 		return FAIL(why, "the PCE's certificate has fingerprint %s, not the pinned one",
 		            text);
@@ -105,7 +108,7 @@ check_peer(struct tls *tls, X509 *certificate, STACK_OF(X509) * chain, struct ca
 		return FAIL(why, "the PCE showed no certificate");
 	if (tls->has_ca && !check_chain(tls, certificate, chain, why))
 		return false;
-	if (tls->has_fingerprint && !check_pin(tls, certificate, why))
+	if (tls->pins.count > 0 && !check_pin(tls, certificate, why))
 		return false;
 	if (tls->name != NULL && X509_check_host(certificate, tls->name, 0,
 	                                         X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS, NULL) != 1)
@@ -175,7 +178,7 @@ load_trust(SSL_CTX *context, const struct tls_config *config, struct cause *why)
 {
 	X509_STORE *store = SSL_CTX_get_cert_store(context);
 
-	if (config->ca == NULL && !config->has_fingerprint)
+	if (config->ca == NULL && config->pins.count == 0)
 		return FAIL(why, "TLS needs a ca or a fingerprint to know the PCE by");
 	if (config->ca != NULL && SSL_CTX_load_verify_file(context, config->ca) != 1)
 		return FAIL(why, "cannot load PEM CA certificates from %s: %s", config->ca,
@@ -220,13 +223,12 @@ expect_peer(struct tls *tls, const struct pce_config *pce)
 	struct address address;
 
 	tls->has_ca = config->ca != NULL;
-	tls->has_fingerprint = config->has_fingerprint;
-	memcpy(tls->fingerprint, config->fingerprint, sizeof(tls->fingerprint));
+	tls->pins = config->pins;
 	if (config->peer_name != NULL && address_parse(config->peer_name, &address))
 		tls->address = address;
 	else if (config->peer_name != NULL)
 		tls->name = xstrdup(config->peer_name);
-	else if (!config->has_fingerprint) /* which is identity enough: RFC 8253 §3.5 */
+	else if (config->pins.count == 0) /* a pin is identity enough: RFC 8253 §3.5 */
 		tls->address = pce->address;
 	SSL_CTX_set_cert_verify_callback(tls->context, on_certificate, tls);
 }

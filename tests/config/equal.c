@@ -39,8 +39,8 @@ static bool
 tls_equal(const struct tls_config *a, const struct tls_config *b)
 {
 	return SAME_STRING(certificate) && SAME_STRING(key) && SAME_STRING(ca) &&
-	       SAME_STRING(crl) && SAME_STRING(peer_name) && SAME(has_fingerprint) &&
-	       SAME_BYTES(fingerprint) && SAME(tls13_only);
+	       SAME_STRING(crl) && SAME_STRING(peer_name) && SAME(pins.count) &&
+	       SAME_BYTES(pins.at) && SAME(tls13_only);
 }
 
 static bool

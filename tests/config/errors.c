@@ -7,6 +7,7 @@ struct mistake {
 };
 
 #define IN_PCE(text)       HEAD "pce a { address 2001:db8::100; " text " }"
+#define PIN                "fingerprint abababababababababababababababababababababababababababababababab; "
 #define IN_TLS(text)       IN_PCE("tls { certificate c; key k; " text " }")
 #define IN_POLICY(text)    HEAD LOCATOR PCE "policy p { color 1\n" text " }\n"
 #define IN_CANDIDATE(text) IN_POLICY("candidate a { " text " }")
@@ -122,6 +123,7 @@ a_bad_value_is_named(void **state)
 		{ IN_PCE("keepalive ^256"), "of seconds from 0 to 255" },
 		{ IN_PCE("vrf ^sixteen-letters!"), "at most 15 bytes" },
 		{ IN_TLS("fingerprint ^ab:cd"), "64 hexadecimal digits" },
+		{ IN_TLS(PIN PIN PIN PIN "fingerprint ^00"), "at most 4 fingerprints" },
 		{ IN_TLS("min-version ^1.1"), "expected 1.2 or 1.3" },
 		{ HEAD "policy p { color ^0 }", "from 1 to 4294967295" },
 		{ HEAD "policy p { color ^4294967296 }", "from 1 to 4294967295" },

@@ -219,9 +219,9 @@ tls_statements_are_kept(void **state)
 		assert_string_equal(tls->ca, "/a");
 		assert_string_equal(tls->crl, "r");
 		assert_string_equal(tls->peer_name, "pce.example");
-		assert_true(tls->tls13_only && tls->has_fingerprint);
-		assert_int_equal(tls->fingerprint[0], 0x01);
-		assert_int_equal(tls->fingerprint[31], 0xab);
+		assert_true(tls->tls13_only && tls->pins.count == 1);
+		assert_int_equal(tls->pins.at[0][0], 0x01);
+		assert_int_equal(tls->pins.at[0][31], 0xab);
 		config_free(config);
 		free(text);
 	}

@@ -189,8 +189,8 @@ a_wrong_name_is_refused(void **state)
 static void
 pin_pce(struct rig *rig)
 {
-	tls.has_fingerprint = true;
-	X509_digest(pce.certificate, EVP_sha256(), tls.fingerprint, NULL);
+	tls.pins.count = 1;
+	X509_digest(pce.certificate, EVP_sha256(), tls.pins.at[0], NULL);
 	if (rig->session != NULL)
 		session_configure(rig->session, &rig->config);
 }

@@ -77,7 +77,7 @@ def test_a_pce_is_known_by_its_name_or_its_fingerprint(lab, daemon, listen, cred
     create_paths(pce.establish())
 
     daemon.restart(configuration(STEER, pce=credentials.block(
-        f"fingerprint {identity.fingerprint}")))
+        f"fingerprint {'0' * 64}; fingerprint {identity.fingerprint}; fingerprint {'f' * 64}")))
     move_paths(pce.establish(), "south")
     assert lab.probe().took(plan.VIA_SOUTH)
 
