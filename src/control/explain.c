@@ -256,7 +256,8 @@ note_endpoints(struct client *client, json_t *notes)
 	}
 }
 
-static void
+/* Gives the rule that applies, if any. */
+static struct rule
 judge(struct client *client, struct progress *progress, const struct route_info *route, int error)
 {
 	bool local = error == 0 && route->type == RTN_LOCAL;
@@ -288,10 +289,9 @@ judge(struct client *client, struct progress *progress, const struct route_info 
 	put_flag(record, "agrees", complaint == NULL);
 	put(record, "rule", NULL);
 	put(record, "policy", NULL);
-	if (rule.route != NULL)
-		put_rule(client, record, &rule);
 	if (complaint != NULL)
 		append_text(progress->notes, "the kernel disagrees: %s", complaint);
+	return rule;
 }
 
 static void
@@ -380,9 +380,15 @@ look_up(struct client *client, struct progress *progress)
 	if (error == 0)
 		progress->table = route.table;
 	put_address(progress->record, "address", &request->address);
-	judge(client, progress, &route, error);
+
+	struct rule rule = judge(client, progress, &route, error);
+
 	put(progress->record, "kernel", describe_lookup(client->inspector, error, &route));
 	judge_way(client, progress, &query, &route, error);
+
+	/* These ask the kernel again, which overwrites the segments of `route`. */
+	if (rule.route != NULL)
+		put_rule(client, progress->record, &rule);
 	put_first_hops(client, progress->record, query);
 	put(progress->record, "notes", progress->notes);
 	note_endpoints(client, progress->notes);
