@@ -172,7 +172,8 @@ struct reach {
 	bool confined;      /* of a VRF: a way leads to another router in it, or into a tunnel */
 	bool into_vpn;      /* of a VRF: it encapsulates towards another router's SID */
 	uint8_t length;
-	uint8_t ways;      /* its next hops, live or not; one at most if packets cannot re-enter */
+	uint8_t ways;      /* its next hops, live or not; one at most while forwarding is off */
+	bool spreads;      /* there are several, and packets can re-enter to share them */
 	uint16_t behavior; /* of a local SID, else 0 */
 	int ifindex;
 	struct address gateway; /* for End.X, its next hop */

@@ -105,12 +105,6 @@ leads_into_vpn(struct kernel *kernel, const struct route_info *info, const struc
 	       kernel_local_sid_over(kernel, hop_sid(hop, hop->sid_count - 1), 128) == NULL;
 }
 
-static bool
-can_reenter(const struct kernel *kernel)
-{
-	return kernel->forwards && kernel->status.hmac_interface[0] == '\0';
-}
-
 static struct reach
 reach_of(struct kernel *kernel, const struct route_info *info)
 {
@@ -119,9 +113,10 @@ reach_of(struct kernel *kernel, const struct route_info *info)
 		.own_address = info->type == RTN_LOCAL || info->type == RTN_ANYCAST,
 		.confined = is_confined(kernel, info),
 		.length = info->prefix.length,
-		.ways = can_reenter(kernel) ? info->hop_count : MIN(info->hop_count, 1),
+		.ways = kernel->forwards ? info->hop_count : MIN(info->hop_count, 1),
 	};
 
+	reach.spreads = reach.ways > 1 && kernel->status.hmac_interface[0] == '\0';
 	reach.usable = reach.own_address || info->type == RTN_UNICAST;
 	if (info->hop_count == 0)
 		return reach;
@@ -304,7 +299,7 @@ reach_equal(const struct reach *a, const struct reach *b)
 	       a->own_address == b->own_address && a->falls_through == b->falls_through &&
 	       a->ends_here == b->ends_here && a->confined == b->confined &&
 	       a->into_vpn == b->into_vpn && a->length == b->length && a->ways == b->ways &&
-	       a->behavior == b->behavior && a->ifindex == b->ifindex &&
+	       a->spreads == b->spreads && a->behavior == b->behavior && a->ifindex == b->ifindex &&
 	       address_compare(&a->gateway, &b->gateway) == 0;
 }
 

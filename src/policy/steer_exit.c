@@ -87,7 +87,7 @@ add_exit(struct policy_db *db, struct steer_group *group, const struct in6_addr 
 	if (group->key.table == 0) {
 		const struct reach *reach = watch_reach(exit->watch);
 
-		group->has_ways |= reach->ways > 1 ||
+		group->has_ways |= reach->spreads ||
 		                   (reach->falls_through && (group->policy->quirks & QUIRK_WAYS));
 	}
 	return exit;

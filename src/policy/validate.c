@@ -184,7 +184,7 @@ judge_first(struct policy *policy, struct segment_list *list, struct dependency 
 	if (only_advances(&subject->address.v6, reach))
 		return ++list->skipped == list->count ? CAUSE_ALL_LOCAL : CAUSE_NONE;
 	list->begins_locally = is_local(reach);
-	list->quirks |= !is_local(reach) && reach->ways > 1 ? QUIRK_WAYS : 0;
+	list->quirks |= !is_local(reach) && reach->spreads ? QUIRK_WAYS : 0;
 
 	const struct local_sid *neighbor = list_neighbor(policy->db, list);
 

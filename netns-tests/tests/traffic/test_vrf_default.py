@@ -152,6 +152,13 @@ def test_it_counts_for_the_next_hop_that_is_its_gateway(lab, start):
     wait_south(lab)
 
 
+def test_it_does_not_if_it_has_another_gateway_even_beside_a_link_with_hmac(lab, daemon, start):
+    lab.head.sysctl({"net.ipv6.conf.pce.seg6_require_hmac": 1})
+    start(f"nexthop via {plan.SOUTH_TO_HEAD} dev south nexthop {TO_TAIL}", [END_X], STEERED,
+          beginning_at(END_X))
+    assert shown_steer(daemon, plan.SERVER_NET)["route"]["cause"] == "vrf-unreachable"
+
+
 @pytest.mark.parametrize("prefix, thrown", [("::/0", [END_X]), ("2000::/3", [END_X]), ("::/0", [])])
 def test_where_it_does_not_count_a_dropping_policy_drops(lab, daemon, start, prefix, thrown):
     start(TO_CUSTOMER, thrown, steer(prefix, "vrf red"), beginning_at(END_X, "drop-upon-invalid"))
@@ -177,7 +184,9 @@ def test_another_routers_sid_that_strays_by_it_is_named(lab, daemon, start):
     assert fate(lab) == [plan.NORTH_END, plan.TAIL_DT46]
 
 
-def test_one_of_two_equal_ways_is_not_astray(lab, daemon, start):
+@pytest.mark.parametrize("hmac", [0, 1])
+def test_one_of_two_equal_ways_is_not_astray(lab, daemon, start, hmac):
+    lab.head.sysctl({"net.ipv6.conf.pce.seg6_require_hmac": hmac})
     two_ways(lab)
     start(f"via {plan.SOUTH_TO_HEAD} dev south", [], STEERED, beginning_at(plan.TAIL_END))
     wait_south(lab)
