@@ -89,11 +89,14 @@ links_nexthop_compat_mode(void)
 	return read_digit("/proc/sys/net/ipv4/nexthop_compat_mode", 1) != 0;
 }
 
+/* What comes in by a VRF's link is judged by the setting of the VRF's device. */
 const char *
 links_requiring_hmac(const struct links *links)
 {
 	VEC_FOREACH (interface, &links->interfaces)
 		if (interface->up && !interface->dummy &&
+		    (interface->vrf_table != 0 ||
+		     links_table_of(links, interface) == RT_TABLE_MAIN) &&
 		    setting("ipv6", interface->name, "seg6_require_hmac") > 0)
 			return interface->name;
 	return "";

@@ -148,6 +148,17 @@ def test_packets_from_a_link_that_requires_an_hmac_do_not_reenter(lab, daemon):
                    and found <= BOTH_WAYS, "all flows to arrive, by one way or by both")
 
 
+@pytest.mark.parametrize("link, count", [("client", 2), ("red", 1), ("lo", 1)])
+def test_in_a_vrf_only_its_own_device_can_require_an_hmac(lab, daemon, link, count):
+    add_vrf(lab)
+    two_ways(lab, table=VRF_TABLE)
+    lab.head.sysctl({f"net.ipv6.conf.{link}.seg6_require_hmac": 1})
+    daemon.start(steered(clauses="vrf red"))
+    found = ways(lab, BLOCKS[plan.SERVER_BLOCK])
+    assert len(found) == count and found <= BOTH_WAYS
+    assert ("from sharing" in daemon.run("doctor", check=False).stdout) == (count == 1)
+
+
 def test_liveness_notices_a_way_that_drops_in_silence(lab, daemon):
     two_ways(lab)
     daemon.start(configuration(liveness.policy(LIST), address=None))

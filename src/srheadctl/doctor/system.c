@@ -78,6 +78,22 @@ check_forwarding(struct doctor *doctor)
 	all_right(doctor, ipv4 ? "IPv6 and IPv4 forwarding are on" : "IPv6 forwarding is on");
 }
 
+static void
+judge_hmac(struct doctor *doctor, const struct if_nameindex *link)
+{
+	int ifindex = (int)link->if_index;
+	int vrf = doctor->inspector != NULL ? inspect_link(doctor->inspector, ifindex).vrf : 0;
+	struct words setting = phrase("net/ipv6/conf/%s/seg6_require_hmac", link->if_name);
+
+	if (link_setting("ipv6", link->if_name, "seg6_require_hmac") > 0)
+		finding(doctor, FINDING_WARNING, fix_by_sysctl(setting.s, 0).s,
+		        "%s drops packets for a binding SID unless their SRH has an HMAC%s",
+		        link->if_name,
+		        vrf == 0 || vrf == ifindex
+		            ? ", and keeps policies from sharing equal-cost ways"
+		            : "");
+}
+
 /* The kernel takes the lesser of an interface's seg6_enabled and that of "all". */
 void
 check_seg6(struct doctor *doctor)
@@ -87,19 +103,12 @@ check_seg6(struct doctor *doctor)
 	const char *disabled = enabled_for_all ? NULL : "all";
 
 	for (const struct if_nameindex *at = interfaces; at != NULL && at->if_name != NULL; at++) {
+		if (!string_equal(at->if_name, ROUTE_DEVICE))
+			judge_hmac(doctor, at);
 		if (word_among(at->if_name, "lo " ROUTE_DEVICE))
 			continue;
 		if (disabled == NULL && link_setting("ipv6", at->if_name, "seg6_enabled") == 0)
 			disabled = at->if_name;
-		if (link_setting("ipv6", at->if_name, "seg6_require_hmac") > 0)
-			finding(
-			    doctor, FINDING_WARNING,
-			    fix_by_sysctl(
-			        phrase("net/ipv6/conf/%s/seg6_require_hmac", at->if_name).s, 0)
-			        .s,
-			    "%s drops packets for a binding SID unless their SRH has an HMAC, and "
-			    "keeps policies from sharing equal-cost ways",
-			    at->if_name);
 	}
 	if (doctor->steers_ipv4 && read_sysctl("net/ipv6/seg6_flowlabel") != 1)
 		finding(doctor, FINDING_NOTE, fix_by_sysctl("net.ipv6.seg6_flowlabel", 1).s,
