@@ -151,6 +151,25 @@ policy_label(const struct policy *policy)
 	return words;
 }
 
+/* NULL if the main table is not watched for this SID. */
+static const struct reach *
+watched_reach(struct policy_db *db, const struct in6_addr *sid)
+{
+	struct address address = address_of_sid(sid);
+	const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
+
+	return subject != NULL && subject->watch != NULL ? watch_reach(subject->watch) : NULL;
+}
+
+static struct address_text
+route_text(const struct in6_addr *sid, const struct reach *reach)
+{
+	struct address address = address_of_sid(sid);
+	struct prefix prefix = prefix_make(&address, reach->length);
+
+	return prefix_text(&prefix);
+}
+
 static struct words
 why_unknown(struct policy_db *db, const struct in6_addr *sid)
 {
@@ -158,8 +177,12 @@ why_unknown(struct policy_db *db, const struct in6_addr *sid)
 	struct igp_fault fault = { 0 };
 	bool refuted = igp_verify(db, NULL, sid, &fault) == IGP_REFUTES;
 	const struct igp_entry *locator = fault.locator;
+	const struct reach *reach = watched_reach(db, sid);
 
-	if (!refuted)
+	if (!refuted && reach != NULL && reach->ends_here)
+		words_add(&words, ", and the route %s ends on this router",
+		          route_text(sid, reach).s);
+	else if (!refuted)
 		words_add(&words, ", and no route but a default covers it");
 	else if (locator == NULL && fault.passed != NULL)
 		words_add(&words,
@@ -184,16 +207,13 @@ why_unreachable(struct policy_db *db, const struct segment_list *list, const str
 	struct words words = cause_words(list->cause, sid_text(sid).s);
 	struct address address = address_of_sid(sid);
 	const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
-	const struct reach *reach =
-	    subject != NULL && subject->watch != NULL ? watch_reach(subject->watch) : NULL;
+	const struct reach *reach = watched_reach(db, sid);
 	bool usable = reach != NULL && reach->usable;
 	const struct address *next_hop = usable ? subject_next_hop(subject) : NULL;
 	struct seal seal;
 
 	if (reach != NULL && reach->ends_here) {
-		struct prefix prefix = prefix_make(&address, reach->length);
-
-		words_add(&words, ": the route %s ends on this router", prefix_text(&prefix).s);
+		words_add(&words, ": the route %s ends on this router", route_text(sid, reach).s);
 		return words;
 	}
 	if (next_hop != NULL)

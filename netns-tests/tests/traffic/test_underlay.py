@@ -127,6 +127,13 @@ def test_an_aggregate_that_ends_on_the_router_reaches_no_sid(lab, daemon, device
     wait_fate(lab, plan.VIA_NORTH, plan.TAIL)
 
 
+def test_such_an_aggregate_verifies_no_sid_and_is_named(lab, daemon):
+    lab.head.ip("address add fc00:0:1::1/32 dev lo")
+    withdraw(lab, "tail")
+    start(daemon, policy("gold", candidate("a", plan.VIA_NORTH), "verify-sids all"))
+    assert "fc00::/32 ends on this router" in shown(daemon, "gold")["candidates"][0]["reason"]
+
+
 def test_a_packet_that_is_lost_although_its_first_sid_has_a_route_is_named(lab, daemon):
     start(daemon, MAIN_AND_SPARE, steer(plan.SERVER_NET))
     for harm in (f"rule {{}} from {plan.HEAD} to {plan.NORTH_LOCATOR} prohibit",
