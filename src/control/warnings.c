@@ -3,6 +3,8 @@
 #include "srhead/policy_status.h"
 #include "srhead/way.h"
 
+#define MEMO_LIFE 100 /* milliseconds */
+
 struct warnings {
 	struct buffer *out;
 	VEC(const char *) causes;
@@ -173,7 +175,7 @@ warn_of_way(struct warnings *warnings, struct client *client, struct encap_list 
 	struct way_memo *memo = &client->way;
 	msec_t now = client->daemon->clock->now;
 
-	if (memo->asked_at != now || !sid_equal(&memo->first, &list.sids[0])) {
+	if (now - memo->asked_at > MEMO_LIFE || !sid_equal(&memo->first, &list.sids[0])) {
 		*memo = (struct way_memo){ list.sids[0], now };
 		if (client_inspector(client) != NULL)
 			way_follow_list(client->inspector, list, source, note_way, memo);
