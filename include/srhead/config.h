@@ -50,6 +50,13 @@ struct pce_config {
 	char *md5_key_file;     /* where `md5_key` was read from; NULL if it stood in the file */
 };
 
+static inline bool
+pce_same_listener(const struct pce_config *a, const struct pce_config *b)
+{
+	return address_compare(&a->address, &b->address) == 0 && a->port == b->port &&
+	       string_equal(a->vrf, b->vrf);
+}
+
 static inline struct tcp_peer
 pce_tcp_peer(const struct pce_config *pce)
 {

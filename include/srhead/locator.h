@@ -32,6 +32,8 @@ struct locator_config {
 	uint32_t first_color, last_color; /* 0 stands for no color */
 };
 
+#define NODE_BITS 48 /* where no locator of ours tells how the network is numbered */
+
 /* No two of them overlap. */
 struct locators {
 	struct locator_config at[LOCATORS_MAX];

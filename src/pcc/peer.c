@@ -266,13 +266,6 @@ peer_free(struct peer *peer)
 	free(peer);
 }
 
-static bool
-same_listener(const struct pce_config *a, const struct pce_config *b)
-{
-	return address_compare(&a->address, &b->address) == 0 && a->port == b->port &&
-	       string_equal(a->vrf, b->vrf);
-}
-
 /* A PCE is known by its name; if that is gone, by where it listens. */
 static struct peer *
 claim_peer(struct peer *unclaimed[PCES_MAX], const struct pce_config *config, bool by_name)
@@ -281,7 +274,7 @@ claim_peer(struct peer *unclaimed[PCES_MAX], const struct pce_config *config, bo
 		struct peer *peer = unclaimed[slot];
 
 		if (peer != NULL && (by_name ? string_equal(peer->config->name, config->name)
-		                             : same_listener(peer->config, config))) {
+		                             : pce_same_listener(peer->config, config))) {
 			unclaimed[slot] = NULL;
 			return peer;
 		}

@@ -1,8 +1,6 @@
 /* The locators in force: the file's, with the format that the kernel's own uN shows. */
 #include "internal.h"
 
-#define NODE_BITS 48 /* where no locator of ours tells how the network is numbered */
-
 unsigned
 node_bits(const struct policy_db *db)
 {

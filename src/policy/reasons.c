@@ -151,21 +151,19 @@ policy_label(const struct policy *policy)
 	return words;
 }
 
-/* NULL if the main table is not watched for this SID. */
-static const struct reach *
-watched_reach(struct policy_db *db, const struct in6_addr *sid)
+/* NULL if the main table is not watched for this address. */
+static const struct subject *
+watched(struct policy_db *db, struct address address)
 {
-	struct address address = address_of_sid(sid);
 	const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
 
-	return subject != NULL && subject->watch != NULL ? watch_reach(subject->watch) : NULL;
+	return subject != NULL && subject->watch != NULL ? subject : NULL;
 }
 
 static struct address_text
-route_text(const struct in6_addr *sid, const struct reach *reach)
+route_text(const struct subject *subject)
 {
-	struct address address = address_of_sid(sid);
-	struct prefix prefix = prefix_make(&address, reach->length);
+	struct prefix prefix = prefix_make(&subject->address, watch_reach(subject->watch)->length);
 
 	return prefix_text(&prefix);
 }
@@ -177,11 +175,10 @@ why_unknown(struct policy_db *db, const struct in6_addr *sid)
 	struct igp_fault fault = { 0 };
 	bool refuted = igp_verify(db, NULL, sid, &fault) == IGP_REFUTES;
 	const struct igp_entry *locator = fault.locator;
-	const struct reach *reach = watched_reach(db, sid);
+	const struct subject *subject = watched(db, address_of_sid(sid));
 
-	if (!refuted && reach != NULL && reach->ends_here)
-		words_add(&words, ", and the route %s ends on this router",
-		          route_text(sid, reach).s);
+	if (!refuted && subject != NULL && watch_reach(subject->watch)->ends_here)
+		words_add(&words, ", and the route %s ends on this router", route_text(subject).s);
 	else if (!refuted)
 		words_add(&words, ", and no route but a default covers it");
 	else if (locator == NULL && fault.passed != NULL)
@@ -205,22 +202,19 @@ static struct words
 why_unreachable(struct policy_db *db, const struct segment_list *list, const struct in6_addr *sid)
 {
 	struct words words = cause_words(list->cause, sid_text(sid).s);
-	struct address address = address_of_sid(sid);
-	const struct subject *subject = subject_find(db, RT_TABLE_MAIN, &address);
-	const struct reach *reach = watched_reach(db, sid);
-	bool usable = reach != NULL && reach->usable;
+	const struct subject *subject = watched(db, address_of_sid(sid));
+	bool usable = subject != NULL && watch_reach(subject->watch)->usable;
 	const struct address *next_hop = usable ? subject_next_hop(subject) : NULL;
 	struct seal seal;
 
-	if (reach != NULL && reach->ends_here) {
-		words_add(&words, ": the route %s ends on this router", route_text(sid, reach).s);
+	if (subject != NULL && watch_reach(subject->watch)->ends_here) {
+		words_add(&words, ": the route %s ends on this router", route_text(subject).s);
 		return words;
 	}
 	if (next_hop != NULL)
-		subject = subject_find(db, RT_TABLE_MAIN, next_hop);
+		subject = watched(db, *next_hop);
 
-	bool hidden =
-	    usable && subject != NULL && subject->watch != NULL && seal_over(db, subject, &seal);
+	bool hidden = usable && subject != NULL && seal_over(db, subject, &seal);
 
 	if (hidden && next_hop != NULL)
 		words_add(&words, ": its next hop is %s", address_text(next_hop).s);

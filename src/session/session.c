@@ -168,8 +168,7 @@ same_connection(const struct pce_config *a, const struct pce_config *b)
 	if ((a->tls == NULL) != (b->tls == NULL) ||
 	    (a->tls != NULL && a->tls->tls13_only != b->tls->tls13_only))
 		return false;
-	return address_compare(&a->address, &b->address) == 0 && a->port == b->port &&
-	       address_compare(&a->source, &b->source) == 0 && string_equal(a->vrf, b->vrf) &&
+	return pce_same_listener(a, b) && address_compare(&a->source, &b->source) == 0 &&
 	       string_equal(a->md5_key, b->md5_key) && a->keepalive == b->keepalive &&
 	       a->dead_timer == b->dead_timer;
 }

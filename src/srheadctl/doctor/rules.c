@@ -2,8 +2,7 @@
 
 #include "rules.h"
 
-#define LOOPBACK_NAME    "lo" /* what the router's own packets come from */
-#define LOCATOR_BITS_MIN 48   /* a shorter route to a SID is taken for an aggregate */
+#define LOOPBACK_NAME "lo" /* what the router's own packets come from */
 
 struct search {
 	struct inspector *inspector;
@@ -337,7 +336,7 @@ fix_for_vrf(struct doctor *doctor, const char *vrf, const json_t *steer, const c
 	    inspect_lookup(doctor->inspector, &query, &route) != 0 || route.hop_count == 0)
 		return fix_for_first_sid(doctor, sid);
 
-	struct address_text prefix = route.prefix.length >= LOCATOR_BITS_MIN
+	struct address_text prefix = route.prefix.length >= NODE_BITS
 	                                 ? prefix_text(&route.prefix)
 	                                 : address_text(&query.destination);
 	bool plain = route.hops[0].kind == HOP_PLAIN;

@@ -85,7 +85,7 @@ judge_hmac(struct doctor *doctor, const struct if_nameindex *link)
 	int vrf = doctor->inspector != NULL ? inspect_link(doctor->inspector, ifindex).vrf : 0;
 	struct words setting = phrase("net/ipv6/conf/%s/seg6_require_hmac", link->if_name);
 
-	if (link_setting("ipv6", link->if_name, "seg6_require_hmac") > 0)
+	if (read_sysctl(setting.s) > 0)
 		finding(doctor, FINDING_WARNING, fix_by_sysctl(setting.s, 0).s,
 		        "%s drops packets for a binding SID unless their SRH has an HMAC%s",
 		        link->if_name,
